@@ -1,0 +1,5 @@
+"""``python -m nlcap``."""
+
+from nlcap.cli import main
+
+main()

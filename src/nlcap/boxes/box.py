@@ -1,0 +1,203 @@
+"""The box: a no-signalling table of probabilities P(r, s | a, b)."""
+
+from dataclasses import asdict, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nlcap.boxes import no_signalling
+from nlcap.boxes.records import Labels, SignallingTest, check_labels
+from nlcap.boxes.validation import as_mask, as_table, check_box
+from nlcap.support.arrays import Array, frozen, real_number
+from nlcap.support.errors import InputError
+from nlcap.support.printing import plural
+from nlcap.support.storage import PathLike, write_json
+
+BOX_FORMAT, BOX_VERSION = "nlcap-box", 1
+
+
+class Immutable:
+    """An object whose attributes and arrays cannot change, even after a copy or a pickle."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A {type(self).__name__} is immutable. Build a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            self.__dict__[name] = frozen(value) if isinstance(value, np.ndarray) else value
+
+
+class Box(Immutable):
+    """The statistics of a Bell experiment: normalised, no-signalling and immutable.
+
+    Parameters
+    ----------
+    probabilities
+        ``P[r, s, a, b]``, the chance of outcomes r and s when Alice sets a and Bob sets b.
+    atol
+        The rounding to accept. The box stores the nearest table that is normalised and
+        no-signalling to machine precision, with its zeros kept.
+    measured
+        Booleans ``[a, b]``, all true by default. The other pairs constrain nothing: whatever
+        ``probabilities`` holds there is stored as zero.
+    labels
+        Names for the outcomes and settings.
+
+    Attributes
+    ----------
+    probabilities, measured
+        Read-only arrays, as above.
+    counts, signalling
+        The raw counts and their test if the box came from `from_counts`, or None.
+
+    Examples
+    --------
+    >>> Box(np.full((2, 3, 4, 5), 1 / 6))
+    <Box: Alice has 4 settings with 2 outcomes, Bob has 5 settings with 3 outcomes>
+    """
+
+    probabilities: Array
+    measured: Array
+    counts: Array | None = None
+    signalling: SignallingTest | None = None
+
+    def __init__(
+        self,
+        probabilities: ArrayLike,
+        *,
+        atol: float = 1e-6,
+        measured: ArrayLike | None = None,
+        labels: Labels | None = None,
+    ) -> None:
+        table = as_table(probabilities, "probabilities")
+        mask = as_mask(measured, table.shape)
+        check_labels(labels, table.shape)
+        exact = no_signalling.machine_residual(table.shape)
+        table[:, :, ~mask] = 0
+        check_box(table, mask, max(real_number(atol, "atol", 0, 0.5), exact))
+        table = no_signalling.nearest_box(np.maximum(table, 0), mask)
+        self.__setstate__({"probabilities": table, "measured": mask, "_labels": labels})
+        if not self.residual <= exact:
+            raise InputError(
+                "No no-signalling box near this table has the same zeros. Give the probabilities "
+                "with more digits."
+            )
+
+    @classmethod
+    def from_counts(cls, counts: ArrayLike, *, labels: Labels | None = None) -> "Box":
+        """The no-signalling box under which the counts ``N[r, s, a, b]`` are most likely.
+
+        A pair of settings with no counts at all is taken as not measured.
+
+        Examples
+        --------
+        >>> box = Box.from_counts(np.full((2, 2, 2, 2), 25))
+        >>> box.signalling.signals
+        False
+        """
+        from nlcap.experiments.counts import fit_counts
+
+        table, fitted, test = fit_counts(counts)
+        box = cls(fitted, measured=table.any(axis=(0, 1)), labels=labels)
+        box.__setstate__({"counts": table, "signalling": test})
+        return box
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """``(R, S, A, B)``: the numbers of outcomes, then of settings."""
+        return self.probabilities.shape
+
+    @property
+    def labels(self) -> Labels:
+        """The names of the outcomes and settings; their indices, unless the user gave others."""
+        return self.__dict__["_labels"] or Labels(*(tuple(map(str, range(n))) for n in self.shape))
+
+    @cached_property
+    def residual(self) -> float:
+        """The rounding that is left in the normalisation and no-signalling conditions."""
+        return no_signalling.residual(self.probabilities, self.measured)
+
+    def swapped(self) -> "Box":
+        """The same box with the parties exchanged, so that its capacity is from Bob to Alice."""
+        other = object.__new__(Box)
+        other.__setstate__(
+            {
+                "probabilities": self.probabilities.transpose(1, 0, 3, 2),
+                "measured": self.measured.T,
+                "counts": None if self.counts is None else self.counts.transpose(1, 0, 3, 2),
+                "signalling": self.signalling,
+                "_labels": self.labels.swapped(),
+            }
+        )
+        return other
+
+    def save(self, path: PathLike) -> None:
+        """Write the box, or the counts that it was fitted to, as JSON for `nlcap.read`."""
+        document = encode_box(self)
+        if self.counts is not None:
+            document = {"counts": self.counts.tolist(), "labels": document["labels"]}
+        write_json(path, {"format": BOX_FORMAT, "version": BOX_VERSION, **document})
+
+    def __eq__(self, other: object) -> bool:
+        """Boxes are equal when their probabilities are, whatever their labels and counts."""
+        return isinstance(other, Box) and np.array_equal(self.probabilities, other.probabilities)
+
+    def __hash__(self) -> int:
+        return hash((self.shape, (self.probabilities + 0.0).tobytes()))  # + 0.0 turns -0.0 into 0.0
+
+    def __repr__(self) -> str:
+        return f"<Box: {describe_scenario(self.shape)}>"
+
+
+def sub_box(box: Box, alice: Array, bob: Array) -> Box:
+    """The box on some of its settings, with exactly the same numbers."""
+    part, kept = object.__new__(Box), np.ix_(alice, bob)
+    table, measured = box.probabilities[:, :, alice[:, None], bob], box.measured[kept]
+    part.__setstate__({"probabilities": table, "measured": measured, "_labels": None})
+    return part
+
+
+def describe_scenario(shape: tuple[int, ...]) -> str:
+    """The shape (R, S, A, B), in words."""
+    R, S, A, B = shape
+    return (
+        f"Alice has {plural(A, 'setting')} with {plural(R, 'outcome')}, "
+        f"Bob has {plural(B, 'setting')} with {plural(S, 'outcome')}"
+    )
+
+
+def as_box(box: Box | ArrayLike) -> Box:
+    """Let a function take a bare table of probabilities too."""
+    if isinstance(box, str):
+        raise InputError(f"Expected a box, and got the text {box!r}. Load it with nlcap.read.")
+    return box if isinstance(box, Box) else Box(box)
+
+
+def encode_box(box: Box) -> dict[str, Any]:
+    """The box as JSON values."""
+    return {
+        "probabilities": box.probabilities.tolist(),
+        "measured": box.measured.tolist(),
+        "labels": asdict(box.labels),
+    }
+
+
+def decode_box(document: Any, atol: float = 1e-6) -> Box:
+    """The box in a JSON object that holds ``probabilities`` or ``counts``."""
+    if not isinstance(document, dict) or ("counts" in document) == ("probabilities" in document):
+        raise InputError('A box needs exactly one of the keys "probabilities" and "counts".')
+    labels, keys = document.get("labels"), [field.name for field in fields(Labels)]
+    if labels is not None:
+        if not isinstance(labels, dict) or set(labels) != set(keys):
+            raise InputError(f'"labels" must be an object with the keys {", ".join(keys)}.')
+        labels = Labels(**labels)
+    measured = document.get("measured")
+    if "probabilities" in document:
+        return Box(document["probabilities"], atol=atol, measured=measured, labels=labels)
+    counts = as_table(document["counts"], "counts")
+    return Box.from_counts(np.where(as_mask(measured, counts.shape), counts, 0), labels=labels)

@@ -1,0 +1,100 @@
+"""Named boxes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box, as_box
+from nlcap.boxes.validation import check_size
+from nlcap.support.arrays import Array, finite_array, real_number, whole_number
+from nlcap.support.errors import InputError
+
+PARITY = np.array([[1.0, -1.0], [-1.0, 1.0]])  # the product of two ±1 outcomes; index 0 is +1
+CHSH_SIGNS = np.array([[1.0, 1.0], [1.0, -1.0]])
+
+
+def _unbiased(correlators: Array) -> Box:
+    check_size((2, 2, *correlators.shape))
+    return Box((1 + np.multiply.outer(PARITY, correlators)) / 4)
+
+
+def pr(visibility: float = 1.0) -> Box:
+    """The Popescu–Rohrlich box, r ⊕ s = a·b, mixed with noise. Its CHSH value is 4·visibility."""
+    return _unbiased(real_number(visibility, "visibility", 0, 1) * CHSH_SIGNS)
+
+
+def tsirelson() -> Box:
+    """The quantum box with the greatest CHSH value, 2√2."""
+    return pr(np.sqrt(0.5))
+
+
+def noisy(box: Box | ArrayLike, visibility: float) -> Box:
+    """The mixture visibility·P + (1 − visibility)·uniform."""
+    box, v = as_box(box), real_number(visibility, "visibility", 0, 1)
+    mixture = v * box.probabilities + (1 - v) / (box.shape[0] * box.shape[1])
+    return Box(mixture, measured=box.measured, labels=box.labels)
+
+
+def deterministic(
+    alice: Sequence[int], bob: Sequence[int], outcomes: tuple[int, int] | None = None
+) -> Box:
+    """The local box in which the outcomes are always ``alice[a]`` and ``bob[b]``.
+
+    ``outcomes`` is (R, S). By default each is the least that fits, and at least 2.
+    """
+    if np.ndim(alice) != 1 or np.ndim(bob) != 1 or not len(alice) or not len(bob):
+        raise InputError("alice and bob must each list one outcome for every setting.")
+    r, s = ([whole_number(x, "An outcome") for x in party] for party in (alice, bob))
+    R, S = whole_pair(outcomes or (max(1, *r) + 1, max(1, *s) + 1), "outcomes")
+    if max(r) >= R or max(s) >= S:
+        raise InputError(f"Outcomes count from 0, so with outcomes={R, S} these do not fit.")
+    check_size((R, S, len(r), len(s)))
+    table = np.zeros((R, S, len(r), len(s)))
+    table[np.c_[r], s, np.c_[: len(r)], np.arange(len(s))] = 1
+    return Box(table)
+
+
+def cglmp(d: int = 3, schmidt: ArrayLike | None = None) -> Box:
+    """Two qudits measured in the bases of Collins, Gisin, Linden, Massar and Popescu (2002).
+
+    The state is Σ_j schmidt[j] |jj⟩, normalised, and is maximally entangled by default.
+    """
+    d = whole_number(d, "d", 2)
+    check_size((d, d, 2, 2))
+    weights = np.ones(d) if schmidt is None else finite_array(schmidt, "Schmidt coefficients")
+    if weights.shape != (d,) or not weights.any():
+        raise InputError(f"schmidt must list {d} coefficients, not all zero.")
+    shift = np.add.outer([0, 1 / 2], [-1 / 4, 1 / 4])  # [a, b], from the phases of the two bases
+    phases = np.multiply.outer(np.add.outer(np.arange(d), shift), np.arange(d)) * (2 * np.pi / d)
+    by_difference = np.abs(np.exp(1j * phases) @ weights) ** 2 / (d * d * (weights @ weights))
+    return Box(by_difference[np.subtract.outer(np.arange(d), np.arange(d)) % d])
+
+
+def singlet(alice: ArrayLike, bob: ArrayLike, visibility: float = 1.0) -> Box:
+    """A singlet measured along given directions, so that E(a, b) = −visibility · a·b.
+
+    ``alice`` and ``bob`` hold one Bloch vector in each row. Their lengths do not matter.
+    """
+    v = real_number(visibility, "visibility", 0, 1)
+    first, second = unit_vectors(alice, "Alice"), unit_vectors(bob, "Bob")
+    check_size((2, 2, len(first), len(second)))
+    return _unbiased(np.clip(-v * first @ second.T, -1, 1))
+
+
+def unit_vectors(vectors: ArrayLike, party: str) -> Array:
+    """Check and normalise a list of directions in space."""
+    array = finite_array(vectors, f"directions of {party}")
+    if array.ndim != 2 or array.shape[1] != 3 or not array.size or not array.any(axis=1).all():
+        raise InputError(
+            f"The directions of {party} must be non-zero vectors in the rows of an array of "
+            f"shape (settings, 3). These have shape {array.shape}."
+        )
+    return array / np.linalg.norm(array, axis=1, keepdims=True)
+
+
+def whole_pair(pair: Sequence[int], name: str) -> tuple[int, int]:
+    """Check an argument that gives one positive integer for each party."""
+    if np.shape(pair) != (2,):
+        raise InputError(f"{name} must be a pair, (Alice's, Bob's), not {pair!r}.")
+    return whole_number(pair[0], f"{name}[0]", 1), whole_number(pair[1], f"{name}[1]", 1)

@@ -1,0 +1,30 @@
+"""The size limits of the methods that list every sequence.
+
+They stand apart from those methods so that a refusal need not wait for CVXPY to load.
+"""
+
+from nlcap.support.errors import TooLargeError
+
+MODEL_NONZEROS = 2**23  # A·R·B·S^B: 14 binary settings a side, which takes a solver several GB
+ALGORITHM1_ENTRIES = 2**25  # S^B (A·R + B·S): 18 binary settings a side, in about 1 GB
+
+
+def check_model_size(shape: tuple[int, ...]) -> None:
+    """Refuse a CVXPY model that would not fit in memory."""
+    R, S, A, B = shape
+    if A * R * B * S**B > MODEL_NONZEROS:
+        raise _too_large(shape, "a CVXPY model", "A·R·B·S^B ≤ 2^23")
+
+
+def check_algorithm1_size(shape: tuple[int, ...]) -> None:
+    """Refuse a run of Algorithm 1 that would not fit in memory."""
+    R, S, A, B = shape
+    if max(S**B * (A * R + B * S), A * R * (B * S) ** 2) > ALGORITHM1_ENTRIES:
+        raise _too_large(shape, "Algorithm 1", "S^B (A·R + B·S) ≤ 2^25 and A·R·(B·S)² ≤ 2^25")
+
+
+def _too_large(shape: tuple[int, ...], method: str, limit: str) -> TooLargeError:
+    return TooLargeError(
+        f"With {shape[1]}^{shape[3]} sequences for Bob, this problem is too large for {method} "
+        f'(the limit is {limit}). Use method="columns", which never lists them all.'
+    )

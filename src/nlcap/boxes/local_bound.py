@@ -1,0 +1,75 @@
+"""The exact local bound of a table of Bell coefficients, and a strategy that reaches it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlcap.boxes.sequences import all_sequences, plain_enough, sequence_totals
+from nlcap.support.arrays import Array
+from nlcap.support.errors import TooLargeError
+from nlcap.support.printing import format_duration
+
+MAX_WORK = 2**48  # A·R·S^B for the cheaper party: 41 binary settings a side
+WORK_PER_SECOND = 3e10  # on one core, when nothing can be pruned
+
+
+class Strategy(NamedTuple):
+    """A deterministic local strategy: the outcome that each party gives for each setting."""
+
+    alice: tuple[int, ...]
+    bob: tuple[int, ...]
+
+
+def best_strategy(
+    coefficients: Array, hints: Array | None = None, poll: Callable[[], None] | None = None
+) -> Strategy:
+    """Enumerate the cheaper party, and let the other answer as well as it can.
+
+    ``hints`` are good sequences of Bob's, which speed the search without changing its value.
+    """
+    R, S, A, B = coefficients.shape
+    if B * S * R**A < A * R * S**B:
+        answers = None if hints is None else sequence_totals(coefficients, hints).argmax(axis=0).T
+        return Strategy(*best_strategy(coefficients.transpose(1, 0, 3, 2), answers, poll)[::-1])
+    if plain_enough(coefficients.shape):
+        sequences = all_sequences(S, B)
+        bob = sequences[sequence_totals(coefficients, sequences).max(axis=0).sum(axis=0).argmax()]
+    else:
+        check_enumeration_size(coefficients.shape)
+        from nlcap.boxes.tree_search import search
+
+        terms = coefficients.astype(narrowest_type(coefficients))
+        bob = search(np.zeros((R, A), terms.dtype), terms, False, hints, poll)[0]
+    alice = sequence_totals(coefficients, bob[None])[:, :, 0].argmax(axis=0)
+    return Strategy(tuple(alice.tolist()), tuple(bob.tolist()))
+
+
+def strategy_value(coefficients: Array, strategy: Strategy) -> float:
+    """Σ_ab C[r_a, s_b, a, b], correctly rounded."""
+    A, B = coefficients.shape[2:]
+    alice, bob = np.array(strategy.alice), np.array(strategy.bob)
+    return math.fsum(coefficients[alice[:, None], bob, np.arange(A)[:, None], np.arange(B)].flat)
+
+
+def narrowest_type(coefficients: Array) -> type[np.number]:
+    """The smallest type in which every partial sum is exact, or floats if there is none."""
+    if np.array_equal(coefficients, coefficients.round()):
+        reach = np.abs(coefficients).max(axis=(0, 1)).sum()
+        for kind in np.int16, np.int32, np.int64:
+            if 2 * reach <= min(np.iinfo(kind).max, 2**53):
+                return kind
+    return np.float64
+
+
+def check_enumeration_size(shape: tuple[int, ...]) -> None:
+    """Refuse at once a local bound that would not be found in reasonable time."""
+    R, S, A, B = shape
+    work = min(A * R * S**B, B * S * R**A)
+    if work > MAX_WORK:
+        raise TooLargeError(
+            f"An exact local bound for shape {shape} could take "
+            f"{format_duration(min(work, 10**300) / WORK_PER_SECOND)} on one core (the limit is "
+            "A·R·S^B ≤ 2^48 for the cheaper party). Use fewer settings on one side."
+        )

@@ -1,0 +1,65 @@
+"""What a box remembers of the experiment behind it: labels, and the test for signalling."""
+
+from dataclasses import astuple, dataclass, fields
+
+from nlcap.support.errors import InputError
+
+SIGNIFICANT = 0.01  # below this p-value the counts are said to signal
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The user's own names for the indices of P[r, s, a, b], in that order."""
+
+    alice_outcomes: tuple[str, ...]
+    bob_outcomes: tuple[str, ...]
+    alice_settings: tuple[str, ...]
+    bob_settings: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            try:
+                names = tuple(str(name) for name in getattr(self, field.name))
+            except TypeError:
+                raise InputError(f"The labels in {field.name} must be a list of names.") from None
+            if len(set(names)) < len(names):
+                raise InputError(f"A label repeats in {field.name}. Give each its own name.")
+            object.__setattr__(self, field.name, names)
+
+    def swapped(self) -> "Labels":
+        """The same labels with the parties exchanged."""
+        return Labels(
+            self.bob_outcomes, self.alice_outcomes, self.bob_settings, self.alice_settings
+        )
+
+
+def check_labels(labels: Labels | None, shape: tuple[int, ...]) -> None:
+    """Refuse labels that do not fit a table."""
+    if labels is None:
+        return
+    if not isinstance(labels, Labels) or tuple(map(len, astuple(labels))) != shape:
+        raise InputError(f"labels must be a Labels with one name for each index of shape {shape}.")
+
+
+@dataclass(frozen=True)
+class SignallingTest:
+    """The likelihood-ratio test of raw counts against no-signalling.
+
+    Attributes
+    ----------
+    statistic
+        G = 2 Σ N log(frequency / fitted probability).
+    degrees_of_freedom
+        The number of independent no-signalling conditions on the outcomes that occurred.
+    p_value
+        The chi-squared tail of G. It assumes independent trials, and more than a few in each cell.
+    """
+
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+
+    @property
+    def signals(self) -> bool:
+        """Whether the p-value is below 0.01."""
+        return self.p_value < SIGNIFICANT

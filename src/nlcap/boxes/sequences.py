@@ -1,0 +1,95 @@
+"""Bob's outcome sequences k, which list one outcome k_b for each of his settings.
+
+A set of sequences is an integer array ``[K, B]``.
+"""
+
+import numpy as np
+
+from nlcap.support.arrays import TINY, Array
+
+GRAM_CHUNK = 2**21  # numbers held at once by `weighted_grams`
+PLAIN_WORK = 2**22  # entries that NumPy can list before a compiled kernel would have loaded
+
+
+def all_sequences(outcomes: int, length: int, start: int = 0, stop: int | None = None) -> Array:
+    """The sequences in dictionary order, or those numbered from ``start`` up to ``stop``."""
+    index = np.arange(start, outcomes**length if stop is None else stop)
+    return index[:, None] // outcomes ** np.arange(length - 1, -1, -1) % outcomes
+
+
+def plain_enough(shape: tuple[int, ...]) -> bool:
+    """Whether simply listing every sequence is the quickest way to visit them all."""
+    R, S, A, B = shape
+    return bool(S**B * (A * R + B * S) <= PLAIN_WORK)
+
+
+def row_keys(sequences: Array) -> Array:
+    """One sortable value for each sequence."""
+    rows = np.ascontiguousarray(sequences, dtype=np.uint32)
+    return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+
+
+def distinct(sequences: Array) -> Array:
+    """The first copy of each sequence, in their order."""
+    return sequences[np.sort(np.unique(row_keys(sequences), return_index=True)[1])]
+
+
+def indicators(sequences: Array, outcomes: int) -> Array:
+    """``[K, B·S]``: one where sequence k has outcome s for setting b, and zero elsewhere."""
+    K, B = sequences.shape
+    return (sequences[:, :, None] == np.arange(outcomes)).reshape(K, B * outcomes).astype(float)
+
+
+def by_row(table: Array) -> Array:
+    """Regroup ``[r, s, a, b]`` as ``[r, a, (b, s)]``, to match `indicators`."""
+    R, _, A, _ = table.shape
+    return table.transpose(0, 2, 3, 1).reshape(R, A, -1)
+
+
+def from_rows(rows: Array, outcomes: int) -> Array:
+    """Undo `by_row`."""
+    R, A, _ = rows.shape
+    return rows.reshape(R, A, -1, outcomes).transpose(0, 3, 1, 2)
+
+
+def sequence_totals(table: Array, sequences: Array) -> Array:
+    """``[r, a, k]``: Σ_b table[r, k_b, a, b]. For the multipliers λ this is Λ."""
+    return by_row(table) @ indicators(sequences, table.shape[1]).T
+
+
+def weighted_grams(features: Array, weights: Array) -> Array:
+    """``[..., i, j]``: Σ_k weights[..., k] features[k, i] features[k, j], in bounded memory."""
+    (K, m), rows = features.shape, weights.size // len(features)
+    chunk = max(1, GRAM_CHUNK // (m * min(m, rows)))
+    grams = np.zeros((*weights.shape[:-1], m, m))
+    for start in range(0, K, chunk):
+        part, weight = features[start : start + chunk], weights[..., start : start + chunk]
+        if rows > m:  # the products of the features are then the smaller thing to form
+            products = (part[:, :, None] * part[:, None, :]).reshape(len(part), -1)
+            grams += (weight.reshape(rows, -1) @ products).reshape(grams.shape)
+        else:
+            grams += (part.T * weight[..., None, :]) @ part
+    return grams
+
+
+def alice_marginals(probabilities: Array, measured: Array) -> Array:
+    """``[r, a]``: P(r | a), and the uniform distribution for a setting that was never measured."""
+    pairs = measured.sum(axis=1)
+    mean = probabilities.sum(axis=(1, 3)) / np.maximum(pairs, 1)
+    return np.where(pairs > 0, mean, 1 / len(probabilities))
+
+
+def bob_conditionals(probabilities: Array) -> Array:
+    """``[r, a, b, s]``: P(s | r, a, b), and the uniform distribution where that is undefined."""
+    rows = probabilities.transpose(0, 2, 3, 1) + TINY
+    return rows / rows.sum(axis=3, keepdims=True)
+
+
+def staircase(conditionals: Array) -> tuple[Array, Array]:
+    """A few sequences, and a distribution on them, with the marginals ``conditionals[b, s]``.
+
+    One uniform number picks every k_b by its quantile, so B(S − 1) + 1 sequences are enough.
+    """
+    steps = np.cumsum(conditionals, axis=1)[:, :-1]
+    edges = np.unique(np.r_[0, np.minimum(steps.ravel(), 1), 1])
+    return (edges[:-1, None, None] >= steps).sum(axis=2), np.diff(edges)

@@ -1,0 +1,88 @@
+"""The best witnesses found so far, and the bounds that the checker gives them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.certificates.checker import lower_bound, trivial_upper_bound, upper_bound
+from nlcap.certificates.scan import Peak, scan
+from nlcap.certificates.witnesses import ClassicalModel, Multipliers, polished, with_plain_rows
+from nlcap.support.arrays import Array
+
+
+class Ledger:
+    """Where solvers hand in their witnesses. They can offer anything; only the checker is believed.
+
+    It starts with the trivial bounds 0 and log A, so that it holds a valid result whenever a solver
+    fails or is stopped. A bound and its witness change in one assignment, for the sake of Ctrl-C.
+    """
+
+    def __init__(self, box: Box, fixed_input: Array | None = None) -> None:
+        R, _, A, B = box.shape
+        self.box, self.fixed_input = box, fixed_input
+        w = np.full(A, 1 / A) if fixed_input is None else fixed_input
+        nothing = ClassicalModel(np.zeros((1, B), dtype=int), np.zeros((R, A, 1)), np.ones(1))
+        self._dual = 0.0, Multipliers(w, np.zeros(box.shape))
+        self._primal = trivial_upper_bound(box), nothing
+
+    @property
+    def lower(self) -> float:
+        return self._dual[0]
+
+    @property
+    def upper(self) -> float:
+        return self._primal[0]
+
+    @property
+    def multipliers(self) -> Multipliers:
+        return self._dual[1]
+
+    @property
+    def model(self) -> ClassicalModel:
+        return self._primal[1]
+
+    def offer_multipliers(
+        self,
+        w: Array,
+        values: Array,
+        hints: Array | None = None,
+        poll: Callable[[], None] | None = None,
+    ) -> Peak | None:
+        """Scan a dual point, keep it if it is the best yet, and pass on what the scan found."""
+        w = np.maximum(w, 0) if self.fixed_input is None else self.fixed_input
+        if not (np.isfinite(values).all() and 0 < w.sum() < np.inf):
+            return None
+        w = w / w.sum() if self.fixed_input is None else w
+        constrained = self.box.measured & (w > 0)[:, None]
+        multipliers = Multipliers(w, np.where(constrained, values, 0))
+        peak = scan(multipliers, hints, poll)
+        bound = lower_bound(self.box, multipliers, peak.score)
+        if bound > self.lower:
+            self._dual = bound, multipliers
+        return peak
+
+    def offer_model(self, model: ClassicalModel, polish: bool = True) -> None:
+        """Check a model, and keep it if it is the best yet."""
+        if not (np.isfinite(model.probabilities).all() and np.isfinite(model.reference).all()):
+            return
+        rho, q = np.maximum(model.probabilities, 0), np.maximum(model.reference, 0)
+        model = ClassicalModel(model.sequences, rho, q)
+        model = polished(model, self.box) if polish else model
+        if (bound := upper_bound(self.box, model, self.fixed_input)) < self.upper:
+            self._primal = bound, model
+
+    def close(self) -> None:
+        """Give a model to the settings that have none, so that the result's model is a whole one.
+
+        Those are the settings that a fixed w leaves out or, if nothing beat log A, all of them.
+        """
+        empty = np.flatnonzero(~self.model.probabilities.any(axis=(0, 2)))
+        if empty.size:
+            model = with_plain_rows(self.model, self.box, empty)
+            if empty.size == self.box.shape[2]:
+                model = replace(
+                    model, reference=self.multipliers.input_distribution @ model.channel
+                )
+            self._primal = upper_bound(self.box, model, self.fixed_input), model

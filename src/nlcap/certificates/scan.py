@@ -1,0 +1,74 @@
+"""The exact scan: the greatest score among all S^B of Bob's sequences.
+
+The score of k is log Σ_a w(a) exp(max_r Λ(r, k, a)). The dual constraint asks for no score above 0.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlcap.boxes.sequences import all_sequences, plain_enough, sequence_totals
+from nlcap.certificates.witnesses import Multipliers
+from nlcap.support.arrays import EPSILON, Array
+from nlcap.support.errors import TooLargeError
+from nlcap.support.printing import format_duration
+
+KEPT = 2000  # good sequences to report
+MAX_WORK = 2**52  # A·R·S^B; 44 binary settings a side
+WORK_PER_SECOND = 2e12  # on one core, pruning included, as measured on singlets; a rough guide
+
+
+class Peak(NamedTuple):
+    """What a scan found."""
+
+    score: float  # no sequence scores more; rounded up
+    sequences: Array  # [K, B]: some of the best, the very best first
+
+
+def scores(multipliers: Multipliers, sequences: Array) -> Array:
+    """The score of each sequence, straight from its definition."""
+    used = multipliers.input_distribution > 0
+    terms = sequence_totals(multipliers.values[:, :, used], sequences).max(axis=0)
+    terms += np.log(multipliers.input_distribution[used])[:, None]
+    top = terms.max(axis=0)
+    return top + np.log(np.exp(terms - top).sum(axis=0))
+
+
+def scan(
+    multipliers: Multipliers, hints: Array | None = None, poll: Callable[[], None] | None = None
+) -> Peak:
+    """Bound the score of every sequence.
+
+    Good sequences in ``hints`` make a large scan faster, and do not change its answer. A large
+    scan calls ``poll`` now and then, which may stop it by raising an exception.
+    """
+    used = multipliers.input_distribution > 0
+    w, values = multipliers.input_distribution[used], multipliers.values[:, :, used]
+    R, S, A, B = values.shape
+    size = np.abs(values).max(axis=1).sum(axis=2).max() + np.abs(np.log(w)).max()
+    allowance = EPSILON * ((B + 4) * size + A + 4)
+    if plain_enough(values.shape):
+        candidates = all_sequences(S, B)
+    else:
+        check_scan_size((R, S, A, int((np.ptp(values, axis=1) > 0).any(axis=(0, 1)).sum())))
+        from nlcap.boxes.tree_search import rounding, search
+
+        candidates = search(np.tile(np.log(w), (R, 1)), values, True, hints, poll)
+        allowance = 4 * allowance + rounding(values.shape)  # the search's sums round too
+    found = scores(multipliers, candidates)
+    return Peak(
+        float(found.max() + allowance), candidates[np.argsort(-found, kind="stable")[:KEPT]]
+    )
+
+
+def check_scan_size(shape: tuple[int, ...], remedy: str = "Use fewer settings for Bob.") -> None:
+    """Refuse at once a scan that would not end in reasonable time."""
+    R, S, A, B = shape
+    work = A * R * S**B
+    if work > MAX_WORK:
+        duration = format_duration(min(work, 10**300) / WORK_PER_SECOND)
+        raise TooLargeError(
+            f"A lower bound must cover all {S}^{B} of Bob's sequences, which would take about "
+            f"{duration} on one core (the limit is A·R·S^B ≤ 2^52). {remedy}"
+        )

@@ -1,0 +1,120 @@
+"""The two witnesses: multipliers prove a lower bound, and a classical model an upper one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box
+from nlcap.boxes.sequences import (
+    alice_marginals,
+    bob_conditionals,
+    by_row,
+    from_rows,
+    indicators,
+    row_keys,
+    staircase,
+    weighted_grams,
+)
+from nlcap.support.arrays import TINY, Array, finite_array
+from nlcap.support.errors import InputError
+
+POLISH_RIDGE = 1e-13  # the marginal constraints repeat each other, so their Gram matrix is singular
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """A point of the dual problem. It need not be feasible: the checker shifts it until it is."""
+
+    input_distribution: Array  # w[a]
+    values: Array  # λ[r, s, a, b], in nats
+
+    @property
+    def coefficients(self) -> Array:
+        """w(a) λ(r, s, a, b): the slope of the bound in P, and Theorem 3's Bell inequality."""
+        return self.values * self.input_distribution[:, None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClassicalModel:
+    """A way to reproduce a box: Alice draws (r, k) and tells Bob k, who then answers k_b.
+
+    Attributes
+    ----------
+    sequences
+        ``[K, B]``: the sequences k that the model uses, out of all S^B.
+    probabilities
+        ``[R, A, K]``: ρ(r, k | a).
+    reference
+        ``[K]``: a distribution q(k). Telling Bob costs at most max_a D(ρ(k | a) ‖ q) bits a round.
+    """
+
+    sequences: Array
+    probabilities: Array
+    reference: Array
+
+    @property
+    def channel(self) -> Array:
+        """``[A, K]``: the chance ρ(k | a) of each sequence."""
+        return self.probabilities.sum(axis=0)
+
+    def marginals(self, outcomes: int) -> Array:
+        """``[r, s, a, b]``: the table that the model reproduces, if Bob has S ``outcomes``."""
+        return from_rows(self.probabilities @ indicators(self.sequences, outcomes), outcomes)
+
+    def __repr__(self) -> str:
+        return f"<ClassicalModel on {len(self.sequences):,} of Bob's sequences>"
+
+
+def polished(model: ClassicalModel, box: Box) -> ClassicalModel:
+    """Move a model onto the box's marginals, by the least change in the norm Σ d² / ρ."""
+    S = box.shape[1]
+    passes, rho = indicators(model.sequences, S), model.probabilities
+    misfit = by_row(box.probabilities) - rho @ passes
+    gram = weighted_grams(passes, rho)
+    scale = np.repeat(box.measured, S, axis=1) / np.sqrt(np.einsum("raii->rai", gram) + TINY)
+    gram *= scale[..., None]
+    gram *= scale[..., None, :]
+    np.einsum("raii->rai", gram)[...] = 1 + POLISH_RIDGE
+    push = scale * np.linalg.solve(gram, (scale * misfit)[..., None])[..., 0]
+    return replace(model, probabilities=rho * np.maximum(1 + push @ passes.T, 0))
+
+
+def with_plain_rows(model: ClassicalModel, box: Box, settings: Array) -> ClassicalModel:
+    """Fill some empty settings of a model with rows that reproduce the box, at whatever cost."""
+    R, _, A, _ = box.shape
+    alice = alice_marginals(box.probabilities, box.measured)
+    conditionals = bob_conditionals(box.probabilities)
+    parts = [model]
+    for a in settings:
+        for r in range(R):
+            sequences, masses = staircase(conditionals[r, a])
+            rho = np.zeros((R, A, len(masses)))
+            rho[r, a] = alice[r, a] * masses
+            parts.append(ClassicalModel(sequences, rho, np.zeros(len(masses))))
+        parts = [merged(*parts)]
+    return parts[0]
+
+
+def merged(*models: ClassicalModel) -> ClassicalModel:
+    """The sum of some models, with each sequence listed once."""
+    listed = np.concatenate([model.sequences for model in models])
+    keys = row_keys(listed)
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.r_[True, keys[order[1:]] != keys[order[:-1]]])
+    rho = np.concatenate([model.probabilities for model in models], axis=2)[:, :, order]
+    q = np.concatenate([model.reference for model in models])[order]
+    return ClassicalModel(
+        listed[order[starts]], np.add.reduceat(rho, starts, axis=2), np.add.reduceat(q, starts)
+    )
+
+
+def as_distribution(values: ArrayLike, settings: int) -> Array:
+    """Check a user's distribution w over Alice's settings."""
+    w = finite_array(values, "weights in input_distribution")
+    if w.shape != (settings,) or w.min() < 0 or abs(w.sum() - 1) > 1e-6:
+        raise InputError(
+            f"input_distribution must give each of Alice's {settings} settings a weight of 0 or "
+            f"more, and sum to 1. This one has shape {w.shape} and sums to {w.sum():g}."
+        )
+    return w / w.sum()

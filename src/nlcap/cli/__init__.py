@@ -1,0 +1,45 @@
+"""The ``nlcap`` command."""
+
+import sys
+
+import click
+
+from nlcap.cli.capacity import capacity
+from nlcap.cli.verify import verify
+from nlcap.support.errors import InputError
+from nlcap.support.version import __version__
+
+
+class Commands(click.Group):
+    """Turns the errors that users can cause into one line, with exit status 1."""
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # Click ends quietly when the reader of a pipe has left
+        except (InputError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Use fewer settings or outcomes.") from None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="nlcap", message="%(prog)s %(version)s")
+def main() -> None:
+    """The nonlocal capacity of Bell correlations: the bits per round that Alice must send Bob to
+    reproduce them classically, with certified bounds.
+
+    \b
+    Examples:
+      nlcap capacity delft2015
+      nlcap capacity counts.csv --certificate proof.json
+      nlcap verify proof.json
+    """
+    for stream in sys.stdout, sys.stderr:  # a legacy console cannot show every label or symbol
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+
+
+main.add_command(capacity)
+main.add_command(verify)

@@ -1,0 +1,66 @@
+"""``nlcap capacity``."""
+
+from typing import Any
+
+import click
+
+from nlcap.cli import options
+
+
+@click.command()
+@click.argument("file")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "columns", "primal", "dual", "algorithm1"], case_sensitive=False),
+    default="auto",
+    help="How to solve. The default is column generation, or primal if --solver is given.",
+)
+@click.option("--solver", metavar="NAME", help="A CVXPY solver for primal or dual, such as SCS.")
+@options.tol
+@options.time_limit
+@click.option(
+    "--direction",
+    type=click.Choice(["alice-to-bob", "bob-to-alice", "ab", "ba"], case_sensitive=False),
+    default="alice-to-bob",
+    help="Who sends the message. The default is Alice.",
+)
+@click.option("--upper-only", is_flag=True, help="Skip the lower bound, for very many settings.")
+@options.as_json
+@click.option("--certificate", metavar="OUT", help="Save both witnesses, for `nlcap verify`.")
+def capacity(file: str, direction: str, as_json: bool, certificate: str | None, **how: Any) -> None:
+    """Find the nonlocal capacity of the box in FILE.
+
+    FILE is a CSV table with the columns a, b (settings), r, s (outcomes) and count or probability;
+    a .json or .npy array in the order [r, s, a, b]; or delft2015, nist2015 or vienna2015.
+
+    Ctrl-C prints the best certified bounds so far.
+
+    \b
+    Examples:
+      nlcap capacity delft2015
+      nlcap capacity counts.csv --direction bob-to-alice --json
+      nlcap capacity box.npy --method dual --solver SCS --tol 1e-4
+    """
+    from nlcap.cli import report
+    from nlcap.cli.progress import watched
+    from nlcap.files.reading import read_and_explain
+    from nlcap.measures.capacity import capacity
+
+    reading = read_and_explain(file)
+    options.check_output(certificate, file)
+    swap = direction in ("bob-to-alice", "ba")
+    with watched("Capacity") as callback:
+        result = capacity(reading.box.swapped() if swap else reading.box, callback=callback, **how)
+
+    if as_json:
+        about = {"unit": "bits", "direction": "bob-to-alice" if swap else "alice-to-bob"}
+        report.echo_json(report.result_json(result) | about | report.reading_json(file, reading))
+    else:
+        who = "Bob to Alice" if swap else "Alice to Bob"
+        report.echo_rows([*report.reading_rows(file, reading), *report.capacity_rows(result, who)])
+    if certificate is not None:  # after the report, so that a full disk does not lose the answer
+        result.save(certificate)
+        if not as_json:
+            report.echo_rows([("Certificate", f"saved to {certificate}")])
+    if result.stop_reason == "interrupted":
+        raise SystemExit(options.INTERRUPTED)

@@ -1,0 +1,53 @@
+"""Progress and warnings on standard error, so that standard output holds only the result."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import click
+
+from nlcap.solvers.run import Progress
+from nlcap.support.printing import format_interval
+
+QUIET_SECONDS = 2.0  # before the first line in a log, and at least between any two
+
+FLAGS = {
+    "time_limit": "--time-limit",
+    'method="columns"': "--method columns",
+    " with another seed": "",
+    "Raise tol": "Raise --tol",
+    "raise tol": "raise --tol",
+}
+
+
+@contextmanager
+def watched(task: str) -> Iterator[Callable[[Progress], None]]:
+    """A solver's callback: a live line on a terminal, and a line now and then in a log."""
+    due = QUIET_SECONDS
+
+    def line(progress: Progress) -> str:
+        bounds = format_interval(progress.lower, progress.upper)
+        return f"{task}: in {bounds} after {progress.iteration} steps, {progress.seconds:.0f} s"
+
+    def log(progress: Progress) -> None:
+        nonlocal due
+        if progress.seconds >= due:
+            due = max(progress.seconds + QUIET_SECONDS, 1.2 * progress.seconds)
+            click.echo(line(progress), err=True)
+
+    with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
+        warnings.simplefilter("always", UserWarning)
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.text import Text
+
+            status = stack.enter_context(Console(stderr=True).status(Text(task)))
+            yield lambda progress: status.update(Text(line(progress)))
+        else:
+            yield log
+    for warning in caught:
+        message = str(warning.message)
+        for keyword, flag in FLAGS.items():
+            message = message.replace(keyword, flag)
+        click.echo(f"Warning: {message}", err=True)

@@ -1,0 +1,1 @@
+"""Read boxes from the files that people have."""

@@ -1,0 +1,48 @@
+"""Numbers as people write them."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+DEFAULT_ATOL = 1e-6
+FEWEST_DECIMALS = 2  # "0.5" is exact far more often than it is 0.45 rounded
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'’]\d{3})+([.,]\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{decimal}\d+)?", re.ASCII)
+    for mark, decimal in (",.", ".,")
+}
+
+
+def readings(text: str) -> dict[str, str]:
+    """``text`` as Python would write it, for each decimal mark under which it is a number.
+
+    >>> readings("1,234"), readings("0,25"), readings("1 234")
+    ({'.': '1234', ',': '1.234'}, {',': '0.25'}, {'.': '1234', ',': '1234'})
+    """
+    text = text.replace("\u2212", "-")
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[^\d.,+-]", "", text)
+    found = {}
+    for decimal, group in (".,", ",."):
+        bare = text.replace(group, "") if _GROUPED[group].fullmatch(text) else text
+        if group not in bare and _PLAIN.fullmatch(plain := bare.replace(decimal, ".")):
+            found[decimal] = plain
+    return found
+
+
+def printed_tolerance(numbers: Iterable[str], shape: tuple[int, ...]) -> float:
+    """The most that rounding to the printed digits can do to a sum of probabilities.
+
+    Trailing zeros are often left off, so the longest number shows how many digits were kept, be
+    they decimals or significant figures.
+    """
+    parts = [Decimal(number).as_tuple() for number in numbers]
+    decimals = max((-int(part.exponent) for part in parts), default=0)
+    figures = max((len(part.digits) for part in parts), default=0)
+    if decimals < FEWEST_DECIMALS:
+        return DEFAULT_ATOL
+    unit = 10.0 ** -max(min(decimals, figures), FEWEST_DECIMALS)
+    R, S = shape[:2]
+    return min(max(DEFAULT_ATOL, unit * max(R * S / 2, R, S)), 0.1)

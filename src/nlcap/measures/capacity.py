@@ -1,0 +1,139 @@
+"""The nonlocal capacity: one front door for every method."""
+
+from collections.abc import Callable
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box, as_box
+from nlcap.boxes.limits import check_algorithm1_size, check_model_size
+from nlcap.certificates.file import CAPACITY, FIXED_INPUT
+from nlcap.certificates.ledger import Ledger
+from nlcap.certificates.witnesses import ClassicalModel, as_distribution
+from nlcap.measures.capacity_result import CapacityResult
+from nlcap.measures.result import attempt, outcome
+from nlcap.solvers.algorithm1 import algorithm1
+from nlcap.solvers.columns.capacity import WarmStart, solve_columns
+from nlcap.solvers.run import Progress, Run
+from nlcap.support.arrays import frozen, whole_number
+from nlcap.support.errors import InputError
+
+METHODS = ("auto", "primal", "dual", "algorithm1", "columns")
+
+
+def capacity(
+    box: Box | ArrayLike,
+    method: str = "auto",
+    solver: str | None = None,
+    input_distribution: ArrayLike | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    *,
+    max_iterations: int | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    warm_start: CapacityResult | None = None,
+    seed: int = 0,
+    upper_only: bool = False,
+) -> CapacityResult:
+    """The bits per round that Alice must send Bob to reproduce a box, with certified bounds.
+
+    This is the least capacity of the channel a → k, over the classical models ρ(r, k | a) whose
+    marginals are the box (Schwarz, Stefanov, Wolf and Montina, arXiv:1602.05448, Theorem 1). For
+    the other direction, pass ``box.swapped()``.
+
+    Parameters
+    ----------
+    box
+        A `Box`, or a table ``P[r, s, a, b]``.
+    method
+        ``"columns"`` is column generation. ``"primal"`` and ``"dual"`` give Problems 1 and 4 to a
+        conic solver. ``"algorithm1"`` is the paper's. ``"auto"`` is ``"columns"``, which is the
+        fastest at every size, or ``"primal"`` if a solver is named.
+    solver
+        A CVXPY solver's name, for ``"primal"`` and ``"dual"``. Clarabel by default.
+    input_distribution
+        Fix the distribution w of Alice's settings, and solve Problem 2 or 3. The bounds are then
+        on the paper's J(w), which is at most the capacity.
+    tol
+        The gap to reach, in bits. If None, 1e-6 counts as converged, and ``"columns"`` goes on
+        toward five significant digits while it makes progress.
+    time_limit, max_iterations
+        When to give up and return the best bounds so far, as Ctrl-C also does. The time is in
+        seconds. Of the conic solvers, only Clarabel and SCS can be stopped by the clock.
+    callback
+        Called with a `Progress` after each iteration. Returning True stops the run.
+    warm_start
+        For ``"columns"``: the result for a nearby box of the same shape.
+    seed
+        For ``"columns"``: the same seed gives the same answer.
+    upper_only
+        For ``"columns"``: leave ``lower`` at 0, and so skip the scan over all S^B sequences.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the bounds end more than ``tol`` apart. They still hold.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> result = nlcap.capacity(nlcap.boxes.tsirelson())
+    >>> round(result.value, 6), result.converged
+    (0.127571, True)
+    """
+    box = as_box(box)
+    w = None if input_distribution is None else as_distribution(input_distribution, box.shape[2])
+    ledger = Ledger(box, w)
+    run = Run.checked(ledger, tol, time_limit, max_iterations, callback)
+    method = chosen_method(method, METHODS, solver)
+    if method != "columns" and (warm_start is not None or upper_only):
+        raise InputError(f'warm_start and upper_only need method="columns", not "{method}".')
+
+    if method == "columns":
+        warm = _warm_start(warm_start, box)
+        solve = partial(solve_columns, ledger, run, whole_number(seed, "seed"), warm, upper_only)
+    elif method == "algorithm1":
+        check_algorithm1_size(box.shape)
+        solve = partial(algorithm1, ledger, run)
+    else:
+        check_model_size(box.shape)
+        from nlcap.solvers.conic import installed_solver, solve_conic  # CVXPY is slow to load
+
+        solver = installed_solver(solver)
+        solve = partial(solve_conic, ledger, run, method == "dual", solver)
+
+    reason = attempt(solve)
+    ledger.close()
+    return CapacityResult(
+        **outcome(run, reason),
+        method=method,
+        solver=solver,
+        box=box,
+        quantity=CAPACITY if w is None else FIXED_INPUT,
+        input_distribution=frozen(ledger.multipliers.input_distribution),
+        multipliers=frozen(ledger.multipliers.values),
+        model=ClassicalModel(*map(frozen, vars(ledger.model).values())),
+    )
+
+
+def chosen_method(method: str, methods: tuple[str, ...], solver: str | None) -> str:
+    """Resolve ``"auto"``, and refuse a solver that the method would ignore."""
+    if not isinstance(method, str) or method not in methods:
+        raise InputError(f"There is no method {method!r}. Choose one of {', '.join(methods)}.")
+    if method == "auto":
+        return "columns" if solver is None else "primal"
+    if solver is not None and method not in ("primal", "dual"):
+        raise InputError(
+            f'The method "{method}" uses no conic solver. Leave out solver={solver!r}.'
+        )
+    return method
+
+
+def _warm_start(earlier: CapacityResult | None, box: Box) -> WarmStart | None:
+    if earlier is None:
+        return None
+    if not isinstance(earlier, CapacityResult) or earlier.box.shape != box.shape:
+        raise InputError(
+            f"warm_start must be the capacity of a box of the same shape, {box.shape}."
+        )
+    return WarmStart(earlier.box, earlier._dual, earlier.model)

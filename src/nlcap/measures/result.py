@@ -1,0 +1,127 @@
+"""What every measure returns: an interval, and the story of how it was found."""
+
+import html
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from nlcap.boxes.box import Box
+from nlcap.solvers.run import Progress, Run, Stop
+from nlcap.support.errors import ConvergenceWarning
+from nlcap.support.printing import format_interval, format_value
+
+REMEDIES = {
+    "time_limit": ("the time limit was reached", "Raise time_limit."),
+    "iteration_limit": ("the iteration limit was reached", "Raise max_iterations."),
+    "interrupted": ("it was interrupted", "Run it again, and let it finish."),
+    "callback": ("the callback asked it to stop", "Let it run longer."),
+    "stalled": (
+        "its steps stopped helping",
+        'Raise tol, or try method="columns" with another seed.',
+    ),
+    "inaccurate": ("the solver's answer is not that exact", 'Use method="columns", or raise tol.'),
+    "solver_failed": ("the solver failed", 'Use method="columns", or another solver.'),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A certified interval.
+
+    Attributes
+    ----------
+    lower, upper
+        Bounds from the independent checker. They hold whether or not the solver succeeded.
+    tol
+        The gap that was asked for.
+    stop_reason
+        ``"converged"``, or why not: ``"time_limit"``, ``"iteration_limit"``, ``"interrupted"``,
+        ``"callback"``, ``"stalled"``, ``"inaccurate"``, ``"solver_failed"`` or ``"upper_only"``.
+    method, solver
+        The method that ran, and its CVXPY solver if it had one.
+    seconds, history
+        The time taken, and the best bounds after each iteration.
+    box
+        The box that the bounds are about.
+    """
+
+    lower: float
+    upper: float
+    tol: float
+    stop_reason: str
+    method: str
+    solver: str | None
+    seconds: float
+    history: tuple[Progress, ...]
+    box: Box
+
+    unit: ClassVar[str] = " bits"
+
+    @property
+    def value(self) -> float:
+        """The middle of the interval."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def gap(self) -> float:
+        """The width of the interval."""
+        return self.upper - self.lower
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gap is within ``tol``."""
+        return self.gap <= self.tol
+
+    @property
+    def iterations(self) -> int:
+        """How many iterations the method took. A conic solver's whole run counts as one."""
+        return len(self.history)
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        interval = format_interval(self.lower, self.upper)
+        if not self.converged:
+            return f"{self._title()} in {interval}{self.unit}, not converged ({self.stop_reason})"
+        value = format_value(self.lower, self.upper)
+        return f"{self._title()} {value}{self.unit}, certified in {interval}"
+
+    def _repr_html_(self) -> str:
+        how = f"{self.method}{f' with {self.solver}' if self.solver else ''}, {self.seconds:.2g} s"
+        return f"<p><b>{html.escape(repr(self))}</b><br><small>{html.escape(how)}</small></p>"
+
+
+def attempt(solve: Callable[[], None]) -> str:
+    """Run a solver to its end, and return the reason to give if the bounds turn out too wide."""
+    try:
+        solve()
+    except Stop as stop:
+        return str(stop)
+    except KeyboardInterrupt:
+        return "interrupted"
+    return "inaccurate"
+
+
+def outcome(run: Run, reason: str) -> dict[str, Any]:
+    """The fields of a `Result` that describe a run, with a warning if it fell short."""
+    lower, upper = run.bounds.lower, run.bounds.upper
+    if run.gap <= run.tol:
+        reason = reason if reason == "interrupted" else "converged"
+    elif reason in REMEDIES:
+        cause, remedy = REMEDIES[reason]
+        warnings.warn(
+            f"The bounds {format_interval(lower, upper)} hold, but are more than {run.tol:g} "
+            f"apart, because {cause}. {remedy}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return {
+        "lower": lower,
+        "upper": upper,
+        "tol": run.tol,
+        "stop_reason": reason,
+        "seconds": run.seconds,
+        "history": tuple(run.history),
+    }

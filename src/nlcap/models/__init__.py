@@ -1,0 +1,19 @@
+"""Problems 1–4 of the paper in CVXPY: stated, and left for you to extend and solve.
+
+Objectives and multipliers are in nats, so that the duals are the paper's own. Each model's ``bits``
+gives the optimal value in bits. What a solver returns is not a proof; `nlcap.capacity` checks it.
+"""
+
+from nlcap.models.dual import DualModel, problem3, problem4
+from nlcap.models.primal import PrimalModel, problem1, problem2
+from nlcap.models.tables import box_variable
+
+__all__ = [
+    "DualModel",
+    "PrimalModel",
+    "box_variable",
+    "problem1",
+    "problem2",
+    "problem3",
+    "problem4",
+]

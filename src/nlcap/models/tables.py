@@ -1,0 +1,89 @@
+"""The constant matrices of the models, and boxes that are CVXPY expressions.
+
+CVXPY is fastest with two axes, so the models put (r, a) along the rows of a matrix, and either the
+sequences k or the cells (b, s) along its columns.
+"""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from nlcap.boxes.box import Box, as_box
+from nlcap.boxes.limits import check_model_size
+from nlcap.boxes.no_signalling import conditions
+from nlcap.boxes.sequences import all_sequences, by_row, indicators
+from nlcap.boxes.validation import check_size
+from nlcap.support.arrays import Array, whole_number
+from nlcap.support.errors import InputError
+
+BoxLike: TypeAlias = Box | ArrayLike | cp.Expression
+
+
+def box_variable(shape: tuple[int, int, int, int], name: str = "P") -> cp.Variable:
+    """An unknown box of shape (R, S, A, B), indexed ``P[r, s, a, b]``.
+
+    `problem1` and `problem2` make it normalised and no-signalling. CVXPY compiles four axes with
+    its SciPy backend, and warns of that unless ``solve`` is given ``canon_backend="SCIPY"``.
+    """
+    if np.shape(shape) != (4,):
+        raise InputError(f"shape must be (R, S, A, B), not {shape!r}.")
+    sizes = tuple(whole_number(n, "Each entry of shape", 1) for n in shape)
+    check_size(sizes)
+    return cp.Variable(sizes, name=name, nonneg=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """A box, known or not, laid out for a model."""
+
+    shape: tuple[int, ...]
+    measured: Array
+    cells: Any  # vec(P): an array or an expression
+    conditions: list[cp.Constraint]  # what makes an unknown P a box; empty for a known one
+    sequences: Array  # [k, b]
+    passes: Any  # sparse [k, (b, s)]: whether k_b = s
+
+    @classmethod
+    def of(cls, box: BoxLike) -> "Tables":
+        if isinstance(box, cp.Expression):
+            if box.ndim != 4 or not box.is_affine():
+                raise InputError(
+                    f"An unknown box must be an affine expression of shape (R, S, A, B), and this "
+                    f"one is {box.curvature.lower()} with shape {box.shape}. See box_variable."
+                )
+            shape, measured = box.shape, np.ones(box.shape[2:], dtype=bool)
+            check_model_size(shape)
+            cells, (matrix, totals) = cp.vec(box, order="C"), conditions(shape, measured)
+            rules = [matrix @ cells == totals]  # P ≥ 0 follows from the model's own ρ ≥ 0
+        else:
+            box = as_box(box)
+            shape, measured, cells, rules = box.shape, box.measured, box.probabilities.ravel(), []
+            check_model_size(shape)
+        sequences = all_sequences(shape[1], shape[3])
+        passes = sparse.csr_array(indicators(sequences, shape[1]))
+        return cls(shape, measured, cells, rules, sequences, passes)
+
+    def independent_cells(self) -> tuple[Array, Array]:
+        """A full-rank set of marginal constraints: its places in [(r, a), (b, s)], and in vec(P).
+
+        Every b repeats Alice's marginal, so each measured b after the first leaves out an outcome.
+        """
+        first = self.measured & (self.measured.cumsum(axis=1) == 1)
+        stated = np.broadcast_to(self.measured, self.shape).copy()
+        stated[:, -1] = first
+        places = np.flatnonzero(by_row(stated))
+        return places, by_row(np.arange(stated.size).reshape(self.shape)).ravel()[places]
+
+    def by_outcome(self, rows: cp.Expression) -> list[cp.Expression]:
+        """Cut ``[(r, a), k]`` into one ``[a, k]`` for each r."""
+        R, _, A, _ = self.shape
+        return [rows[r * A : (r + 1) * A] for r in range(R)]
+
+
+def repeat_rows(row: cp.Expression, count: int) -> cp.Expression:
+    """``count`` copies of a vector, stacked. Broadcasting would leave CVXPY's fast backend."""
+    return np.ones((count, 1)) @ cp.reshape(row, (1, row.size), order="C")

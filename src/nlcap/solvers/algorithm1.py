@@ -1,0 +1,114 @@
+"""Algorithm 1 of Schwarz, Stefanov, Wolf and Montina, step for step: the reference solver.
+
+It minimises K = Σ w ρ log(ρ / R) by turns over the model ρ and a no-signalling R. Arrays over
+outcomes, settings and sequences are ``[r, a, k]``.
+"""
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.boxes.sequences import (
+    alice_marginals,
+    all_sequences,
+    by_row,
+    from_rows,
+    indicators,
+    weighted_grams,
+)
+from nlcap.certificates.ledger import Ledger
+from nlcap.certificates.witnesses import ClassicalModel
+from nlcap.solvers.channel import channel_capacity
+from nlcap.solvers.run import Run, Stop
+from nlcap.support.arrays import LN2, Array
+
+FLOOR = 1e-150  # entries of ρ decay geometrically, and could not come back from an exact zero
+PATIENCE = 2000  # iterations in which the gap must shrink by a thousandth, or the run has stalled
+MAX_NEWTON_STEPS = 50  # two or three are usual
+NEWTON_ACCURACY = 1e-14  # on each marginal, in absolute terms
+LONGEST_STEP = 2.0  # in any Λ, so that the exponential stays near its quadratic model
+
+
+def algorithm1(ledger: Ledger, run: Run) -> None:
+    """Solve Problem 1 or, if the ledger fixes the input distribution, Problem 2."""
+    R, S, A, B = ledger.box.shape
+    marginals = MarginalEquations(ledger.box)
+    multipliers, w = marginals.first_guess(), ledger.multipliers.input_distribution
+
+    rho = np.full((R, A, S**B), 1 / (R * S**B))  # step 1
+    while True:
+        if ledger.fixed_input is None:  # step 2
+            w = channel_capacity(rho.sum(axis=0), w, accuracy=1e-4 * LN2 * run.gap)
+        reference, q = no_signalling_reference(rho, w)  # step 3
+        multipliers = marginals.solve(reference, multipliers)  # step 4
+        rho = marginals.tilt(reference, multipliers)  # step 5
+
+        ledger.offer_multipliers(w, marginals.as_table(multipliers))  # step 6
+        ledger.offer_model(ClassicalModel(marginals.sequences, rho, q), polish=False)
+        run.record()
+        if run.gap <= run.tol:
+            return
+        if len(run.history) > PATIENCE:
+            before = run.history[-PATIENCE]
+            if run.gap > 0.999 * (before.upper - before.lower):
+                raise Stop("stalled")  # otherwise step 7: repeat
+
+
+def no_signalling_reference(rho: Array, w: Array) -> tuple[Array, Array]:
+    """Step 3: R(r, k | a) = ρ(r, k | a) q(k) / ρ(k | a), and the mixture q = Σ_a w(a) ρ(k | a)."""
+    rho = np.maximum(rho, FLOOR)
+    y = rho.sum(axis=0)
+    q = w @ y
+    return rho / y * q, q
+
+
+class MarginalEquations:
+    """Step 4's equations, Σ_{k: k_b = s} R(r, k | a) exp Λ(r, k, a) = P(r, s | a, b).
+
+    Multipliers are ``[r, a, (b, s)]``. A zero of P needs λ = −∞, so the sequences through it are
+    left out. Each measured b after the first repeats Alice's marginal, so there the multiplier of
+    the likeliest outcome is redundant, and stays fixed.
+    """
+
+    def __init__(self, box: Box) -> None:
+        R, S, A, B = box.shape
+        self.box, self.sequences = box, all_sequences(S, B)
+        self.passes, self.target = indicators(self.sequences, S), by_row(box.probabilities)
+        self.zero = (self.target == 0) & np.repeat(box.measured, S, axis=1)
+        self.allowed = self.zero @ self.passes.T == 0
+        likeliest = self.target.reshape(R, A, B, S).argmax(axis=3)[..., None] == np.arange(S)
+        redundant = likeliest & (box.measured.cumsum(axis=1) > 1)[:, :, None]
+        self.free = (self.target > 0) & ~redundant.reshape(R, A, -1)
+
+    def first_guess(self) -> Array:
+        """The exact solution for a uniform R: Bob's outcomes independent, given r."""
+        R, S, _, _ = self.box.shape
+        alice = np.maximum(alice_marginals(self.box.probabilities, self.box.measured), FLOOR)
+        share = np.log(R * alice) / np.maximum(self.box.measured.sum(axis=1), 1)
+        guess = np.log(np.maximum(S * self.target, FLOOR) / alice[..., None]) + share[..., None]
+        return np.where(self.target > 0, guess, 0)
+
+    def tilt(self, reference: Array, multipliers: Array) -> Array:
+        """Step 5: ρ = R exp Λ."""
+        return reference * np.exp(np.where(self.allowed, multipliers @ self.passes.T, -np.inf))
+
+    def solve(self, reference: Array, multipliers: Array) -> Array:
+        """Damped Newton steps on Σ P λ − Σ R exp Λ, for every (r, a) at once but separately."""
+        for _ in range(MAX_NEWTON_STEPS):
+            rho = self.tilt(reference, multipliers)
+            gradient = self.free * (self.target - rho @ self.passes)
+            if np.abs(gradient).max() <= NEWTON_ACCURACY:
+                break
+            hessian = weighted_grams(self.passes, rho)
+            scale = self.free / np.sqrt(np.einsum("raii->rai", hessian) + FLOOR)
+            hessian *= scale[..., None] * scale[..., None, :]
+            np.einsum("raii->rai", hessian)[...] = 1 + 1e-13
+            step = scale * np.linalg.solve(hessian, (scale * gradient)[..., None])[..., 0]
+            length = np.abs(self.allowed * (step @ self.passes.T)).max(axis=2, keepdims=True)
+            multipliers = multipliers + step / np.maximum(1, length / LONGEST_STEP)
+        return multipliers
+
+    def as_table(self, multipliers: Array) -> Array:
+        """λ[r, s, a, b], with −∞ replaced by a number that makes exp Λ vanish in rounding."""
+        R, S, A, B = self.box.shape
+        reach = np.abs(multipliers).reshape(R, A, B, S).max(axis=3).sum(axis=2, keepdims=True)
+        return from_rows(np.where(self.zero, -40 - reach, multipliers), S)

@@ -1,0 +1,101 @@
+"""``method="columns"``: column generation for the capacity, and its link to the checker."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.certificates.ledger import Ledger
+from nlcap.certificates.scan import check_scan_size
+from nlcap.certificates.witnesses import ClassicalModel, Multipliers, merged
+from nlcap.solvers.columns.capacity_master import CapacityMaster
+from nlcap.solvers.columns.features import Features, features_for
+from nlcap.solvers.columns.loop import generate_columns
+from nlcap.solvers.columns.master import Master
+from nlcap.solvers.columns.newton import check_newton_size
+from nlcap.solvers.columns.pricing import Pricing, pricings
+from nlcap.solvers.columns.reduction import Reduction
+from nlcap.solvers.run import Run, Stop
+from nlcap.support.arrays import LN2, Array
+
+FAR = 0.1  # a warm start from a box that differs by more in some cell is slower than a cold one
+UPPER_ONLY = "Pass upper_only=True (--upper-only) for the upper bound alone, which needs no scan."
+
+
+class WarmStart(NamedTuple):
+    """A box of the same shape that was solved before, and its witnesses."""
+
+    box: Box
+    multipliers: Multipliers
+    model: ClassicalModel
+
+
+def solve_columns(
+    ledger: Ledger, run: Run, seed: int = 0, warm: WarmStart | None = None, upper_only: bool = False
+) -> None:
+    """Solve Problem 1 or, if the ledger fixes the input distribution, Problem 2."""
+    reduction = Reduction(ledger.box, ledger.fixed_input)
+    check_newton_size(reduction.box.shape)
+    if not upper_only:
+        check_scan_size(reduction.box.shape, UPPER_ONLY)
+    features = features_for(reduction.box)
+
+    def attempts() -> Iterator[tuple[Master, Pricing]]:
+        pricing = Pricing(reduction.box, features, seed)
+        if warm is not None and (master := _resumed(warm, reduction, features, pricing)):
+            yield master, pricing
+        for pricing in pricings(reduction.box, features, seed):
+            columns = pricing.first_columns()
+            yield CapacityMaster.cold(features, columns, reduction.fixed_input), pricing
+
+    generate_columns(attempts(), CapacityCertifier(ledger, run, reduction, upper_only), run)
+
+
+def _resumed(
+    warm: WarmStart, reduction: Reduction, features: Features, pricing: Pricing
+) -> CapacityMaster | None:
+    """The master at an earlier solution, unless that is no use here."""
+    distance = np.abs(warm.box.probabilities - reduction.whole.probabilities).max()
+    dual = reduction.reduce_multipliers(warm.multipliers)
+    if distance > FAR or not (dual.values.any() and dual.input_distribution.any()):
+        return None
+    parts = [ClassicalModel(*features.folded(*reduction.reduce_model(warm.model)))]
+    if pricing.holds_all:
+        every, (R, _, A, _) = pricing.first_columns(), features.shape
+        parts.append(ClassicalModel(every, np.zeros((R, A, len(every))), np.zeros(len(every))))
+    model = merged(*parts)
+    return CapacityMaster.warm(features, dual, model, distance, reduction.fixed_input)
+
+
+@dataclass
+class CapacityCertifier:
+    """The `Certifier` of the capacity. The master works in nats, and the ledger in bits."""
+
+    ledger: Ledger
+    run: Run
+    reduction: Reduction
+    upper_only: bool
+
+    def path_gap(self, certified_gap: float) -> float:
+        return LN2 * certified_gap
+
+    def offer_primal(self, master: CapacityMaster) -> None:
+        columns = master.features.unfolded(master.sequences, master.x, master.q)
+        self.ledger.offer_model(self.reduction.restore_model(*columns))
+
+    def hoped_gap(self, master: CapacityMaster, score: float) -> float:
+        gap = self.ledger.upper - float(master.w @ master.payoffs - np.log(score)) / LN2
+        if self.upper_only and gap <= self.run.tol:
+            raise Stop("upper_only")
+        return gap
+
+    def offer_dual(self, master: CapacityMaster, hints: Array, clock: Run) -> Array:
+        if self.upper_only:
+            return hints[:0]
+        table = master.features.table(master.multipliers)
+        w, values = self.reduction.restore_multipliers(master.w, table)
+        whole = hints[:, self.reduction.bob_class]
+        peak = self.ledger.offer_multipliers(w, values, whole, clock.check_clock)
+        return hints[:0] if peak is None else peak.sequences[:, self.reduction.bob]

@@ -1,0 +1,69 @@
+"""One predictor-corrector step along a central path, whatever the equations are.
+
+An iterate holds ``pairs[2, j]``: positive unknowns whose products the path drives to zero together.
+The sum of the products is the duality gap.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nlcap.support.arrays import Array
+
+BOUNDARY = 0.97  # the share of the way to the boundary that a step may go
+CAREFUL = 0.85  # the same after a short step, which would otherwise make the next one shorter
+JAMMED = 0.3  # a step shorter than this is tried again with a smaller second-order term
+CORRECTORS = 2  # each costs a solve but no factorisation; a third rarely pays
+OUTLIER = 10.0  # a corrector pulls back the products that are this many times off the target
+
+
+class Direction(NamedTuple):
+    """A solution of the linearised equations."""
+
+    pairs: Array
+    multipliers: Array
+    levels: Array
+    trust: float  # the reciprocal of the longest step for which the linearisation is any good
+
+
+def predictor_corrector(
+    pairs: Array, direction: Callable[[Array], Direction], least_gap: float
+) -> tuple[Direction, float]:
+    """Where to go, and how far. ``direction`` maps a wanted change in the products to a step.
+
+    This is Mehrotra's method with Gondzio's centrality correctors.
+    """
+
+    def reach(d: Direction) -> float:
+        return float(1 / max(1e-9, d.trust, -(d.pairs / pairs).min()))
+
+    def products_after(d: Direction, length: float) -> Array:
+        ahead = pairs + min(1.0, length) * d.pairs
+        return ahead[0] * ahead[1]
+
+    products = pairs[0] * pairs[1]
+    gap = products.sum()
+    predictor = direction(-products)
+    foresight = min(1.0, reach(predictor))
+    predicted = products_after(predictor, foresight).sum()
+    tau = min(gap, max(predicted**3 / gap**2, least_gap)) / len(products)
+
+    change = tau - products - predictor.pairs[0] * predictor.pairs[1]
+    best = direction(change)
+    longest = reach(best)
+    if longest < JAMMED:  # the second-order term assumes a full step, and misleads far from one
+        cautious = tau - products - foresight * predictor.pairs[0] * predictor.pairs[1]
+        if (longer := reach(other := direction(cautious))) > longest:
+            change, best, longest = cautious, other, longer
+    for _ in range(CORRECTORS):
+        if longest > 0.9:
+            break
+        ahead = products_after(best, 1.5 * longest + 0.15)
+        pull = np.clip(ahead, tau / OUTLIER, tau * OUTLIER) - ahead
+        change = change + np.maximum(pull, -tau * OUTLIER)
+        corrected = direction(change)
+        if (longer := reach(corrected)) < 1.01 * longest:
+            break
+        best, longest = corrected, longer
+    return best, min(1.0, (BOUNDARY if longest > 0.5 else CAREFUL) * longest)

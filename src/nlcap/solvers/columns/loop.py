@@ -1,0 +1,118 @@
+"""Column generation: step, price, certify and exchange, until the bounds meet."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, Protocol
+
+import numpy as np
+
+from nlcap.solvers.columns.master import Master
+from nlcap.solvers.columns.pricing import Pricing, excess
+from nlcap.solvers.columns.watch import Watch
+from nlcap.solvers.run import Run, Stop
+from nlcap.support.arrays import Array
+from nlcap.support.threads import serial_blas
+
+GOOD_STEP, MOST_SHORT_STEPS = 0.25, 4  # new columns wait for a step this long, or for this many
+SHRINK_ALL, SHRINK_SOME = 0.001, 0.05  # the least share of the gap that a step aims to leave
+EXCESS_SHARE = 0.1  # nor does it aim far below the worst violation, or new columns could not enter
+AIM_SHARE, OVERTIME = 0.05, 0.3  # once far below the wanted gap, it shrinks only this gently
+NEAR = 10.0  # witnesses are checked from this many times the wanted gap
+JUMP = 3.0  # times the gap: how far one step may deepen the worst violation, and never by over 1
+RETREATS = 8  # each takes back between 30% and 90% of a step that went further than that
+
+
+class Certifier(Protocol):
+    """Turns a master's iterate into witnesses for one measure, and hands them to its checker."""
+
+    def path_gap(self, certified_gap: float) -> float:
+        """A certified gap, in the master's own units."""
+
+    def offer_primal(self, master: Any) -> None:
+        """Have the masses checked."""
+
+    def hoped_gap(self, master: Any, score: float) -> float:
+        """The certified gap that a scan would give, if it found nothing above ``score``."""
+
+    def offer_dual(self, master: Any, hints: Array, clock: Run) -> Array:
+        """Have the multipliers checked, and return the best sequences that the scan met."""
+
+
+def generate_columns(
+    attempts: Iterable[tuple[Master, Pricing]], certifier: Certifier, run: Run
+) -> None:
+    """Run from the first starting point, and from the next one only if that stalls.
+
+    Whatever stops a run early, the checker sees its latest iterate first.
+    """
+    with serial_blas():
+        for master, pricing in attempts:
+            try:
+                with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+                    _iterate(master, pricing, certifier, run)
+            except (FloatingPointError, np.linalg.LinAlgError):
+                pass
+            except (Stop, KeyboardInterrupt):
+                _certify_quickly(master, certifier, run)
+                raise
+            if run.gap > run.tol:
+                _certify_quickly(master, certifier, run)
+            if run.gap <= run.tol:
+                return
+    raise Stop("stalled")
+
+
+def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -> None:
+    """Step until the bounds meet, or until steps no longer help."""
+    shrink = SHRINK_ALL if pricing.holds_all else SHRINK_SOME
+    worst, short_steps, priced, watch = 0.0, 0, master.position(), Watch(run)
+    while not (run.finished or watch.stalled):
+        wanted, gap = certifier.path_gap(run.aim), master.gap
+        floor = min(AIM_SHARE * wanted, OVERTIME * gap)
+        length = master.step(max(shrink * gap, EXCESS_SHARE * worst, floor))
+        short_steps = 0 if length >= GOOD_STEP else (short_steps + 1) % MOST_SHORT_STEPS
+
+        if near := master.gap < NEAR * certifier.path_gap(run.tol):
+            certifier.offer_primal(master)
+        elif watch.report_due():
+            _certify_quickly(master, certifier, run)
+
+        if not run.finished and (near if pricing.holds_all else not short_steps):
+            found, scores = pricing.candidates(master)
+            if near and _worth_scanning(certifier.hoped_gap(master, scores.max()), pricing, run):
+                best = certifier.offer_dual(master, found[[scores.argmax()]], run)
+                found = np.concatenate([found, best])
+                scores = np.concatenate([scores, master.scores(master.features.of(best))])
+            if not (pricing.holds_all or run.finished):
+                allowed = worst + min(1.0, max(JUMP * master.gap, 1000 * wanted))
+                worst = _retreat(master, priced, found[scores > 1], worst, allowed)
+                pricing.exchange(master, found, scores)
+                priced = master.position()
+        watch.end_step(master.gap)
+
+
+def _worth_scanning(hoped_gap: float, pricing: Pricing, run: Run) -> bool:
+    """A costly scan should finish the run. A cheap one need only narrow the interval."""
+    return hoped_gap < (0.9 * run.aim if pricing.listed is None else run.gap)
+
+
+def _retreat(
+    master: Master, position: Any, violated: Array, before: float, allowed: float
+) -> float:
+    """Take back as much of a step as ran deep into the constraints of missing columns.
+
+    A Newton step mends only about one unit of a violation, since it sits in an exponent.
+    """
+    M = master.features.of(violated)
+    for _ in range(RETREATS):
+        if (worst := excess(master.scores(M))) <= allowed:
+            break
+        master.retreat(position, float(np.clip((allowed - before) / (worst - before), 0.1, 0.7)))
+    return worst
+
+
+def _certify_quickly(master: Master, certifier: Certifier, run: Run) -> None:
+    """Get bounds for an iterate that is not the final one, without holding up the run."""
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, Stop):
+        certifier.offer_primal(master)
+        certifier.offer_dual(master, master.sequences, run.briefly(0.2 + min(run.seconds / 20, 1)))

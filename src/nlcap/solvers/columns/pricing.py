@@ -1,0 +1,102 @@
+"""Which columns to start from, to add and to drop. All heuristics: only the scan certifies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.boxes.sequences import all_sequences, bob_conditionals, distinct, row_keys
+from nlcap.solvers.columns.features import Features
+from nlcap.solvers.columns.master import Master
+from nlcap.support.arrays import Array
+
+HOLD_ALL = 64  # with no more columns than this, choosing among them costs more than it saves
+LIST_ALL = 2**19  # A·R·columns up to which NumPy scores them all, and no compiler is needed
+FIRST_SHARE, LEAST_FIRST = 1 / 3, 200  # first columns: a share of the multipliers, and a minimum
+NEW_SHARE, LEAST_NEW = 1 / 6, 20  # new columns in one round, likewise
+FULL_ASCENTS = 150  # from the heaviest columns, and as many again from fresh samples
+LIGHT = 0.3  # a column below this share of the mean mass may be dropped,
+LOOSE = 0.003  # if its constraint is also slack by this much more than the worst violation
+RETRIES = 2
+ALWAYS_KEPT = 64  # the most active columns stay whatever their mass; so few cost nothing
+
+
+class Pricing:
+    """Proposes columns for one box."""
+
+    def __init__(self, box: Box, features: Features, seed: int, drops: bool = True) -> None:
+        R, S, A, B = box.shape
+        self.features, self.rng, self.drops = features, np.random.default_rng(seed), drops
+        self.conditionals = bob_conditionals(box.probabilities).reshape(R * A, B, S)
+        count = features.sequence_count()
+        self.holds_all = count <= HOLD_ALL
+        self.listed = None
+        self.dropped = row_keys(np.zeros((0, B)))
+        if self.holds_all or A * R * count <= LIST_ALL:
+            self.listed = all_sequences(S, B, stop=count)
+            self.listed_features = features.of(self.listed)
+
+    def first_columns(self) -> Array:
+        """Uniformly random sequences would be too far from any model, so follow the box."""
+        if self.listed is not None and len(self.listed) <= LEAST_FIRST:
+            return self.listed
+        count = max(int(FIRST_SHARE * self.features.target.size), LEAST_FIRST)
+        return distinct(self.features.canonical(self.sample(count)))
+
+    def sample(self, count: int) -> Array:
+        """Sequences with each k_b drawn from P(s | r, a, b), for one random (r, a) each."""
+        rows = self.conditionals[self.rng.integers(len(self.conditionals), size=count)]
+        steps = np.cumsum(rows, axis=2)[:, :, :-1]
+        return (self.rng.random((*steps.shape[:2], 1)) > steps).sum(axis=2)
+
+    def candidates(self, master: Master) -> tuple[Array, Array]:
+        """Sequences that may violate the dual constraint, and their scores."""
+        if self.listed is not None:
+            return self.listed, master.scores(self.listed_features)
+        from nlcap.solvers.columns.ascent import climb
+
+        # Full ascents end on a few peaks. Stopping after one move, or two, gives many more columns.
+        w, table = master.w, master.ascent_scale * self.features.table(master.multipliers)
+        heavy = master.sequences[np.argsort(-master.q, kind="stable")]
+        near = climb(w, table, heavy, 1)
+        further = climb(w, table, near, 1)
+        starts = np.concatenate([further[:FULL_ASCENTS], self.sample(FULL_ASCENTS)])
+        peaks = climb(w, table, starts, 4 * table.shape[3])
+        found = distinct(self.features.canonical(np.concatenate([near, further, peaks])))
+        return found, master.scores(self.features.of(found))
+
+    def exchange(self, master: Master, found: Array, scores: Array) -> None:
+        """Add the most violated candidates, and drop what is of no use.
+
+        Only columns that are both light and far from tight are dropped: dropping by mass alone
+        stalls nearly local boxes, where every constraint is nearly tight. A column that comes
+        back after being dropped stays, so that the exchange cannot cycle.
+        """
+        if self.holds_all:
+            return
+        loose = self.drops & (1 - master.scores(master.M) > LOOSE + excess(scores))
+        keys = row_keys(master.sequences)
+        keep = ~loose | (master.q > LIGHT * master.q.mean()) | np.isin(keys, self.dropped)
+        keep[np.argsort(master.zeta / master.q, kind="stable")[:ALWAYS_KEPT]] = True
+        self.dropped = np.concatenate([self.dropped, keys[~keep]])
+        violated = np.flatnonzero(scores > 1)
+        ranked = self.features.canonical(
+            found[violated[np.argsort(-scores[violated], kind="stable")]]
+        )
+        most = max(int(NEW_SHARE * self.features.target.size), LEAST_NEW)
+        held = master.sequences[keep]
+        new = distinct(np.concatenate([held, ranked[: len(held) + most]]))[len(held) :][:most]
+        if len(new) or not keep.all():
+            master.exchange(keep, new)
+
+
+def pricings(box: Box, features: Features, seed: int) -> Iterator[Pricing]:
+    """The usual pricing and then, for the rare run that stalls, others that drop nothing."""
+    yield Pricing(box, features, seed)
+    for attempt in range(1, RETRIES + 1):
+        yield Pricing(box, features, seed + attempt, drops=False)
+
+
+def excess(scores: Array) -> float:
+    """The worst violation among some scores, as a logarithm."""
+    return float(np.log(scores.max(initial=1.0)))

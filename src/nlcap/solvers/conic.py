@@ -1,0 +1,139 @@
+"""Hand a CVXPY model to a conic solver, and read both witnesses from what it returns."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.certificates.ledger import Ledger
+from nlcap.certificates.witnesses import ClassicalModel, polished
+from nlcap.models import DualModel, PrimalModel, problem1, problem2, problem3, problem4
+from nlcap.solvers.channel import channel_capacity
+from nlcap.solvers.run import Run, Stop
+from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
+
+DEFAULT_SOLVER = "CLARABEL"
+IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
+LEAST_MASS = 1e-16  # a polish multiplies, so it could not move an entry that is exactly zero
+POLISHES = 3  # a conic solver's model can miss P by enough that one linear correction is too few
+
+
+def solve_conic(ledger: Ledger, run: Run, dual: bool, solver: str) -> None:
+    """Solve Problem 1 or 4 or, with a fixed input distribution, Problem 2 or 3."""
+    box, w = ledger.box, ledger.fixed_input
+    model: PrimalModel | DualModel
+    if dual:
+        model = problem4(box) if w is None else problem3(box, w)
+    else:
+        model = problem1(box) if w is None else problem2(box, w)
+    solve_problem(model.problem, solver, run)
+    if isinstance(model, DualModel):
+        weights, coefficients, rho, q = _read_dual(model, box, w)
+    else:
+        weights, coefficients, rho, q = _read_primal(model, box, w)
+    for idle in IDLE_WEIGHTS if w is None else (0.0,):
+        kept = np.where(weights > idle, weights, 0)
+        ledger.offer_multipliers(kept, coefficients / np.where(kept > 0, kept, np.inf)[:, None])
+    ledger.offer_model(ClassicalModel(model.sequences, rho, q), polish=False)
+    _offer_mended(ledger, ClassicalModel(model.sequences, rho, q))
+    run.record()
+
+
+def _offer_mended(ledger: Ledger, model: ClassicalModel) -> None:
+    """Polish the model, and give it the best q: the solver's may vanish where its y does not."""
+    if not np.isfinite(model.probabilities).all():
+        return
+    model = replace(model, probabilities=np.maximum(model.probabilities, LEAST_MASS))
+    for _ in range(POLISHES):
+        model = polished(model, ledger.box)
+    w, y = ledger.fixed_input, model.channel + LEAST_MASS
+    if w is None:
+        w = channel_capacity(y / y.sum(axis=1, keepdims=True), np.full(len(y), 1 / len(y)), 1e-13)
+    ledger.offer_model(replace(model, reference=w @ y))
+
+
+def _read_primal(model: PrimalModel, box: Box, w: Array | None) -> tuple[Array, ...]:
+    R, _, A, _ = box.shape
+    coefficients = np.zeros(box.shape)
+    coefficients.flat[model.cells] = -_known(model.marginals.dual_value)
+    weights = w if model.radius is None else _known(model.radius.dual_value).reshape(A)
+    rho = _known(model.rho.value).reshape(R, A, -1)
+    return np.asarray(weights), coefficients, rho, _known(model.reference.value)
+
+
+def _read_dual(model: DualModel, box: Box, w: Array | None) -> tuple[Array, ...]:
+    R, _, A, _ = box.shape
+    weights, coefficients = _known(model.input_distribution.value), _known(model.multipliers.value)
+    rho = np.array([_known(rows.dual_value) for rows in model.best_outcome])
+    if w is not None:  # Problem 3 is in λ, and its duals are wρ for the settings in use
+        coefficients, joint, rho = coefficients * w[:, None], rho, np.zeros((R, A, rho.shape[2]))
+        rho[:, w > 0] = joint / w[w > 0, None]
+    return weights, coefficients, rho, _known(model.feasible.dual_value).ravel()
+
+
+def _known(value: Any) -> Array:
+    if value is None:
+        raise Stop("solver_failed")
+    return np.asarray(value, dtype=float)
+
+
+def installed_solver(solver: object) -> str:
+    """The CVXPY name of a solver that is installed and has exponential cones."""
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
+
+    name = DEFAULT_SOLVER if solver is None else str(solver).upper()
+    installed = cp.installed_solvers()
+    usable = [
+        known
+        for known, interface in SOLVER_MAP_CONIC.items()
+        if known in installed and cp.ExpCone in interface.SUPPORTED_CONSTRAINTS
+    ]
+    if name not in usable:
+        cause = "has no exponential cones" if name in installed else "is not installed"
+        raise InputError(
+            f"The solver {solver!r} {cause}. Choose one of {', '.join(sorted(usable))}, or install "
+            "another that CVXPY supports."
+        )
+    return name
+
+
+def solve_problem(problem: cp.Problem, solver: str, run: Run) -> None:
+    """Solve as well as the solver can. Its status is ignored, since the checker will judge."""
+    run.check_clock()
+    left = None if run.time_limit is None else run.time_limit - run.seconds
+    options = _options(solver, min(run.tol / 100, 1e-8), left, run.max_iterations)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            problem.solve(solver=solver, **options)
+    except cp.SolverError:
+        run.check_clock()
+        raise Stop("solver_failed") from None
+
+
+def _options(
+    solver: str, accuracy: float, seconds: float | None, iterations: int | None
+) -> dict[str, Any]:
+    """Each solver's own words for an accuracy, a time limit and an iteration limit."""
+    options: dict[str, dict[str, Any]] = {
+        "CLARABEL": {
+            **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy / 100),
+            "accept_unknown": True,  # return the last iterate of a solve that stalls
+            "time_limit": seconds,
+            "max_iter": iterations,
+        },
+        "ECOS": {
+            **dict.fromkeys(("abstol", "reltol", "feastol"), accuracy / 10),
+            "max_iters": iterations or 500,
+        },
+        "SCS": {
+            **dict.fromkeys(("eps_abs", "eps_rel"), accuracy),
+            "time_limit_secs": seconds,
+            "max_iters": iterations,
+        },
+    }
+    return {key: value for key, value in options.get(solver, {}).items() if value is not None}

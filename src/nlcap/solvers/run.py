@@ -1,0 +1,119 @@
+"""When a solver should stop, and the record of how its bounds closed."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from nlcap.support.arrays import positive_number, real_number, whole_number
+from nlcap.support.errors import InputError
+
+DEFAULT_TOLERANCE = 1e-6
+
+# With no tolerance given, the default method aims past it while it makes progress: far enough to
+# round the sixth decimal correctly, and to give the tiny capacities of photon data their digits.
+AIM, RELATIVE_AIM, FINEST_AIM = 1e-7, 1e-5, 1e-12
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The best certified bounds after one iteration."""
+
+    iteration: int
+    seconds: float
+    lower: float
+    upper: float
+
+
+class Bounds(Protocol):
+    @property
+    def lower(self) -> float: ...
+    @property
+    def upper(self) -> float: ...
+
+
+class Stop(Exception):
+    """Ends a solver from wherever it is. The argument is the result's ``stop_reason``."""
+
+
+class Run:
+    """One solver's tolerance, clock, callback and history."""
+
+    def __init__(
+        self,
+        bounds: Bounds,
+        tol: float | None = None,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        callback: Callable[[Progress], object] | None = None,
+    ) -> None:
+        self.bounds, self.callback, self.max_iterations = bounds, callback, max_iterations
+        self.tol, self._explicit = tol or DEFAULT_TOLERANCE, tol is not None
+        self.time_limit, self._start = time_limit, time.perf_counter()
+        self.history: list[Progress] = []
+
+    @classmethod
+    def checked(
+        cls,
+        bounds: Bounds,
+        tol: float | None,
+        time_limit: float | None,
+        max_iterations: int | None = None,
+        callback: Callable[[Progress], object] | None = None,
+    ) -> "Run":
+        """A run with a user's arguments."""
+        if callback is not None and not callable(callback):
+            raise InputError("callback must be a function of one argument, the progress so far.")
+        return cls(
+            bounds,
+            None if tol is None else positive_number(tol, "tol"),
+            None if time_limit is None else real_number(time_limit, "time_limit", 0),
+            None if max_iterations is None else whole_number(max_iterations, "max_iterations", 1),
+            callback,
+        )
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def gap(self) -> float:
+        return self.bounds.upper - self.bounds.lower
+
+    @property
+    def aim(self) -> float:
+        """The gap to work toward: the tolerance first, and then more digits if none was given."""
+        if self._explicit or self.gap > self.tol:
+            return self.tol
+        return min(AIM, max(RELATIVE_AIM * self.bounds.lower, FINEST_AIM))
+
+    @property
+    def finished(self) -> bool:
+        return self.gap <= self.aim
+
+    def briefly(self, seconds: float) -> "Run":
+        """A clock of its own, for a piece of work that may be abandoned."""
+        return Run(self.bounds, time_limit=seconds)
+
+    def check_clock(self) -> None:
+        if self.time_limit is not None and self.seconds >= self.time_limit:
+            raise Stop("time_limit")
+
+    def record(self) -> None:
+        """Note the bounds at the end of an iteration, and stop if a limit or the callback asks."""
+        progress = Progress(
+            len(self.history) + 1, self.seconds, self.bounds.lower, self.bounds.upper
+        )
+        self.history.append(progress)
+        if self.callback is not None and _is_true(self.callback(progress)):
+            raise Stop("callback")
+        if self.max_iterations is not None and len(self.history) >= self.max_iterations:
+            raise Stop("iteration_limit")
+        self.check_clock()
+
+
+def _is_true(answer: object) -> bool:
+    """Only a boolean counts, so that a callback may end in ``file.write(...)`` or the like."""
+    return isinstance(answer, bool | np.bool_) and bool(answer)

@@ -1,0 +1,1 @@
+"""Plumbing that knows nothing of Bell correlations: errors, arrays, files, threads, printing."""

@@ -1,0 +1,83 @@
+"""Turn what users pass into arrays and numbers, or say why that cannot be done."""
+
+import math
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nlcap.support.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+
+EPSILON = float(np.finfo(float).eps)
+TINY = 1e-300  # stands in for zero under a logarithm or a division
+LN2 = math.log(2)  # nats in a bit
+
+
+def real_array(values: ArrayLike, name: str) -> Array:
+    """Copy ``values`` into a new array of floats."""
+    if np.ma.is_masked(values):
+        raise InputError(f"The {name} are a masked array. Fill in the masked entries.")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"The {name} are ragged. Give every row the same length.") from None
+    if array.dtype.kind == "c":
+        if np.abs(array.imag).max(initial=0) > 1e-12:  # more than a Born rule's rounding
+            raise InputError(f"The {name} have imaginary parts. They must be real numbers.")
+        array = array.real
+    numeric = array.dtype.kind in "biuf" or (
+        array.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in array.flat)
+    )
+    if not numeric:
+        raise InputError(f"The {name} must be an array of numbers, and hold something else.")
+    try:
+        return np.array(array, dtype=float, order="C")
+    except OverflowError:
+        raise InputError(f"The {name} hold a number too large for a float. Check it.") from None
+
+
+def finite_array(values: ArrayLike, name: str) -> Array:
+    """Like `real_array`, and refuse NaN and infinity."""
+    array = real_array(values, name)
+    if not np.isfinite(array).all():
+        raise InputError(f"The {name} hold NaN or infinity. Every entry must be a finite number.")
+    return array
+
+
+def frozen(array: Array) -> Array:
+    """A copy that cannot be made writable again, because bytes own its memory."""
+    return np.frombuffer(array.tobytes(), dtype=array.dtype).reshape(array.shape)
+
+
+def real_number(
+    value: object, name: str, least: float = -math.inf, most: float = math.inf
+) -> float:
+    """Check a finite scalar argument against a closed range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _is_finite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not least <= float(value) <= most:
+        allowed = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise InputError(f"{name} must be {allowed}, not {value}.")
+    return float(value)
+
+
+def _is_finite(number: Any) -> bool:
+    return bool(abs(number) < 1e308)  # unlike math.isfinite, this takes an int of any size
+
+
+def positive_number(value: object, name: str) -> float:
+    """Check a scalar argument that must be finite and above zero."""
+    number = real_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be greater than 0, not {value}.")
+    return number
+
+
+def whole_number(value: object, name: str, least: int = 0) -> int:
+    """Check an integer argument."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)

@@ -1,0 +1,20 @@
+"""How kernels are compiled. Only a file of kernels imports this, since Numba is slow to load."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, cache on disk, and release the GIL so that threads run side by side.
+
+    Fast maths lets loops vectorise. Kernels must therefore be given finite numbers only.
+    """
+    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # there is no folder that a cache could be written to
+        return cast(Function, numba.njit(**options)(function))

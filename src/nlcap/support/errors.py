@@ -1,0 +1,17 @@
+"""The errors and warnings that nlcap raises on purpose."""
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause and a remedy."""
+
+
+class TooLargeError(InputError):
+    """The problem is past a documented size limit. Nothing large was allocated."""
+
+
+class CertificateError(InputError):
+    """A certificate is malformed, or claims more than its witnesses prove."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The bounds hold, but are further apart than the tolerance."""

@@ -1,0 +1,63 @@
+"""Print an interval with the digits that it supports."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+MOST_DIGITS = 9  # significant digits; more would only show rounding
+
+
+def _text(number: Decimal) -> str:
+    if number == 0:
+        return "0"
+    return f"{number:e}" if abs(number) < Decimal("1e-4") else f"{number:f}"
+
+
+def _place(lower: float, upper: float) -> int:
+    """The power of ten of the last digit that the interval fixes, to within one unit."""
+    width = max(upper - lower, max(abs(lower), abs(upper)) * 10.0**-MOST_DIGITS, 1e-30)
+    return math.ceil(math.log10(width))
+
+
+def format_value(lower: float, upper: float) -> str:
+    """The middle of an interval, to at most six significant digits.
+
+    >>> format_value(0.03495281, 0.03495289), format_value(0.0, 3e-13), format_value(0.1, 0.3)
+    ('0.034953', '0', '0.2')
+    """
+    middle = Decimal((lower + upper) / 2)
+    if lower <= 0 <= upper < 1e-6:
+        return "0"
+    finest = -6 if middle >= Decimal("0.01") else middle.adjusted() - 4
+    place = min(max(_place(lower, upper), finest), middle.adjusted())
+    return _text(middle.quantize(Decimal(1).scaleb(place)))
+
+
+def format_bounds(lower: float, upper: float) -> tuple[str, str]:
+    """Both ends of an interval, rounded outward so that what is printed still holds.
+
+    >>> format_bounds(0.034952812, 0.034952891)
+    ('0.034952812', '0.034952891')
+    """
+    unit = Decimal(1).scaleb(_place(lower, upper) - 2)
+    return (
+        _text(Decimal(repr(lower)).quantize(unit, ROUND_FLOOR)),
+        _text(Decimal(repr(upper)).quantize(unit, ROUND_CEILING)),
+    )
+
+
+def format_interval(lower: float, upper: float) -> str:
+    """``[lower, upper]``, rounded outward."""
+    return "[{}, {}]".format(*format_bounds(lower, upper))
+
+
+def format_duration(seconds: float) -> str:
+    """A rough time, in the unit that a person would choose."""
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.3g} seconds"
+
+
+def plural(count: int, noun: str) -> str:
+    """``1 setting``, ``2 settings``."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
