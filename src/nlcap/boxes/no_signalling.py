@@ -8,6 +8,8 @@ from nlcap.support.arrays import EPSILON, Array
 
 MACHINE_RESIDUAL = 8 * EPSILON  # what rounding alone leaves in a sum of probabilities
 RIDGE = 1e-13  # zeros make some conditions repeat others; this keeps the system solvable
+LEAST_VARIANCE = 1e-8  # without it, the ridge would keep the tiniest cells from moving at all
+LEAST_SHARE = 1e-3  # of a cell, that one projection leaves: a cell set to zero could not return
 MAX_PROJECTIONS = 50  # two are usual; cells that are driven to zero take more
 
 
@@ -86,8 +88,9 @@ def nearest_box(table: Array, measured: Array) -> Array:
     matrix, totals = conditions(table.shape, measured)
     for _ in range(MAX_PROJECTIONS):
         cells = table.ravel()
-        factor = 1 + correction(matrix, totals - matrix @ cells, cells)
-        table = (cells * np.maximum(factor, 0)).reshape(table.shape)
+        variance = np.clip(LEAST_VARIANCE, cells, cells / LEAST_VARIANCE)
+        change = variance * correction(matrix, totals - matrix @ cells, variance)
+        table = np.maximum(cells + change, LEAST_SHARE * cells).reshape(table.shape)
         if residual(table, measured) <= machine_residual(table.shape):
             break
     return table

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from nlcap.cli import options
+from nlcap.cli.reading import reading_options
 
 
 @click.command()
@@ -27,7 +28,15 @@ from nlcap.cli import options
 @click.option("--upper-only", is_flag=True, help="Skip the lower bound, for very many settings.")
 @options.as_json
 @click.option("--certificate", metavar="OUT", help="Save both witnesses, for `nlcap verify`.")
-def capacity(file: str, direction: str, as_json: bool, certificate: str | None, **how: Any) -> None:
+@reading_options
+def capacity(
+    file: str,
+    how_to_read: dict[str, Any],
+    direction: str,
+    as_json: bool,
+    certificate: str | None,
+    **how: Any,
+) -> None:
     """Find the nonlocal capacity of the box in FILE.
 
     FILE is a CSV table with the columns a, b (settings), r, s (outcomes) and count or probability;
@@ -43,10 +52,11 @@ def capacity(file: str, direction: str, as_json: bool, certificate: str | None, 
     """
     from nlcap.cli import report
     from nlcap.cli.progress import watched
+    from nlcap.cli.understood import reading_json, reading_rows
     from nlcap.files.reading import read_and_explain
     from nlcap.measures.capacity import capacity
 
-    reading = read_and_explain(file)
+    reading = read_and_explain(file, **how_to_read)
     options.check_output(certificate, file)
     swap = direction in ("bob-to-alice", "ba")
     with watched("Capacity") as callback:
@@ -54,10 +64,10 @@ def capacity(file: str, direction: str, as_json: bool, certificate: str | None, 
 
     if as_json:
         about = {"unit": "bits", "direction": "bob-to-alice" if swap else "alice-to-bob"}
-        report.echo_json(report.result_json(result) | about | report.reading_json(file, reading))
+        report.echo_json(report.result_json(result) | about | reading_json(file, reading))
     else:
         who = "Bob to Alice" if swap else "Alice to Bob"
-        report.echo_rows([*report.reading_rows(file, reading), *report.capacity_rows(result, who)])
+        report.echo_rows([*reading_rows(file, reading), *report.capacity_rows(result, who)])
     if certificate is not None:  # after the report, so that a full disk does not lose the answer
         result.save(certificate)
         if not as_json:

@@ -41,6 +41,8 @@ def solve_conic(ledger: Ledger, run: Run, dual: bool, solver: str) -> None:
     ledger.offer_model(ClassicalModel(model.sequences, rho, q), polish=False)
     _offer_mended(ledger, ClassicalModel(model.sequences, rho, q))
     run.record()
+    if run.max_iterations is not None:
+        raise Stop("iteration_limit")
 
 
 def _offer_mended(ledger: Ledger, model: ClassicalModel) -> None:
@@ -133,7 +135,7 @@ def _options(
         "SCS": {
             **dict.fromkeys(("eps_abs", "eps_rel"), accuracy),
             "time_limit_secs": seconds,
-            "max_iters": iterations,
+            "max_iters": iterations or 20_000,  # on a box with zeros it would never stop sooner
         },
     }
     return {key: value for key, value in options.get(solver, {}).items() if value is not None}

@@ -1,7 +1,7 @@
 """One predictor-corrector step along a central path, whatever the equations are.
 
 An iterate holds ``pairs[2, j]``: positive unknowns whose products the path drives to zero together.
-The sum of the products is the duality gap.
+Their weighted sum is the duality gap.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from nlcap.support.arrays import Array
 BOUNDARY = 0.97  # the share of the way to the boundary that a step may go
 CAREFUL = 0.85  # the same after a short step, which would otherwise make the next one shorter
 JAMMED = 0.3  # a step shorter than this is tried again with a smaller second-order term
+BLOWN_UP = 3.0  # and one that multiplies the gap by this, with none
 CORRECTORS = 2  # each costs a solve but no factorisation; a third rarely pays
 OUTLIER = 10.0  # a corrector pulls back the products that are this many times off the target
 
@@ -28,34 +29,47 @@ class Direction(NamedTuple):
 
 
 def predictor_corrector(
-    pairs: Array, direction: Callable[[Array], Direction], least_gap: float
+    pairs: Array,
+    weights: Array,
+    solve: Callable[[Array], Direction],
+    least_gap: float,
+    careful: bool,
 ) -> tuple[Direction, float]:
-    """Where to go, and how far. ``direction`` maps a wanted change in the products to a step.
+    """Where to go, and how far. ``solve`` maps a wanted change in the products to a step.
 
-    This is Mehrotra's method with Gondzio's centrality correctors.
+    This is Mehrotra's method with Gondzio's centrality correctors. A ``careful`` step is slower
+    and surer.
     """
+
+    def direction(change: Array) -> Direction:
+        return solve(change / weights)
 
     def reach(d: Direction) -> float:
         return float(1 / max(1e-9, d.trust, -(d.pairs / pairs).min()))
 
     def products_after(d: Direction, length: float) -> Array:
         ahead = pairs + min(1.0, length) * d.pairs
-        return ahead[0] * ahead[1]
+        return weights * ahead[0] * ahead[1]
 
-    products = pairs[0] * pairs[1]
+    products = weights * pairs[0] * pairs[1]
     gap = products.sum()
     predictor = direction(-products)
     foresight = min(1.0, reach(predictor))
     predicted = products_after(predictor, foresight).sum()
     tau = min(gap, max(predicted**3 / gap**2, least_gap)) / len(products)
 
-    change = tau - products - predictor.pairs[0] * predictor.pairs[1]
-    best = direction(change)
-    longest = reach(best)
-    if longest < JAMMED:  # the second-order term assumes a full step, and misleads far from one
-        cautious = tau - products - foresight * predictor.pairs[0] * predictor.pairs[1]
-        if (longer := reach(other := direction(cautious))) > longest:
-            change, best, longest = cautious, other, longer
+    def with_second_order(share: float) -> tuple[Array, Direction, float]:
+        change = tau - products - share * weights * predictor.pairs[0] * predictor.pairs[1]
+        d = direction(change)
+        return change, d, reach(d)
+
+    # The second-order term assumes a full predictor step, and far from one it can mislead.
+    change, best, longest = with_second_order(foresight**2 if careful else 1.0)
+    if longest < JAMMED and (other := with_second_order(foresight))[2] > longest:
+        change, best, longest = other
+    if products_after(best, longest).sum() > BLOWN_UP * gap:
+        change, best, longest = with_second_order(0.0)
+
     for _ in range(CORRECTORS):
         if longest > 0.9:
             break

@@ -69,7 +69,7 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
     while not (run.finished or watch.stalled):
         wanted, gap = certifier.path_gap(run.aim), master.gap
         floor = min(AIM_SHARE * wanted, OVERTIME * gap)
-        length = master.step(max(shrink * gap, EXCESS_SHARE * worst, floor))
+        length = master.step(max(shrink * gap, EXCESS_SHARE * worst, floor), pricing.careful)
         short_steps = 0 if length >= GOOD_STEP else (short_steps + 1) % MOST_SHORT_STEPS
 
         if near := master.gap < NEAR * certifier.path_gap(run.tol):

@@ -21,8 +21,7 @@ from nlcap.support.arrays import Array
 
 PROXIMAL = 0.05  # times the gap: the pull on λ that lets a set of columns hold no model yet
 PROXIMAL_ALL = 1e-3  # with every column held, it only steadies the multipliers of zero cells
-NEW_MASS = 10.0  # a new column starts this many times above the path, so that it can grow fast
-MOST_NEW_MASS = 0.1  # but with at most this share of the mean mass
+MOST_NEW_MASS = 0.1  # a new column starts on the path, but with at most this share of the mean mass
 
 
 class Master(ABC):
@@ -72,16 +71,29 @@ class Master(ABC):
         """Newton's equations at this point, as a map from a change in the products to a step."""
 
     @property
+    def weights(self) -> Array:
+        """The path holds x z at τ / √(A w) for a setting that is going idle.
+
+        Solving for its masses as finely as for the others would jam the steps, and not solving for
+        them at all would spoil the upper bound, which is a maximum over the settings.
+        """
+        weights = np.ones(self.pairs.shape[1])
+        self.split(weights)[0][:] = np.sqrt(np.minimum(1, len(self.w) * self.w))[:, None]
+        return weights
+
+    @property
     def gap(self) -> float:
-        return float(self.pairs[0] @ self.pairs[1])
+        return float(self.weights * self.pairs[0] @ self.pairs[1])
 
     def scores(self, M: Array) -> Array:
         """Σ_a w load(max_r Λ) for columns with features M. The dual asks that it be ≤ 1."""
         return self.w @ self.response(self.features.totals(self.multipliers, M).max(axis=0))[2]
 
-    def step(self, least_gap: float) -> float:
+    def step(self, least_gap: float, careful: bool) -> float:
         """Move along the path, toward a gap of no less than ``least_gap``; return how far."""
-        direction, length = predictor_corrector(self.pairs, self.linearise(), least_gap)
+        direction, length = predictor_corrector(
+            self.pairs, self.weights, self.linearise(), least_gap, careful
+        )
         self.pairs += length * direction.pairs
         self.multipliers += length * direction.multipliers
         self.levels += length * direction.levels
@@ -102,7 +114,7 @@ class Master(ABC):
         totals = self.features.totals(self.multipliers, self.features.of(new))
         top = totals.max(axis=0)
         zeta = np.maximum(np.abs(self.w @ self.response(top)[2] - 1), np.sqrt(tau))
-        q = np.minimum(NEW_MASS * tau / zeta, MOST_NEW_MASS / len(self.q))
+        q = np.minimum(tau / zeta, MOST_NEW_MASS / len(self.q))
         lift = self.lift(top, zeta)
         z = top - totals + lift
         x = q * self.response(top + lift)[0] / (z * (1 / z).sum(axis=0))

@@ -17,16 +17,16 @@ NEW_SHARE, LEAST_NEW = 1 / 6, 20  # new columns in one round, likewise
 FULL_ASCENTS = 150  # from the heaviest columns, and as many again from fresh samples
 LIGHT = 0.3  # a column below this share of the mean mass may be dropped,
 LOOSE = 0.003  # if its constraint is also slack by this much more than the worst violation
-RETRIES = 2
+RETRIES = 2  # fresh starts after a stall, which happens to fewer than one box in a thousand
 ALWAYS_KEPT = 64  # the most active columns stay whatever their mass; so few cost nothing
 
 
 class Pricing:
     """Proposes columns for one box."""
 
-    def __init__(self, box: Box, features: Features, seed: int, drops: bool = True) -> None:
+    def __init__(self, box: Box, features: Features, seed: int, careful: bool = False) -> None:
         R, S, A, B = box.shape
-        self.features, self.rng, self.drops = features, np.random.default_rng(seed), drops
+        self.features, self.rng, self.careful = features, np.random.default_rng(seed), careful
         self.conditionals = bob_conditionals(box.probabilities).reshape(R * A, B, S)
         count = features.sequence_count()
         self.holds_all = count <= HOLD_ALL
@@ -74,7 +74,7 @@ class Pricing:
         """
         if self.holds_all:
             return
-        loose = self.drops & (1 - master.scores(master.M) > LOOSE + excess(scores))
+        loose = (not self.careful) & (1 - master.scores(master.M) > LOOSE + excess(scores))
         keys = row_keys(master.sequences)
         keep = ~loose | (master.q > LIGHT * master.q.mean()) | np.isin(keys, self.dropped)
         keep[np.argsort(master.zeta / master.q, kind="stable")[:ALWAYS_KEPT]] = True
@@ -91,10 +91,10 @@ class Pricing:
 
 
 def pricings(box: Box, features: Features, seed: int) -> Iterator[Pricing]:
-    """The usual pricing and then, for the rare run that stalls, others that drop nothing."""
+    """The usual pricing and then, for the rare run that stalls, careful ones, which drop nothing."""
     yield Pricing(box, features, seed)
     for attempt in range(1, RETRIES + 1):
-        yield Pricing(box, features, seed + attempt, drops=False)
+        yield Pricing(box, features, seed + attempt, careful=True)
 
 
 def excess(scores: Array) -> float:

@@ -1,0 +1,162 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import nlcap
+from nlcap import capacity
+from nlcap.solvers.columns import newton
+from nlcap.solvers.columns.features import Features, FlipFeatures, features_for
+from nlcap.solvers.columns.master import Master
+
+import oracles
+import samples
+import stress
+
+# These once jammed: on the input distribution, on an idle setting, or on rare outcomes.
+HARD = [4, 42, 71, 151, 223, 359, 455, 638, 942, 1416, 1686, 1774, 2073, 2097, 3171]
+
+
+@pytest.mark.parametrize("seed", [*range(100, 148), *HARD])
+def test_a_sample_of_the_stress_run(seed):
+    assert stress.faults(seed)[2] == []
+
+
+@pytest.mark.slow
+def test_a_thousand_varied_boxes():
+    assert [seed for seed in range(1000) if stress.faults(seed)[2]] == []
+
+
+@pytest.mark.parametrize("P", [samples.singlet(4), samples.qudits(3), samples.partly_entangled(4)])
+def test_coordinates_agree_with_the_tables_that_they_stand_for(P):
+    features, rng = features_for(nlcap.Box(P)), np.random.default_rng(0)
+    listed, multipliers = oracles.sequences(*P.shape[1::2]), rng.normal(size=features.target.shape)
+    table, M = features.table(multipliers), features.of(listed)
+    assert_allclose(features.totals(multipliers, M), oracles.totals(table, listed), atol=1e-12)
+    assert_allclose((multipliers * features.target).sum(), (table * P).sum())
+    assert_allclose(features.coordinates(table), multipliers, atol=1e-12)
+    x = rng.random((P.shape[0], P.shape[2], len(listed)))
+    assert_allclose(
+        np.vdot(features.moments(x, M), multipliers), np.vdot(x, features.totals(multipliers, M))
+    )
+
+
+def test_flip_symmetry_is_found_only_where_it_holds():
+    assert type(features_for(nlcap.Box(samples.singlet(3)))) is FlipFeatures
+    assert type(features_for(nlcap.Box(samples.partly_entangled(3, 0.999999)))) is Features
+
+
+@pytest.mark.parametrize("form", [newton._whole, newton._in_columns, newton._in_multipliers])
+def test_each_elimination_solves_the_same_system(form, monkeypatch):
+    monkeypatch.setattr(newton, "TASK_FLOPS", 1)
+    rng, (A, d, K) = np.random.default_rng(0), (5, 4, 7)
+    roots, G, c = rng.normal(size=(A, d, d)), rng.normal(size=(A, d, K)), rng.random(K)
+    blocks, f, h = (
+        roots @ roots.transpose(0, 2, 1),
+        rng.normal(size=(2, A * d)),
+        rng.normal(size=(2, K)),
+    )
+    for rows in 1, 2:
+        multipliers, masses = form(blocks.copy(), G.__getitem__, c)(f[:rows], h[:rows])
+        pulled = np.einsum("aij,naj->nai", blocks, multipliers.reshape(rows, A, d)).reshape(
+            rows, -1
+        )
+        assert_allclose(pulled + masses @ G.reshape(-1, K).T, f[:rows], atol=1e-8)
+        assert_allclose(multipliers @ G.reshape(-1, K) - c * masses, -h[:rows], atol=1e-8)
+
+
+def test_two_hundred_settings_for_alice():
+    alice, bob = samples.directions(200)
+    result = capacity(nlcap.boxes.singlet(alice, bob[:8]), tol=1e-6)
+    P = result.box.probabilities
+    assert result.converged
+    assert result.lower <= oracles.plain_lower_bound(
+        P, result.input_distribution, result.multipliers
+    )
+
+
+def test_repeated_settings_do_not_count_toward_the_limit(tmp_path):
+    copies = np.arange(80) % 4
+    result = capacity(samples.singlet(4)[:, :, copies][:, :, :, copies])
+    result.save(tmp_path / "proof.json")
+    assert nlcap.verify(tmp_path / "proof.json").lower == pytest.approx(0.097716, abs=1e-6)
+
+
+def test_a_fixed_input_distribution_with_many_settings():
+    result = capacity(samples.planar(20), input_distribution=np.full(20, 0.05))
+    assert result.value == pytest.approx(0.204747, abs=1e-6)  # uniform is best, by symmetry
+
+
+def test_the_answer_depends_on_the_seed_alone(monkeypatch):
+    P = samples.partly_entangled(18)
+    first = capacity(P, tol=1e-6, seed=3)
+    monkeypatch.setenv("NLCAP_THREADS", "1")
+    monkeypatch.setattr("nlcap.solvers.columns.watch.REPORT_SECONDS", 0)
+    second = capacity(P, tol=1e-6, seed=3, callback=lambda _: None)
+    assert (first.lower, first.upper) == (second.lower, second.upper)
+    assert np.array_equal(first.multipliers, second.multipliers)
+    assert any(0 < step.lower < step.upper - 1e-3 for step in second.history)
+    assert len(first.model.sequences) < 1000
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        lambda v: samples.noisy_pr(0.7 * v),
+        lambda v: nlcap.boxes.noisy(nlcap.boxes.cglmp(3), v),
+        lambda v: samples.singlet(12, 0, v),
+        lambda v: nlcap.boxes.noisy(samples.partly_entangled(8)[:, :, [0, *range(8)]], v),
+    ],
+)
+def test_a_warm_start_saves_steps(family):
+    earlier, cold = capacity(family(1), tol=1e-6), capacity(family(0.999), tol=1e-6)
+    warm = capacity(family(0.999), tol=1e-6, warm_start=earlier)
+    assert warm.value == pytest.approx(cold.value, abs=1e-6)
+    assert warm.iterations <= 0.6 * cold.iterations
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_useless_warm_start_does_no_harm(seed):
+    rng, P = np.random.default_rng(seed), samples.varied(seed, 512)[1]
+    other = 0.9 * P + 0.1 * samples.nonlocal_vertex(rng, P.shape)
+    for source, target in (other, P), (P, other):
+        warm = capacity(target, tol=1e-6, warm_start=capacity(source))
+        assert warm.value == pytest.approx(capacity(target).value, abs=1e-6)
+
+
+def test_ctrl_c_returns_the_bounds_so_far():
+    def press(progress):
+        if progress.iteration == 20:
+            raise KeyboardInterrupt
+
+    with pytest.warns(nlcap.ConvergenceWarning, match="interrupted"):
+        result = capacity(samples.singlet(20), callback=press)
+    assert result.stop_reason == "interrupted"
+    assert 0.15 < result.lower < 0.216165 < result.upper < 0.3
+
+
+def test_a_breakdown_keeps_the_best_witnesses(monkeypatch):
+    step = Master.step
+
+    def fragile(master, *arguments):
+        if master.gap < 1e-3:
+            master.pairs[:] = np.nan
+        return step(master, *arguments)
+
+    monkeypatch.setattr(Master, "step", fragile)
+    with pytest.warns(nlcap.ConvergenceWarning):
+        result = capacity(samples.singlet(6))
+    assert result.stop_reason == "stalled"
+    assert 0 <= result.lower < 0.115975 < result.upper < np.inf
+
+
+def test_an_impossible_tolerance_stops_with_tight_bounds():
+    with pytest.warns(nlcap.ConvergenceWarning, match="Raise tol"):
+        assert capacity(nlcap.boxes.cglmp(3, [1, 0.62, 1]), tol=1e-18).gap < 1e-10
+
+
+@pytest.mark.parametrize(("m", "expected"), [(3, 0.150698), (27, 0.206333)])
+def test_the_upper_bound_alone_needs_no_scan(monkeypatch, m, expected):
+    monkeypatch.setattr("nlcap.certificates.ledger.scan", None)
+    result = capacity(samples.planar(m), upper_only=True)
+    assert (result.lower, result.converged, result.stop_reason) == (0, False, "upper_only")
+    assert result.upper == pytest.approx(expected, abs=2e-6)

@@ -1,0 +1,43 @@
+import doctest
+import importlib
+import pkgutil
+import subprocess
+import sys
+from importlib.resources import files
+
+import nlcap
+
+MODULES = [m.name for m in pkgutil.walk_packages(nlcap.__path__, "nlcap.") if "__" not in m.name]
+HEAVY = {"cvxpy", "numba", "matplotlib"}
+
+
+def loaded_by(code):
+    script = f"import sys, nlcap\n{code}\nprint(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+
+
+def test_importing_loads_nothing_heavy():
+    assert not loaded_by("") & {*HEAVY, "scipy"}
+
+
+def test_a_small_box_waits_for_neither_cvxpy_nor_a_compiler():
+    code = "import nlcap.cli; nlcap.cli.main(['capacity', 'delft2015'], standalone_mode=False)"
+    assert not loaded_by(code) & HEAVY
+
+
+def test_verify_loads_no_solver(tmp_path):
+    nlcap.capacity(nlcap.boxes.tsirelson()).save(tmp_path / "proof.json")
+    loaded = loaded_by(f"nlcap.verify({str(tmp_path / 'proof.json')!r})")
+    assert not loaded & {*HEAVY, "nlcap.solvers", "nlcap.models"}
+
+
+def test_every_public_name_loads():
+    assert all(getattr(nlcap, name) is not None for name in nlcap.__all__)
+    assert not hasattr(nlcap, "no_such_name")
+    assert (files("nlcap") / "py.typed").is_file()
+
+
+def test_the_examples_in_the_docstrings():
+    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(result.attempted for result in results) > 10
+    assert sum(result.failed for result in results) == 0
