@@ -4,14 +4,17 @@ Objectives and multipliers are in nats, so that the duals are the paper's own. E
 gives the optimal value in bits. What a solver returns is not a proof; `nlcap.capacity` checks it.
 """
 
+from nlcap.models.confidence import ConfidenceModel, confidence_problem
 from nlcap.models.dual import DualModel, problem3, problem4
 from nlcap.models.primal import PrimalModel, problem1, problem2
 from nlcap.models.tables import box_variable
 
 __all__ = [
+    "ConfidenceModel",
     "DualModel",
     "PrimalModel",
     "box_variable",
+    "confidence_problem",
     "problem1",
     "problem2",
     "problem3",

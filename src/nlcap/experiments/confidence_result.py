@@ -1,0 +1,64 @@
+"""The result of `nlcap.confidence_bound`."""
+
+import html
+from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Context
+
+from nlcap.boxes.box import Box
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.support.arrays import Array
+
+SHOWN_DIGITS = 4  # one more trial changes the later ones
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConfidenceBound:
+    """A one-sided lower confidence bound on the capacity. docs/statistics.md shows how to check it.
+
+    Attributes
+    ----------
+    lower, level
+        The bound in bits, and how often such a bound is meant to be at most the true capacity.
+    method
+        ``"likelihood"`` or ``"inequality"``.
+    assumptions
+        What ``level`` rests on, in a few sentences.
+    box
+        The no-signalling fit, with its counts.
+    threshold
+        For ``"likelihood"``: the greatest deviance, 2 Σ N log(fit / P), of a box in the region.
+    least_box
+        For ``"likelihood"``: the table ``[r, s, a, b]`` of least capacity that was found there.
+    input_distribution, multipliers, alice_shift, bob_shift
+        For ``"likelihood"``, the witnesses of ``lower``: w[a], λ[r, s, a, b] in nats, α[r, a, b]
+        and β[s, a, b]. None when ``lower`` is 0, which needs no proof.
+    inequality, violation
+        For ``"inequality"``: the inequality, and the lower confidence bound on its violation.
+    """
+
+    lower: float
+    level: float
+    method: str
+    assumptions: str
+    box: Box
+    threshold: float | None = None
+    least_box: Array | None = None
+    input_distribution: Array | None = None
+    multipliers: Array | None = None
+    alice_shift: Array | None = None
+    bob_shift: Array | None = None
+    inequality: BellInequality | None = None
+    violation: float | None = None
+
+    def __repr__(self) -> str:
+        shown = float(Context(SHOWN_DIGITS, ROUND_FLOOR).create_decimal(repr(self.lower)))
+        how = (
+            "finite-sample, from a fixed inequality"
+            if self.threshold is None
+            else f"likelihood region, threshold {self.threshold:.3f}"
+        )
+        return f"Nonlocal capacity ≥ {shown:g} bits at {100 * self.level:.12g}% confidence ({how})"
+
+    def _repr_html_(self) -> str:
+        claim, assumptions = html.escape(repr(self)), html.escape(self.assumptions)
+        return f"<p><b>{claim}</b><br><small>{assumptions}</small></p>"
