@@ -1,5 +1,7 @@
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,8 @@ from nlcap import InputError, read
 
 import samples
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*signal strongly")  # COUNTS is drawn at random
+
 DATA = Path(__file__).parents[1] / "data"
 COUNTS = np.random.default_rng(0).integers(900, 3000, (2, 3, 3, 2))
 
@@ -18,16 +22,6 @@ COUNTS = np.random.default_rng(0).integers(900, 3000, (2, 3, 3, 2))
 def long_table(array, name="count", spell=str, delimiter=","):
     rows = [(a, b, r, s, spell(x)) for (r, s, a, b), x in np.ndenumerate(array)]
     return "".join(delimiter.join(map(str, row)) + "\n" for row in [(*"abrs", name), *rows])
-
-
-@pytest.fixture
-def written(tmp_path):
-    def write(content, name="data.csv", encoding="utf-8"):
-        path = tmp_path / name
-        path.write_bytes(content.encode(encoding) if isinstance(content, str) else content)
-        return path
-
-    return write
 
 
 @pytest.mark.parametrize(
@@ -143,3 +137,33 @@ def test_paths_that_are_not_files(tmp_path):
         read(tmp_path)
     with pytest.raises(InputError, match="delft2015, nist2015"):
         read("delft2016")
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "message"),
+    [
+        (5, {}, "The int: nlcap cannot read"),
+        ("a\0.csv", {}, "null character"),
+        ("x" * 5000, {}, "no such file"),
+        ("delft2015", {"decimal": ";"}, "decimal must be"),
+        ("delft2015", {"bit_order": "little"}, "alice-right"),
+        ("delft2015", {"encoding": "hex"}, "not a text encoding"),
+        ("delft2015", {"sheet": 0}, "must be a name"),
+        ("delft2015", {"columns": "x,y"}, "list of columns"),
+        ("delft2015", {"columns": "q=x"}, "not a role"),
+        ("delft2015", {"columns": "a=x,b=x"}, "two roles"),
+        ("delft2015", {"columns": "count=x,probability=y"}, "both"),
+        ("delft2015", {"merge": "none"}, "must be pairs"),
+        ("delft2015", {"merge": "2=0,2=1"}, "twice"),
+    ],
+)
+def test_bad_arguments(source, options, message):
+    with pytest.raises(InputError, match=message):
+        read(source, **options)
+
+
+def test_text_tables_do_not_load_pandas(written):
+    path = written(long_table(np.full((2, 2, 2, 2), 9)))
+    script = f"import sys, nlcap; nlcap.read({str(path)!r}); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"pandas", "openpyxl", "numba", "scipy.io"} & set(loaded)

@@ -4,12 +4,47 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+import click
+
+FLAGS: dict[str, dict[str, Any]] = {
+    "columns": {
+        "metavar": "ROLE=NAME,...",
+        "multiple": True,
+        "help": "Name the columns of the settings a, b, the outcomes r, s, and the count or "
+        "probability, where the header does not settle them.",
+    },
+    "merge": {
+        "metavar": "OUTCOME=OTHER,...",
+        "multiple": True,
+        "help": "Add an outcome to another, as in none=0. By default no-click outcomes are kept.",
+    },
+    "bit_order": {
+        "type": click.Choice(["alice-right", "alice-left"], case_sensitive=False),
+        "help": "Alice's half of the bit strings in Qiskit counts.",
+    },
+    "sheet": {"metavar": "NAME", "help": "The sheet of a workbook, if several hold a table."},
+    "variable": {"metavar": "NAME", "help": "The array of an .npz or .mat file, if several fit."},
+    "decimal": {
+        "type": click.Choice([".", ","]),
+        "help": "The decimal mark, where 1.234 could be read both ways.",
+    },
+    "encoding": {"metavar": "NAME", "help": "The code page of a text table, such as cp1251."},
+}
+
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command ``how_to_read``: the keyword arguments for `read_and_explain`."""
 
     @wraps(command)
     def gathered(**arguments: Any) -> None:
-        command(how_to_read={}, **arguments)
+        given = {name: arguments.pop(name) for name in FLAGS}
+        how_to_read = {
+            name: ",".join(value) if isinstance(value, tuple) else value
+            for name, value in given.items()
+            if value not in (None, ())
+        }
+        command(how_to_read=how_to_read, **arguments)
 
+    for name, settings in reversed(FLAGS.items()):
+        click.option(f"--{name.replace('_', '-')}", **settings)(gathered)
     return gathered

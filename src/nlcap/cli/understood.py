@@ -3,8 +3,11 @@
 from dataclasses import asdict
 from typing import Any
 
+import click
+
 from nlcap.boxes.box import Box, describe_scenario
 from nlcap.files.reading import Reading
+from nlcap.files.signalling import signals_strongly, strong_signalling_text
 from nlcap.support.printing import plural
 
 MOST_LABELS = 8  # of one axis, in the report
@@ -42,6 +45,8 @@ def signalling_text(box: Box) -> str:
     )
     if not test.signals:
         return f"the raw counts show no significant signalling {figures}"
+    if signals_strongly(box):
+        return f"WARNING: the raw counts signal strongly {figures}. {strong_signalling_text(box)}"
     return (
         f"WARNING: the raw counts signal {figures}. The results describe the fitted box, and may "
         "not describe the experiment."
@@ -49,7 +54,10 @@ def signalling_text(box: Box) -> str:
 
 
 def reading_json(source: str, reading: Reading) -> dict[str, Any]:
+    """The same for programs. Strong signalling also goes to standard error, for a person to see."""
     box, test = reading.box, reading.box.signalling
+    if strong := signals_strongly(box):
+        click.echo(f"{source}: {signalling_text(box)}", err=True)
     return {
         "input": {
             "source": source,
@@ -59,5 +67,5 @@ def reading_json(source: str, reading: Reading) -> dict[str, Any]:
             "measured_pairs": int(box.measured.sum()),
             "trials": None if box.counts is None else box.counts.sum().item(),
         },
-        "signalling": None if test is None else asdict(test) | {"signals": test.signals},
+        "signalling": test and asdict(test) | {"signals": test.signals, "strong": strong},
     }

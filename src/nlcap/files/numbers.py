@@ -3,16 +3,39 @@
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from numbers import Real
 
 DEFAULT_ATOL = 1e-6
 FEWEST_DECIMALS = 2  # "0.5" is exact far more often than it is 0.45 rounded
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
-_SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'’]\d{3})+([.,]\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d+)?", re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{decimal}\d+)?", re.ASCII)
     for mark, decimal in (",.", ".,")
 }
+
+
+# Typographers' minus signs, and the full-width forms of East Asian keyboards.
+_TO_ASCII = dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011"), "-") | {
+    code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~") + 1)
+}
+
+
+class Exact(str):
+    """The text of a value that was stored as a number, so that its point is a decimal point."""
+
+
+def cell_text(value: object) -> str:
+    """A cell of a workbook or a data frame as text. None and NaN are blank."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return "" if value is None else str(value).strip()
+    return "" if (text := str(value)) == "nan" else Exact(text.removesuffix(".0"))
+
+
+def ascii_forms(text: str) -> str:
+    """``text`` with the look-alikes of ASCII characters replaced by them."""
+    return text if text.isascii() else text.translate(_TO_ASCII)
 
 
 def readings(text: str) -> dict[str, str]:
@@ -21,7 +44,9 @@ def readings(text: str) -> dict[str, str]:
     >>> readings("1,234"), readings("0,25"), readings("1 234")
     ({'.': '1234', ',': '1.234'}, {',': '0.25'}, {'.': '1234', ',': '1234'})
     """
-    text = text.replace("\u2212", "-")
+    if isinstance(text, Exact) or (text.isascii() and text.isdigit()):
+        return dict.fromkeys(".,", text) if _PLAIN.fullmatch(text) else {}
+    text = ascii_forms(text)
     if _SPACED.fullmatch(text):
         text = re.sub(r"[^\d.,+-]", "", text)
     found = {}

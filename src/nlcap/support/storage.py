@@ -1,9 +1,12 @@
 """Read text and JSON with clear errors, and write them atomically."""
 
 import codecs
+import io
 import json
 import os
+import re
 import uuid
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,19 +15,30 @@ from nlcap.support.errors import InputError, TooLargeError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_BYTES = 2**28  # for a file that is read whole; parsed JSON takes about ten times its size
+MAX_LINE = 2**20  # characters, in a file that is streamed
+BLOCK = 2**18  # characters at a time; arrays of this length stay in the processor's cache
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+    (codecs.BOM_UTF8, "UTF-8"),
 )
+# A byte that is not UTF-8 is decoded to a surrogate. Windows-1252 leaves five bytes undefined,
+# which other code pages use; they keep their own numbers, so that labels stay distinct.
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def as_path(path: PathLike) -> Path:
     """A `Path`, with a leading ``~`` expanded."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, and got {type(path).__name__}.")
+    if "\0" in str(path):
+        raise InputError(f"{path!r} is not a path, since it holds a null character.")
     return Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own raises on "~$name.csv")
 
 
@@ -35,7 +49,7 @@ def read_bytes(path: PathLike) -> bytes:
             too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
             data = b"" if too_large else file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+        raise _unreadable(path, error) from None
     if too_large or len(data) > MAX_BYTES:
         raise TooLargeError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB.")
     if not data.strip():
@@ -43,19 +57,69 @@ def read_bytes(path: PathLike) -> bytes:
     return data
 
 
+class TextFile:
+    """A text file of any length, in the Unicode form that it shows or else in Windows-1252.
+
+    Attributes
+    ----------
+    encoding
+        The name of the encoding, which is final once the blocks have been read.
+    """
+
+    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+        self.path, self._stated, self.encoding = path, encoding, encoding or "UTF-8"
+
+    def blocks(self) -> Generator[str, None, None]:
+        """The text in runs of whole lines, each line ending in one line feed."""
+        try:
+            with as_path(self.path).open("rb") as file:
+                yield from self.decode(file, MAX_LINE)
+        except OSError as error:
+            raise _unreadable(self.path, error) from None
+
+    def decode(self, file: io.BufferedReader, longest: int) -> Generator[str, None, None]:
+        """The blocks of a file that is already open, whose lines may be ``longest`` long."""
+        start = file.peek(4)[:4]
+        codec = next((name for mark, name in _MARKS if start.startswith(mark)), self._stated)
+        if codec is None and b"\0" in start[:2]:
+            codec = "UTF-16-BE" if start[0] == 0 else "UTF-16-LE"
+        self.encoding = codec or "UTF-8"
+        lenient = codec is None or start.startswith(codecs.BOM_UTF8)
+        errors = "surrogateescape" if lenient else "strict"
+        try:
+            with io.TextIOWrapper(file, self.encoding, errors) as text:
+                while block := text.read(BLOCK):
+                    block += (rest := text.readline(longest))
+                    if "\0" in block:
+                        raise UnicodeError
+                    if len(rest) == longest:
+                        raise TooLargeError(
+                            f"{self.path}: a line is longer than the limit of "
+                            f"{longest >> 20} MiB. Put each row on a line of its own."
+                        )
+                    yield self._mended(block)
+        except UnicodeError:
+            raise InputError(
+                f"{self.path}: not text in {self._stated or 'a known encoding'}. Save it as UTF-8."
+            ) from None
+
+    def _mended(self, block: str) -> str:
+        if not block.isascii():
+            block = block.replace("\ufeff", "")  # files that were joined have a mark each
+            if _NOT_UTF8.search(block):
+                block, self.encoding = block.translate(_WINDOWS_1252), "Windows-1252"
+        return block if block.endswith("\n") else block.removesuffix("\x1a") + "\n"
+
+
 def read_text(path: PathLike) -> str:
-    """The text of a file, in the Unicode form that it shows or else in Windows-1252."""
-    data = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="surrogateescape")
-    if "\0" in text or (not text.isascii() and any("\udc80" <= c <= "\udcff" for c in text)):
-        raise InputError(f"{path}: not text in a known encoding. Save it as UTF-8.")
-    return text
+    """The whole text of a file that is neither empty nor oversized, decoded as by `TextFile`."""
+    return "".join(
+        TextFile(path).decode(io.BufferedReader(io.BytesIO(read_bytes(path))), MAX_BYTES)
+    )
+
+
+def _unreadable(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be read ({error.strerror}). Check the path.")
 
 
 def read_json(path: PathLike) -> Any:

@@ -1,0 +1,68 @@
+"""Merge outcomes, as when no click is to count as one of the detectors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.files.labels import label_key, listing, shown
+from nlcap.files.options import hint
+from nlcap.support.errors import InputError
+
+PARTIES = ("alice", "bob")
+
+
+def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
+    """Add each outcome to its target. "alice:" or "bob:" before a label limits it to that party.
+
+    Counts are merged before they are fitted. A blank outcome may also be given a new name.
+    """
+    table = np.array(box.probabilities if box.counts is None else box.counts)
+    names, notes = [list(box.labels.alice_outcomes), list(box.labels.bob_outcomes)], []
+    for source, target in merge.items():
+        party, colon, label = source.partition(":")
+        if not (colon and party.lower() in PARTIES):
+            party, label = "", source
+        axes = [i for i, name in enumerate(PARTIES) if party.lower() in ("", name)]
+        axes = [axis for axis in axes if _find(names[axis], label) is not None]
+        if not axes and label_key(label) != "":
+            raise InputError(
+                f"there is no outcome {shown(label)} to merge. Choose from Alice's "
+                f"{listing(names[0])} and Bob's {listing(names[1])}."
+            )
+        for axis in axes:
+            old, new = _find(names[axis], label), _find(names[axis], target)
+            assert old is not None
+            whose = f"{PARTIES[axis].title()}'s outcome {shown(label)}"
+            if new is None and label_key(label) == "" and label_key(target) != "":
+                names[axis][old] = target
+                notes.append(f"kept {whose} as {shown(target)}")
+            elif new is None or new == old:
+                raise InputError(
+                    f"{whose} cannot be merged into {shown(target)}. Choose another of "
+                    f"{listing(names[axis])}; for one party alone, write "
+                    f"{hint('merge', f'{PARTIES[1 - axis]}:{label}={target}')}."
+                )
+            else:
+                table.swapaxes(0, axis)[new] += table.swapaxes(0, axis)[old]
+                table = np.delete(table, old, axis)
+                del names[axis][old]
+                notes.append(f"merged {whose} into {shown(target)}")
+    for party, outcomes in zip(PARTIES, names, strict=True):
+        if "" in outcomes:
+            raise InputError(
+                f"{party.title()}'s outcome is blank in some rows too. Say what that means, as in "
+                f"{hint('merge', f'{party}:=none')}."
+            )
+    labels = replace(box.labels, alice_outcomes=tuple(names[0]), bob_outcomes=tuple(names[1]))
+    if box.counts is None:
+        box = Box(table, measured=box.measured, labels=labels)
+    else:
+        box = Box.from_counts(table, labels=labels)
+    return box, "; ".join(notes) or "no outcome was blank"
+
+
+def _find(names: list[str], label: str) -> int | None:
+    if label in names:
+        return names.index(label)
+    return next((i for i, name in enumerate(names) if label_key(name) == label_key(label)), None)

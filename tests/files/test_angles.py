@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from nlcap import InputError
+from nlcap.files.reading import read_and_explain
+
+COUNTS = np.arange(100, 116).reshape(2, 2, 2, 2)
+ALICE, BOB = [[0, 45], [90, -45]], [[22.5, 67.5], [112.5, -22.5]]  # [outcome][setting]
+BANNER = "=========\n# quCR CHSH Measurement Protocol\n=========\n#  Integration Time: 1000 ms\n"
+RUN = "   X = {x:3} deg,  Y = {y:5} deg   rate: {n}"
+
+
+def runs(row="{x},{y},{n}", alice=ALICE):
+    return "".join(
+        row.format(x=alice[r][a], y=BOB[s][b], n=n, singles=9000 + n) + "\n"
+        for (r, s, a, b), n in np.ndenumerate(COUNTS)
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Left,Right,Coincidences\n" + runs(),
+        "α (°);β (°);N_A;N_B;N\n" + runs("{x}°;{y}°;{singles};{singles};{n}").replace(".", ","),
+        "Angle A,Angle B,Counts\n" + runs(alice=[[180, 225], [270, 135]]).replace("-", "−"),
+        "alice,bob,count\n" + runs(alice=["HD", "VA"]),
+        BANNER + runs(RUN),
+        BANNER + runs(RUN).upper().replace(".", ",").replace("\n", "\r\n\r\n"),
+    ],
+)
+def test_angles_90_degrees_apart_are_one_setting(written, text):
+    box, understood = read_and_explain(written(text))
+    assert np.array_equal(box.counts, COUNTS)
+    assert "90° apart" in understood
+    assert ("quED" in understood) == text.startswith(BANNER)
+
+
+def test_the_angles_are_kept_as_labels(written):
+    labels = read_and_explain(written("x,y,n\n" + runs())).box.labels
+    assert labels.alice_settings == ("0/90", "45/-45")
+    assert labels.bob_settings == ("22.5/112.5", "67.5/-22.5")
+
+
+def test_repeated_runs_add_up_with_a_warning_if_uneven(written):
+    twice = read_and_explain(written("x,y,n\n" + 2 * runs()))
+    assert np.array_equal(twice.box.counts, 2 * COUNTS)
+    assert "WARNING" not in twice.understood
+    assert "WARNING" in read_and_explain(written("x,y,n\n180,22.5,99\n" + runs())).understood
+
+
+def test_singles_are_not_taken_for_outcomes(written):
+    path = written("alpha,beta,A,B,N\n" + runs("{x},{y},{singles},{singles},{n}"))
+    with pytest.raises(InputError, match='columns="r=,s="'):
+        read_and_explain(path)
+    assert np.array_equal(read_and_explain(path, columns="r=,s=").box.counts, COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y,n\n" + runs().partition("\n")[2], "no row for the angles 0 and 22.5"),
+        ("x,y,n\n" + runs(alice=[[0, 22.5], [45, 67.5]]), "none 90° from it.*half-wave"),
+        ("x,y,n\n" + runs(alice=["PQ", "RS"]), "not an angle"),
+        ("x,y,n\n" + runs(alice=[[0, "1e99"], [90, 135]]), "not an angle"),
+        ("x,y,u,v,n\n" + runs("{x},{y},0,0,{n}\n{x},{y},0,1,{n}"), "no columns of outcomes"),
+        (BANNER + runs(RUN) + "X = 0 deg, Y =", "line 21.*is not like"),
+        (BANNER + runs(RUN).replace("rate: 100", "rate: -3"), 'line 5: the count "-3" is negative'),
+    ],
+)
+def test_bad_angle_tables(written, text, message):
+    with pytest.raises(InputError, match=message):
+        read_and_explain(written(text))
