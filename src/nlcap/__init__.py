@@ -10,15 +10,24 @@ from nlcap.support.errors import CertificateError, ConvergenceWarning, InputErro
 from nlcap.support.version import __version__
 
 if TYPE_CHECKING:
-    from nlcap import boxes, experiments, models
+    from nlcap import boxes, experiments, inequalities, models
     from nlcap.boxes.box import Box
-    from nlcap.boxes.inequality import BellInequality
     from nlcap.certificates.file import Verification, verify
     from nlcap.certificates.witnesses import ClassicalModel
+    from nlcap.experiments.confidence import ConfidenceBound, confidence_bound
     from nlcap.files.reading import read
+    from nlcap.inequalities.inequality import BellInequality
     from nlcap.measures.capacity import capacity
     from nlcap.measures.capacity_result import CapacityResult
+    from nlcap.measures.cost import CostResult, communication_cost
     from nlcap.measures.result import Result
+    from nlcap.measures.strength import StrengthResult, statistical_strength
+    from nlcap.measures.visibility import (
+        LocalityTest,
+        VisibilityResult,
+        critical_visibility,
+        locality_test,
+    )
     from nlcap.solvers.run import Progress
 
 __all__ = [
@@ -27,32 +36,50 @@ __all__ = [
     "CapacityResult",
     "CertificateError",
     "ClassicalModel",
+    "ConfidenceBound",
     "ConvergenceWarning",
+    "CostResult",
     "InputError",
+    "LocalityTest",
     "Progress",
     "Result",
+    "StrengthResult",
     "TooLargeError",
     "Verification",
+    "VisibilityResult",
     "__version__",
     "boxes",
     "capacity",
+    "communication_cost",
+    "confidence_bound",
+    "critical_visibility",
     "experiments",
+    "inequalities",
+    "locality_test",
     "models",
     "read",
+    "statistical_strength",
     "verify",
 ]
 
 _HOMES = {
-    "BellInequality": "boxes.inequality",
-    "Box": "boxes.box",
-    "CapacityResult": "measures.capacity_result",
-    "ClassicalModel": "certificates.witnesses",
-    "Progress": "solvers.run",
-    "Result": "measures.result",
-    "Verification": "certificates.file",
-    "capacity": "measures.capacity",
-    "read": "files.reading",
-    "verify": "certificates.file",
+    name: module
+    for module, names in {
+        "boxes.box": "Box",
+        "certificates.file": "Verification verify",
+        "certificates.witnesses": "ClassicalModel",
+        "experiments.confidence": "ConfidenceBound confidence_bound",
+        "files.reading": "read",
+        "inequalities.inequality": "BellInequality",
+        "measures.capacity": "capacity",
+        "measures.capacity_result": "CapacityResult",
+        "measures.cost": "CostResult communication_cost",
+        "measures.result": "Result",
+        "measures.strength": "StrengthResult statistical_strength",
+        "measures.visibility": "LocalityTest VisibilityResult critical_visibility locality_test",
+        "solvers.run": "Progress",
+    }.items()
+    for name in names.split()
 }
 
 

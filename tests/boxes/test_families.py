@@ -35,7 +35,7 @@ def test_the_singlet_follows_the_born_rule():
 def test_cglmp_boxes_match_the_published_formula(d):
     P = boxes.cglmp(d).probabilities
     for r, s, a, b in np.ndindex(P.shape):
-        shift = r - s + (0, 1 / 2)[a] + (-1 / 4, 1 / 4)[b]
+        shift = r - s + (0, 1 / 2)[a] + (1 / 4, -1 / 4)[b]
         assert P[r, s, a, b] == pytest.approx(1 / (2 * d**3 * np.sin(np.pi * shift / d) ** 2))
 
 

@@ -1,5 +1,6 @@
 """The box: a no-signalling table of probabilities P(r, s | a, b)."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes import no_signalling
+from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
 from nlcap.boxes.records import Labels, SignallingTest, check_labels
 from nlcap.boxes.validation import as_mask, as_table, check_box
 from nlcap.support.arrays import Array, frozen, real_number
@@ -106,6 +108,44 @@ class Box(Immutable):
         box = cls(fitted, measured=table.any(axis=(0, 1)), labels=labels)
         box.__setstate__({"counts": table, "signalling": test})
         return box
+
+    @classmethod
+    def from_collins_gisin(cls, table: ArrayLike, shape: Sequence[int]) -> "Box":
+        """Read a table ``[1 + A(R − 1), 1 + B(S − 1)]`` for the scenario ``shape = (R, S, A, B)``.
+
+        It has 1 at [0, 0], Alice's marginals below that, and leaves out each last outcome.
+        """
+        return cls(COLLINS_GISIN.to_box(table, shape))
+
+    @classmethod
+    def from_correlators(
+        cls, table: ArrayLike, shape: Sequence[int] | None = None, *, marginals: bool = True
+    ) -> "Box":
+        """Read a table ``[A + 1, B + 1]`` of ±1 correlators, with 1 and the marginals first.
+
+        With ``marginals=False`` the table is ``[A, B]``, and the outcomes are unbiased. Give
+        ``shape`` to have it checked.
+        """
+        array, shape = correlator_table(table, shape, marginals, 1)
+        if abs(array[0, 0] - 1) > 1e-6:
+            raise InputError(
+                f"A box's correlators have 1 at [0, 0], not {array[0, 0]:g}. If this table has no "
+                "row and column of marginals, pass marginals=False."
+            )
+        return cls(CORRELATORS.to_box(array, shape))
+
+    def to_collins_gisin(self) -> Array:
+        """The table that `from_collins_gisin` reads."""
+        return COLLINS_GISIN.of_box(self._complete())
+
+    def to_correlators(self) -> Array:
+        """The table that `from_correlators` reads."""
+        return CORRELATORS.of_box(self._complete())
+
+    def _complete(self) -> Array:
+        if not self.measured.all():
+            raise InputError("That notation needs every pair of settings. Use .probabilities.")
+        return self.probabilities
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -65,7 +65,7 @@ def cglmp(d: int = 3, schmidt: ArrayLike | None = None) -> Box:
     weights = np.ones(d) if schmidt is None else finite_array(schmidt, "Schmidt coefficients")
     if weights.shape != (d,) or not weights.any():
         raise InputError(f"schmidt must list {d} coefficients, not all zero.")
-    shift = np.add.outer([0, 1 / 2], [-1 / 4, 1 / 4])  # [a, b], from the phases of the two bases
+    shift = np.add.outer([0, 1 / 2], [1 / 4, -1 / 4])  # [a, b], from the phases of the two bases
     phases = np.multiply.outer(np.add.outer(np.arange(d), shift), np.arange(d)) * (2 * np.pi / d)
     by_difference = np.abs(np.exp(1j * phases) @ weights) ** 2 / (d * d * (weights @ weights))
     return Box(by_difference[np.subtract.outer(np.arange(d), np.arange(d)) % d])

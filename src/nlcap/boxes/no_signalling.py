@@ -35,7 +35,8 @@ def residual(table: Array, measured: Array) -> float:
 def conditions(shape: tuple[int, ...], measured: Array) -> tuple[Any, Array]:
     """A sparse matrix E of full rank, and e, such that boxes are the P ≥ 0 with E vec(P) = e.
 
-    Each marginal is tied to that of the next measured pair, which keeps E Eᵀ sparse.
+    The rows are the normalisations, Alice's ties and then Bob's. Each marginal is tied to that of
+    the next measured pair, which keeps E Eᵀ sparse.
     """
     from scipy import sparse
 

@@ -19,6 +19,7 @@ from nlcap.support.compiler import kernel
 from nlcap.support.threads import core_count, parallel_map
 
 WIDTH = 64  # outcomes of one group: enough to fill the vector units, few enough to prune early
+ADDITIVE_WIDTH = 512  # local bounds prune little, and their narrow integers need longer rows
 SUBTREE = 2**24  # sequences in one task at most, so that a request to stop is soon heard
 WAVE = 64  # tasks between updates of the best value; fixed, so that cores do not alter the answer
 TIE = 16 * EPSILON  # a branch that beats the best by less than this share is cut
@@ -60,7 +61,7 @@ def search(
     if flips and sites.size and np.array_equal(root, root[::-1]):
         start, sites = start + drops[sites[0], 0], sites[1:]  # k and its flip tie, so fix one
 
-    groups = _groups(sites, S)
+    groups = _groups(sites, S, WIDTH if exponential else ADDITIVE_WIDTH)
     outcomes = [all_sequences(S, len(group)) for group in groups]
     tables = np.zeros((len(groups), A, R, len(outcomes[-1])), dtype=terms.dtype)
     for table, group, choices in zip(tables, groups, outcomes, strict=True):
@@ -97,9 +98,9 @@ def rounding(shape: tuple[int, ...]) -> float:
     return TIE + 2 * (shape[2] + 2 * shape[3] + 4) * EPSILON
 
 
-def _groups(sites: Array, outcomes: int) -> list[Array]:
+def _groups(sites: Array, outcomes: int, width: int) -> list[Array]:
     """Cut the settings into two or more groups, all of one size except the first."""
-    size = max(1, int(np.log(WIDTH + 0.5) / np.log(max(outcomes, 2))))
+    size = max(1, int(np.log(width + 0.5) / np.log(max(outcomes, 2))))
     groups = [sites[max(0, stop - size) : stop] for stop in range(len(sites), 0, -size)][::-1]
     return [sites[:0]] * (2 - len(groups)) + groups
 

@@ -1,12 +1,13 @@
 """Decide whether a table is a box and, if it is not, what the user probably did."""
 
+from collections.abc import Sequence
 from itertools import permutations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.no_signalling import marginal_spread, residual
-from nlcap.support.arrays import Array, real_array
+from nlcap.support.arrays import Array, real_array, whole_number
 from nlcap.support.errors import InputError, TooLargeError
 
 MAX_CELLS = 2**22  # R·S·A·B; the no-signalling projection of a larger table takes gigabytes
@@ -19,6 +20,15 @@ def check_size(shape: tuple[int, ...]) -> None:
             f"A table of shape {shape} is past the limit of {MAX_CELLS:,} cells. "
             "Use fewer settings, or merge outcomes."
         )
+
+
+def as_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    """Check a scenario (R, S, A, B)."""
+    if not isinstance(shape, Sequence | np.ndarray) or len(shape) != 4:
+        raise InputError(f"shape must be (R, S, A, B), outcomes before settings, not {shape!r}.")
+    sizes = tuple(whole_number(n, "Each entry of shape", 1) for n in shape)
+    check_size(sizes)
+    return sizes
 
 
 def as_table(values: ArrayLike, name: str) -> Array:

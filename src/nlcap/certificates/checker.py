@@ -4,10 +4,13 @@ It trusts nothing about where a witness came from. A poor witness gives a weak b
 one. Bounds are in bits, and are rounded outward. docs/certificates.md proves both formulas.
 """
 
+import math
+
 import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.sequences import by_row, indicators
+from nlcap.certificates.scan import scan
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.support.arrays import EPSILON, LN2, TINY, Array
 
@@ -24,6 +27,15 @@ def lower_bound(box: Box, multipliers: Multipliers, peak: float) -> float:
     allowance += coefficients.size * EPSILON * np.vdot(box.probabilities, np.abs(coefficients))
     bound = (payoff - peak - allowance) / LN2
     return float(bound * (1 - 4 * EPSILON)) if bound > 0 else 0.0  # NaN fails the test too
+
+
+def bound_from_value(multipliers: Multipliers, value: float, terms: float) -> float:
+    """The same bound for every box on which Σ P w λ is ``value`` or more. It may be negative.
+
+    ``terms`` is the total size of what was added up to get the value and the multipliers.
+    """
+    allowance = (sum(multipliers.values.shape) + 8) * EPSILON * (terms + abs(value))
+    return float(value - scan(multipliers).score - allowance) / LN2
 
 
 def upper_bound(box: Box, model: ClassicalModel, fixed_input: Array | None = None) -> float:
@@ -51,6 +63,11 @@ def trivial_upper_bound(box: Box) -> float:
     """log A: Alice can always send her setting."""
     A = box.shape[2]
     return float(np.log2(A) * (1 + (2 * EPSILON if A & (A - 1) else 0)))  # exact for a power of 2
+
+
+def single_shot_upper(capacity: float) -> float:
+    """Theorem 2: D + 2 log₂(D + 1) + 2 log₂ e."""
+    return (capacity + 2 * math.log2(capacity + 1) + 2 * math.log2(math.e)) * (1 + 4 * EPSILON)
 
 
 def trimmed(model: ClassicalModel, box: Box) -> Array:

@@ -16,7 +16,7 @@ from nlcap.boxes.sequences import (
     staircase,
     weighted_grams,
 )
-from nlcap.support.arrays import TINY, Array, finite_array
+from nlcap.support.arrays import TINY, Array, finite_array, frozen
 from nlcap.support.errors import InputError
 
 POLISH_RIDGE = 1e-13  # the marginal constraints repeat each other, so their Gram matrix is singular
@@ -61,6 +61,10 @@ class ClassicalModel:
     def marginals(self, outcomes: int) -> Array:
         """``[r, s, a, b]``: the table that the model reproduces, if Bob has S ``outcomes``."""
         return from_rows(self.probabilities @ indicators(self.sequences, outcomes), outcomes)
+
+    def frozen(self) -> "ClassicalModel":
+        """A copy with read-only arrays, for a result."""
+        return ClassicalModel(*map(frozen, vars(self).values()))
 
     def __repr__(self) -> str:
         return f"<ClassicalModel on {len(self.sequences):,} of Bob's sequences>"
@@ -118,3 +122,22 @@ def as_distribution(values: ArrayLike, settings: int) -> Array:
             f"more, and sum to 1. This one has shape {w.shape} and sums to {w.sum():g}."
         )
     return w / w.sum()
+
+
+def as_pair_distribution(values: ArrayLike | str, measured: Array) -> Array | None:
+    """Check a user's distribution σ[a, b] over the pairs of settings. ``"optimal"`` gives None."""
+    if isinstance(values, str):
+        if values not in ("uniform", "optimal"):
+            raise InputError(
+                f'pair_distribution must be "uniform", "optimal" or an array, not {values!r}.'
+            )
+        return measured / measured.sum() if values == "uniform" else None
+    pairs = finite_array(values, "weights in pair_distribution")
+    if pairs.shape != measured.shape or pairs.min() < 0 or abs(pairs.sum() - 1) > 1e-6:
+        raise InputError(
+            f"pair_distribution must have shape (A, B) = {measured.shape}, no negative weight, and "
+            f"sum to 1. This one has shape {pairs.shape} and sums to {pairs.sum():g}."
+        )
+    if pairs[~measured].any():
+        raise InputError("pair_distribution must be 0 on the pairs that were not measured.")
+    return pairs / pairs.sum()

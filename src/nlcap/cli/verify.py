@@ -5,6 +5,13 @@ import click
 from nlcap.cli import options
 
 TITLES = {
+    "critical_visibility": ("the critical visibility", ""),
+    "statistical_strength": ("the statistical strength", " bits per trial"),
+    "optimal_statistical_strength": (
+        "the statistical strength, for the best distribution of pairs,",
+        " bits per trial",
+    ),
+    "communication_cost": ("the single-shot communication cost", " bits"),
     "capacity": ("the nonlocal capacity", " bits per round"),
     "fixed_input_information": ("J(w), for the file's input distribution w,", " bits per round"),
 }

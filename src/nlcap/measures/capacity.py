@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.limits import check_algorithm1_size, check_model_size
-from nlcap.certificates.file import CAPACITY, FIXED_INPUT
+from nlcap.certificates.kinds import CAPACITY, FIXED_INPUT
 from nlcap.certificates.ledger import Ledger
-from nlcap.certificates.witnesses import ClassicalModel, as_distribution
+from nlcap.certificates.witnesses import as_distribution
 from nlcap.measures.capacity_result import CapacityResult
-from nlcap.measures.result import attempt, outcome
+from nlcap.measures.result import attempt, chosen_method, outcome
 from nlcap.solvers.algorithm1 import algorithm1
 from nlcap.solvers.columns.capacity import WarmStart, solve_columns
 from nlcap.solvers.run import Progress, Run
@@ -97,7 +97,8 @@ def capacity(
         solve = partial(algorithm1, ledger, run)
     else:
         check_model_size(box.shape)
-        from nlcap.solvers.conic import installed_solver, solve_conic  # CVXPY is slow to load
+        from nlcap.solvers.conic import solve_conic  # CVXPY is slow to load
+        from nlcap.solvers.driver import installed_solver
 
         solver = installed_solver(solver)
         solve = partial(solve_conic, ledger, run, method == "dual", solver)
@@ -112,21 +113,8 @@ def capacity(
         quantity=CAPACITY if w is None else FIXED_INPUT,
         input_distribution=frozen(ledger.multipliers.input_distribution),
         multipliers=frozen(ledger.multipliers.values),
-        model=ClassicalModel(*map(frozen, vars(ledger.model).values())),
+        model=ledger.model.frozen(),
     )
-
-
-def chosen_method(method: str, methods: tuple[str, ...], solver: str | None) -> str:
-    """Resolve ``"auto"``, and refuse a solver that the method would ignore."""
-    if not isinstance(method, str) or method not in methods:
-        raise InputError(f"There is no method {method!r}. Choose one of {', '.join(methods)}.")
-    if method == "auto":
-        return "columns" if solver is None else "primal"
-    if solver is not None and method not in ("primal", "dual"):
-        raise InputError(
-            f'The method "{method}" uses no conic solver. Leave out solver={solver!r}.'
-        )
-    return method
 
 
 def _warm_start(earlier: CapacityResult | None, box: Box) -> WarmStart | None:

@@ -1,15 +1,16 @@
 """The result of `nlcap.capacity`, whichever method found it."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from nlcap.boxes.inequality import BellInequality
-from nlcap.certificates.file import CAPACITY, encode_witnesses, save_certificate
+from nlcap.certificates.checker import single_shot_upper
+from nlcap.certificates.fields import encode_witnesses
+from nlcap.certificates.kinds import CAPACITY
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result
-from nlcap.support.arrays import EPSILON, Array
-from nlcap.support.storage import PathLike
+from nlcap.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,15 +19,12 @@ class CapacityResult(Result):
 
     Attributes
     ----------
-    quantity
-        ``"capacity"``, or ``"fixed_input_information"`` for the paper's J(w) at a given w.
     input_distribution, multipliers
         The witness of ``lower``: w[a], and λ[r, s, a, b] in nats.
     model
         The witness of ``upper``: a `ClassicalModel` of the box.
     """
 
-    quantity: str
     input_distribution: Array
     multipliers: Array
     model: ClassicalModel
@@ -50,15 +48,10 @@ class CapacityResult(Result):
 
         They are D and D + 2 log₂(D + 1) + 2 log₂ e, for the capacity D. None for J(w).
         """
-        if self.quantity != CAPACITY:
-            return None
-        most = self.upper + 2 * math.log2(self.upper + 1) + 2 * math.log2(math.e)
-        return self.lower, most * (1 + 4 * EPSILON)
+        return (self.lower, single_shot_upper(self.upper)) if self.quantity == CAPACITY else None
 
-    def save(self, path: PathLike) -> None:
-        """Write a certificate, which `nlcap.verify` checks without any solver."""
-        witnesses = encode_witnesses(self._dual, self.model)
-        save_certificate(path, self.quantity, self.lower, self.upper, self.box, witnesses)
+    def _witnesses(self) -> dict[str, Any]:
+        return encode_witnesses(self._dual, self.model)
 
     def _title(self) -> str:
         return (

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from nlcap.boxes.box import Box
+from nlcap.certificates.file import save_certificate
 from nlcap.solvers.run import Progress, Run, Stop
-from nlcap.support.errors import ConvergenceWarning
+from nlcap.support.errors import ConvergenceWarning, InputError
 from nlcap.support.printing import format_interval, format_value
+from nlcap.support.storage import PathLike
 
 REMEDIES = {
     "time_limit": ("the time limit was reached", "Raise time_limit."),
@@ -31,13 +33,16 @@ class Result:
 
     Attributes
     ----------
+    quantity
+        What is bounded, such as ``"capacity"``, or ``"fixed_input_information"`` for J(w).
     lower, upper
         Bounds from the independent checker. They hold whether or not the solver succeeded.
     tol
         The gap that was asked for.
     stop_reason
         ``"converged"``, or why not: ``"time_limit"``, ``"iteration_limit"``, ``"interrupted"``,
-        ``"callback"``, ``"stalled"``, ``"inaccurate"``, ``"solver_failed"`` or ``"upper_only"``.
+        ``"callback"``, ``"stalled"``, ``"inaccurate"``, ``"solver_failed"``, ``"upper_only"``, or
+        ``"bounds_only"`` where no exact method is known.
     method, solver
         The method that ran, and its CVXPY solver if it had one.
     seconds, history
@@ -46,6 +51,7 @@ class Result:
         The box that the bounds are about.
     """
 
+    quantity: str
     lower: float
     upper: float
     tol: float
@@ -77,6 +83,13 @@ class Result:
     def iterations(self) -> int:
         """How many iterations the method took. A conic solver's whole run counts as one."""
         return len(self.history)
+
+    def save(self, path: PathLike) -> None:
+        """Write a certificate, which `nlcap.verify` checks without any solver."""
+        save_certificate(path, self.quantity, self.lower, self.upper, self.box, self._witnesses())
+
+    def _witnesses(self) -> dict[str, Any]:
+        raise NotImplementedError
 
     def _title(self) -> str:
         raise NotImplementedError
@@ -125,3 +138,16 @@ def outcome(run: Run, reason: str) -> dict[str, Any]:
         "seconds": run.seconds,
         "history": tuple(run.history),
     }
+
+
+def chosen_method(method: str, methods: tuple[str, ...], solver: str | None) -> str:
+    """Resolve ``"auto"``, and refuse a solver that the method would ignore."""
+    if not isinstance(method, str) or method not in methods:
+        raise InputError(f"There is no method {method!r}. Choose one of {', '.join(methods)}.")
+    if method == "auto":
+        return "columns" if solver is None else "primal"
+    if solver is not None and method not in ("primal", "dual"):
+        raise InputError(
+            f'The method "{method}" uses no conic solver. Leave out solver={solver!r}.'
+        )
+    return method

@@ -6,17 +6,27 @@ gives the optimal value in bits. What a solver returns is not a proof; `nlcap.ca
 
 from nlcap.models.confidence import ConfidenceModel, confidence_problem
 from nlcap.models.dual import DualModel, problem3, problem4
+from nlcap.models.local import (
+    LocalModel,
+    communication_problem,
+    strength_problem,
+    visibility_problem,
+)
 from nlcap.models.primal import PrimalModel, problem1, problem2
 from nlcap.models.tables import box_variable
 
 __all__ = [
     "ConfidenceModel",
     "DualModel",
+    "LocalModel",
     "PrimalModel",
     "box_variable",
+    "communication_problem",
     "confidence_problem",
     "problem1",
     "problem2",
     "problem3",
     "problem4",
+    "strength_problem",
+    "visibility_problem",
 ]

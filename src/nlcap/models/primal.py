@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from nlcap.certificates.witnesses import as_distribution
 from nlcap.models.base import Model
@@ -86,7 +85,7 @@ def classical_model(
     """The paper's set V(P): every ρ ≥ 0 with Σ_{k: k_b = s} ρ(r, k | a) = P(r, s | a, b)."""
     R, _, A, _ = tables.shape
     rho = cp.Variable((R * A, len(tables.sequences)), name="rho", nonneg=True)
-    y = sparse.hstack([sparse.eye_array(A)] * R, format="csr") @ rho
+    y = tables.channel(rho)
     places, cells = tables.independent_cells()
     marginals = cp.vec(rho @ tables.passes, order="C")[places] == tables.cells[cells]
     constraints = [marginals, *tables.conditions]

@@ -16,8 +16,8 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.limits import check_model_size
 from nlcap.boxes.no_signalling import conditions
 from nlcap.boxes.sequences import all_sequences, by_row, indicators
-from nlcap.boxes.validation import check_size
-from nlcap.support.arrays import Array, whole_number
+from nlcap.boxes.validation import as_shape
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
 BoxLike: TypeAlias = Box | ArrayLike | cp.Expression
@@ -29,11 +29,7 @@ def box_variable(shape: tuple[int, int, int, int], name: str = "P") -> cp.Variab
     `problem1` and `problem2` make it normalised and no-signalling. CVXPY compiles four axes with
     its SciPy backend, and warns of that unless ``solve`` is given ``canon_backend="SCIPY"``.
     """
-    if np.shape(shape) != (4,):
-        raise InputError(f"shape must be (R, S, A, B), not {shape!r}.")
-    sizes = tuple(whole_number(n, "Each entry of shape", 1) for n in shape)
-    check_size(sizes)
-    return cp.Variable(sizes, name=name, nonneg=True)
+    return cp.Variable(as_shape(shape), name=name, nonneg=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +71,17 @@ class Tables:
         first = self.measured & (self.measured.cumsum(axis=1) == 1)
         stated = np.broadcast_to(self.measured, self.shape).copy()
         stated[:, -1] = first
-        places = np.flatnonzero(by_row(stated))
-        return places, by_row(np.arange(stated.size).reshape(self.shape)).ravel()[places]
+        return self.places(stated)
+
+    def places(self, chosen: Array) -> tuple[Array, Array]:
+        """Where some cells [r, s, a, b] are in the flattened [(r, a), (b, s)], and in vec(P)."""
+        places = np.flatnonzero(by_row(chosen))
+        return places, by_row(np.arange(chosen.size).reshape(self.shape)).ravel()[places]
+
+    def channel(self, rho: cp.Expression) -> cp.Expression:
+        """y(k | a) = Σ_r ρ(r, k | a), as ``[a, k]``."""
+        R, _, A, _ = self.shape
+        return sparse.hstack([sparse.eye_array(A)] * R, format="csr") @ rho
 
     def by_outcome(self, rows: cp.Expression) -> list[cp.Expression]:
         """Cut ``[(r, a), k]`` into one ``[a, k]`` for each r."""

@@ -1,10 +1,7 @@
 """Hand a CVXPY model to a conic solver, and read both witnesses from what it returns."""
 
-import warnings
 from dataclasses import replace
-from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from nlcap.boxes.box import Box
@@ -12,11 +9,10 @@ from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import ClassicalModel, polished
 from nlcap.models import DualModel, PrimalModel, problem1, problem2, problem3, problem4
 from nlcap.solvers.channel import channel_capacity
+from nlcap.solvers.driver import known, solve_problem
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array
-from nlcap.support.errors import InputError
 
-DEFAULT_SOLVER = "CLARABEL"
 IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
 LEAST_MASS = 1e-16  # a polish multiplies, so it could not move an entry that is exactly zero
 POLISHES = 3  # a conic solver's model can miss P by enough that one linear correction is too few
@@ -61,81 +57,17 @@ def _offer_mended(ledger: Ledger, model: ClassicalModel) -> None:
 def _read_primal(model: PrimalModel, box: Box, w: Array | None) -> tuple[Array, ...]:
     R, _, A, _ = box.shape
     coefficients = np.zeros(box.shape)
-    coefficients.flat[model.cells] = -_known(model.marginals.dual_value)
-    weights = w if model.radius is None else _known(model.radius.dual_value).reshape(A)
-    rho = _known(model.rho.value).reshape(R, A, -1)
-    return np.asarray(weights), coefficients, rho, _known(model.reference.value)
+    coefficients.flat[model.cells] = -known(model.marginals.dual_value)
+    weights = w if model.radius is None else known(model.radius.dual_value).reshape(A)
+    rho = known(model.rho.value).reshape(R, A, -1)
+    return np.asarray(weights), coefficients, rho, known(model.reference.value)
 
 
 def _read_dual(model: DualModel, box: Box, w: Array | None) -> tuple[Array, ...]:
     R, _, A, _ = box.shape
-    weights, coefficients = _known(model.input_distribution.value), _known(model.multipliers.value)
-    rho = np.array([_known(rows.dual_value) for rows in model.best_outcome])
+    weights, coefficients = known(model.input_distribution.value), known(model.multipliers.value)
+    rho = np.array([known(rows.dual_value) for rows in model.best_outcome])
     if w is not None:  # Problem 3 is in λ, and its duals are wρ for the settings in use
         coefficients, joint, rho = coefficients * w[:, None], rho, np.zeros((R, A, rho.shape[2]))
         rho[:, w > 0] = joint / w[w > 0, None]
-    return weights, coefficients, rho, _known(model.feasible.dual_value).ravel()
-
-
-def _known(value: Any) -> Array:
-    if value is None:
-        raise Stop("solver_failed")
-    return np.asarray(value, dtype=float)
-
-
-def installed_solver(solver: object) -> str:
-    """The CVXPY name of a solver that is installed and has exponential cones."""
-    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
-
-    name = DEFAULT_SOLVER if solver is None else str(solver).upper()
-    installed = cp.installed_solvers()
-    usable = [
-        known
-        for known, interface in SOLVER_MAP_CONIC.items()
-        if known in installed and cp.ExpCone in interface.SUPPORTED_CONSTRAINTS
-    ]
-    if name not in usable:
-        cause = "has no exponential cones" if name in installed else "is not installed"
-        raise InputError(
-            f"The solver {solver!r} {cause}. Choose one of {', '.join(sorted(usable))}, or install "
-            "another that CVXPY supports."
-        )
-    return name
-
-
-def solve_problem(problem: cp.Problem, solver: str, run: Run) -> None:
-    """Solve as well as the solver can. Its status is ignored, since the checker will judge."""
-    run.check_clock()
-    left = None if run.time_limit is None else run.time_limit - run.seconds
-    options = _options(solver, min(run.tol / 100, 1e-8), left, run.max_iterations)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            problem.solve(solver=solver, **options)
-    except cp.SolverError:
-        run.check_clock()
-        raise Stop("solver_failed") from None
-
-
-def _options(
-    solver: str, accuracy: float, seconds: float | None, iterations: int | None
-) -> dict[str, Any]:
-    """Each solver's own words for an accuracy, a time limit and an iteration limit."""
-    options: dict[str, dict[str, Any]] = {
-        "CLARABEL": {
-            **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy / 100),
-            "accept_unknown": True,  # return the last iterate of a solve that stalls
-            "time_limit": seconds,
-            "max_iter": iterations,
-        },
-        "ECOS": {
-            **dict.fromkeys(("abstol", "reltol", "feastol"), accuracy / 10),
-            "max_iters": iterations or 500,
-        },
-        "SCS": {
-            **dict.fromkeys(("eps_abs", "eps_rel"), accuracy),
-            "time_limit_secs": seconds,
-            "max_iters": iterations or 20_000,  # on a box with zeros it would never stop sooner
-        },
-    }
-    return {key: value for key, value in options.get(solver, {}).items() if value is not None}
+    return weights, coefficients, rho, known(model.feasible.dual_value).ravel()

@@ -5,9 +5,9 @@ survive a fork, can be used from several threads at once, and leave gaps for Ctr
 """
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -43,12 +43,27 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Run BLAS on one thread.
+class _SerialBlas:
+    """Run BLAS on one thread, for as long as any thread is inside.
 
     NumPy and SciPy each keep a pool of threads that spin while idle, and would take the cores
     from each other and from the kernels.
     """
-    with _blas().limit(limits=1, user_api="blas"):
-        yield
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limits = _blas().limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+serial_blas = _SerialBlas()

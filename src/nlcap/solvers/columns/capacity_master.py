@@ -61,7 +61,10 @@ class CapacityMaster(Master):
         """
         x, q, w = model.probabilities, model.reference, dual.input_distribution
         tau = max(WARM_GAP * distance, LEAST_WARM_GAP) / (x.size + q.size + w.size)
-        multipliers, M = features.coordinates(dual.values), features.of(model.sequences)
+        multipliers, M = (
+            features.coordinates(dual.values) * features.free,
+            features.of(model.sequences),
+        )
         top = features.totals(multipliers, M).max(axis=0)
         multipliers -= np.log((w @ np.exp(np.minimum(top, HIGHEST))).max()) * features.constant
         totals = features.totals(multipliers, M)

@@ -5,6 +5,8 @@ reproduces the box when its moments Σ_k x M_k equal the box's. Multipliers are 
 both are arrays ``[A, d]`` with one row for each of Alice's settings.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from nlcap.boxes.box import Box
@@ -52,17 +54,26 @@ class Features:
 
     def __init__(self, box: Box) -> None:
         R, S, A, B = self.shape = box.shape
-        P, measured = box.probabilities, box.measured
-        self.alice = alice_marginals(P, measured)
-        bob = alice_marginals(P.transpose(1, 0, 3, 2), measured.T).T + RAREST
-        self.bob = bob / bob.sum(axis=1, keepdims=True)
+        swapped = box.probabilities.transpose(1, 0, 3, 2)
+        bob = alice_marginals(swapped, box.measured.T).T + RAREST
+        self.measured, self.bob = box.measured, bob / bob.sum(axis=1, keepdims=True)
         self.contrasts = orthonormal_contrasts(self.bob)
-        moments = np.einsum("rsab,bsc->arbc", P, self.contrasts).reshape(A, R, -1)
-        self.target = np.concatenate([self.alice.T[..., None], moments], axis=2).reshape(A, -1)
+        self.target = self.moments_of(box.probabilities)
         self.scale = np.tile(np.r_[1, (self.contrasts**2).mean(axis=1).ravel()] / R, (A, R))
-        self.free = np.tile(np.c_[np.ones(A), np.repeat(measured, S - 1, axis=1)], R)
+        self.free = np.tile(np.c_[np.ones(A), np.repeat(box.measured, S - 1, axis=1)], R)
         self.constant = np.tile(np.eye(1, 1 + B * (S - 1)), (A, R))
-        self.share = measured / np.maximum(measured.sum(axis=1, keepdims=True), 1)
+
+    @cached_property
+    def share(self) -> Array:
+        """``[a, b]``: how a term in Alice's marginal is spread over her measured pairs."""
+        return self.measured / np.maximum(self.measured.sum(axis=1, keepdims=True), 1)
+
+    def moments_of(self, table: Array) -> Array:
+        """The moments that a model of this table has."""
+        (R, _, A, _), table = self.shape, table * self.measured
+        varying = np.einsum("rsab,bsc->arbc", table, self.contrasts).reshape(A, R, -1)
+        alice = alice_marginals(table, self.measured).T[..., None]
+        return np.concatenate([alice, varying], axis=2).reshape(A, -1)
 
     def sequence_count(self) -> int:
         """How many columns there are in all."""
@@ -109,12 +120,17 @@ class Features:
         return varying + rows[:, :, 0].T[:, None, :, None] * self.share
 
     def coordinates(self, table: Array) -> Array:
-        """Undo `table`."""
-        R, _, A, _ = self.shape
+        """Undo `table`. Its third axis may have any length."""
+        R, _, A, _ = table.shape
         weighted = table.transpose(2, 0, 3, 1) * self.bob  # [a, r, b, s]
         varying = np.einsum("arbs,bsc->arbc", weighted, self.contrasts).reshape(A, R, -1)
-        rows = np.concatenate([weighted.sum(axis=(2, 3))[..., None], varying], axis=2)
-        return rows.reshape(A, -1) * self.free
+        return np.concatenate([weighted.sum(axis=(2, 3))[..., None], varying], 2).reshape(A, -1)
+
+    def basis(self) -> Array:
+        """``[(r, s), b, d]``: each cell's coordinates. The transpose takes moments to cells."""
+        R, S, _, B = self.shape
+        cells = np.eye(R * S * B).reshape(-1, R, S, B).transpose(1, 2, 0, 3)
+        return self.coordinates(cells).reshape(R * S, B, -1)
 
     def folded(self, sequences: Array, x: Array, q: Array) -> tuple[Array, Array, Array]:
         """Undo `unfolded`, except that a column may appear more than once."""
@@ -136,14 +152,19 @@ class FlipFeatures(Features):
 
     def __init__(self, box: Box) -> None:
         _, _, A, B = self.shape = box.shape
-        P, measured = box.probabilities, box.measured
-        self.contrasts = np.broadcast_to(self.SIGNS[:, None], (B, 2, 1))
-        correlators = P[0, 0] + P[1, 1] - P[0, 1] - P[1, 0]
-        self.target = np.concatenate([np.ones((A, 1)), correlators], axis=1)
+        self.measured, self.contrasts = (
+            box.measured,
+            np.broadcast_to(self.SIGNS[:, None], (B, 2, 1)),
+        )
+        self.target = self.moments_of(box.probabilities)
         self.scale = np.ones((A, 1 + B))
-        self.free = np.concatenate([np.ones((A, 1)), measured], axis=1)
+        self.free = np.concatenate([np.ones((A, 1)), box.measured], axis=1)
         self.constant = np.tile(np.eye(1, 1 + B), (A, 1))
-        self.share = measured / np.maximum(measured.sum(axis=1, keepdims=True), 1)
+
+    def moments_of(self, table: Array) -> Array:
+        correlators = (table[0, 0] + table[1, 1] - table[0, 1] - table[1, 0]) * self.measured
+        mass = (table.sum(axis=(0, 1)) * self.share).sum(axis=1) + ~self.measured.any(axis=1)
+        return np.concatenate([mass[:, None], correlators], axis=1)
 
     def sequence_count(self) -> int:
         return int(2 ** (self.shape[3] - 1))
@@ -179,7 +200,7 @@ class FlipFeatures(Features):
 
     def coordinates(self, table: Array) -> Array:
         varying = (table[0, 0] + table[1, 1] - table[0, 1] - table[1, 0]) / 4
-        return np.c_[table.mean(axis=(0, 1)).sum(axis=1), varying] * self.free
+        return np.c_[table.mean(axis=(0, 1)).sum(axis=1), varying]
 
     def folded(self, sequences: Array, x: Array, q: Array) -> tuple[Array, Array, Array]:
         return self.canonical(sequences), np.where(sequences[:, 0] == 1, x[::-1], x), q

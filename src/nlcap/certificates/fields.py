@@ -1,0 +1,71 @@
+"""The parts of a certificate: written as JSON values, and read back with suspicion."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.support.arrays import EPSILON, Array, finite_array
+from nlcap.support.errors import InputError
+
+LARGEST = 1e100  # no witness needs more, and sums of larger numbers could overflow
+
+
+def encode_witnesses(multipliers: Multipliers, model: ClassicalModel) -> dict[str, Any]:
+    """The witnesses of a capacity, as JSON values."""
+    return {
+        "input_distribution": multipliers.input_distribution.tolist(),
+        "multipliers": multipliers.values.tolist(),
+        "model": encode_model(model),
+    }
+
+
+def encode_model(model: ClassicalModel) -> dict[str, Any]:
+    return {name: array.tolist() for name, array in vars(model).items()}
+
+
+def field(document: Any, key: str) -> Any:
+    if not isinstance(document, dict) or key not in document:
+        raise InputError(f'The key "{key}" is missing. Save the certificate again.')
+    return document[key]
+
+
+def array_field(
+    document: Any, key: str, shape: tuple[int | None, ...], least: float = -LARGEST
+) -> Array:
+    """An array of a given shape, in which None stands for any length."""
+    array = finite_array(field(document, key), f'numbers in "{key}"')
+    sizes = zip(shape, array.shape, strict=False)
+    if array.ndim != len(shape) or any(want not in (None, found) for want, found in sizes):
+        raise InputError(f'"{key}" has shape {array.shape}, which does not fit the box.')
+    if not array.size or array.min() < least or array.max() > LARGEST:
+        raise InputError(f'"{key}" must hold numbers from {least:g} to {LARGEST:g}.')
+    return array
+
+
+def distribution_field(document: Any, key: str, shape: tuple[int, ...]) -> Array:
+    weights = array_field(document, key, shape, least=0)
+    if abs(math.fsum(weights.flat) - 1) > (weights.size + 2) * EPSILON:
+        raise InputError(f'"{key}" must sum to 1.')
+    return weights
+
+
+def cell_field(document: Any, key: str, box: Box) -> Array:
+    """An array [r, s, a, b] that says nothing about the pairs that were not measured."""
+    values = array_field(document, key, box.shape)
+    if values[:, :, ~box.measured].any():
+        raise InputError(f'"{key}" must be zero on the pairs of settings that were not measured.')
+    return values
+
+
+def model_field(document: Any, box: Box) -> ClassicalModel:
+    R, S, A, B = box.shape
+    model = field(document, "model")
+    sequences = array_field(model, "sequences", (None, B), least=0)
+    if sequences.max() >= S or (sequences != sequences.round()).any():
+        raise InputError(f'"sequences" must hold outcomes of Bob\'s, from 0 to {S - 1}.')
+    rho = array_field(model, "probabilities", (R, A, len(sequences)), least=0)
+    q = array_field(model, "reference", (len(sequences),), least=0)
+    return ClassicalModel(sequences.astype(np.int64), rho, q)

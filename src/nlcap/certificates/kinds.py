@@ -1,0 +1,69 @@
+"""For each kind of certificate, the bounds that its witnesses prove."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from nlcap.boxes.box import Box
+from nlcap.certificates import local
+from nlcap.certificates.checker import lower_bound, upper_bound
+from nlcap.certificates.fields import (
+    array_field,
+    cell_field,
+    distribution_field,
+    field,
+    model_field,
+)
+from nlcap.certificates.scan import scan
+from nlcap.certificates.witnesses import Multipliers
+from nlcap.support.errors import InputError
+
+CAPACITY, FIXED_INPUT = "capacity", "fixed_input_information"
+VISIBILITY, COST = "critical_visibility", "communication_cost"
+STRENGTH, OPTIMAL_STRENGTH = "statistical_strength", "optimal_statistical_strength"
+
+Bounds: TypeAlias = tuple[float, float]
+
+
+def _capacity(document: Any, box: Box, fixed: bool = False) -> Bounds:
+    w = distribution_field(document, "input_distribution", (box.shape[2],))
+    multipliers = Multipliers(w, cell_field(document, "multipliers", box))
+    model = model_field(document, box)
+    peak = scan(multipliers, model.sequences).score if multipliers.values.any() else 0.0
+    return lower_bound(box, multipliers, peak), upper_bound(box, model, w if fixed else None)
+
+
+def _visibility(document: Any, box: Box) -> Bounds:
+    model, coefficients = model_field(document, box), cell_field(document, "inequality", box)
+    visibility = float(array_field(document, "model_visibility", (), least=0))
+    ceiling, _ = local.local_ceiling(coefficients, model.sequences)
+    return local.visibility_lower(box, model, visibility), local.visibility_upper(
+        box, coefficients, ceiling
+    )
+
+
+def _strength(document: Any, box: Box, optimal: bool = False) -> Bounds:
+    model, coefficients = model_field(document, box), cell_field(document, "inequality", box)
+    pairs = distribution_field(document, "pair_distribution", box.measured.shape)
+    if pairs[~box.measured].any():
+        raise InputError('"pair_distribution" must be zero on the pairs that were not measured.')
+    ceiling, _ = local.local_ceiling(coefficients, model.sequences)
+    return local.strength_lower(box, pairs, coefficients, ceiling), local.strength_upper(
+        box, model, None if optimal else pairs
+    )
+
+
+def _cost(document: Any, box: Box) -> Bounds:
+    model, coefficients = model_field(document, box), cell_field(document, "inequality", box)
+    ceiling, _ = local.local_ceiling(coefficients, model.sequences)
+    weight = local.weight_lower(box, coefficients, ceiling), local.weight_upper(box, model)
+    return local.cost_bounds(box, weight, _capacity(field(document, "capacity"), box))
+
+
+CHECKERS: dict[str, Callable[[Any, Box], Bounds]] = {
+    CAPACITY: _capacity,
+    FIXED_INPUT: lambda document, box: _capacity(document, box, fixed=True),
+    VISIBILITY: _visibility,
+    STRENGTH: _strength,
+    OPTIMAL_STRENGTH: lambda document, box: _strength(document, box, optimal=True),
+    COST: _cost,
+}

@@ -1,0 +1,104 @@
+"""The known facets of the local polytope: list them, or find the nearest to an inequality.
+
+A facet stays one when settings are added that it ignores. So each family is held on the few
+settings that it uses, and is then placed on every choice of that many.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from nlcap.boxes.families import CHSH_SIGNS
+from nlcap.boxes.sequences import all_sequences
+from nlcap.inequalities import tables
+from nlcap.inequalities.geometry import projected
+from nlcap.inequalities.symmetries import check_listing_size, orbit
+from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError, TooLargeError
+
+MAX_COMPARISONS = 2**35  # multiplications in the search for the nearest: a few seconds
+SAME = 1e-9  # cosines this close are a tie, which goes to the later, less trivial family
+
+
+@lru_cache(maxsize=4)
+def _families(R: int, S: int, A: int, B: int) -> list[tuple[str, Array]]:
+    """Each family's name, and its members ``[j, r, s, a, b]`` on the settings that they use."""
+    if min(R, S) < 2:
+        raise InputError("Facets are listed only where each party has two outcomes or more.")
+    check_listing_size(R * S, (R, S))
+    families = [("positivity", -np.eye(R * S).reshape(-1, R, S, 1, 1) + 0.0)]
+    if min(A, B) >= 2:
+        check_listing_size(((2**R - 2) * (2**S - 2)) ** 2 // 2, (R, S, 2, 2))
+        families.append(("CHSH" if R == S == 2 else "lifted CHSH", _lifted_chsh(R, S)))
+    if min(A, B) >= 2 and R == S == 3:
+        families.append(("CGLMP3", orbit(tables.cglmp(3))))
+    if min(A, B) >= 3 and R == S == 2:
+        families.append(("I3322", orbit(tables.inn22(3))))
+    return families
+
+
+def _lifted_chsh(R: int, S: int) -> Array:
+    """CHSH, for every way of splitting each setting's outcomes into +1 and −1."""
+
+    def splits(outcomes: int) -> Array:  # [j, setting, outcome]
+        signs = 1.0 - 2 * all_sequences(2, outcomes)[1:-1]
+        return signs[all_sequences(len(signs), 2)]
+
+    alice = splits(R)[: (2**R - 2) ** 2 // 2]  # flipping all four settings changes nothing
+    return np.einsum("iar,jbs,ab->ijrsab", alice, splits(S), CHSH_SIGNS).reshape(-1, R, S, 2, 2)
+
+
+def _placed(member: Array, alice: Array, bob: Array, shape: tuple[int, ...]) -> Array:
+    table = np.zeros(shape)
+    table[:, :, alice[:, None], bob] = member
+    return table
+
+
+def _choices(count: int, chosen: int) -> Array:
+    return np.array(list(combinations(range(count), chosen)))
+
+
+def _placements(members: Array, shape: tuple[int, ...]) -> int:
+    return len(members) * comb(shape[2], members.shape[3]) * comb(shape[3], members.shape[4])
+
+
+def known_facets(shape: tuple[int, ...]) -> Iterator[tuple[str, Array]]:
+    """The name and the coefficients of each."""
+    families = _families(*shape)
+    check_listing_size(sum(_placements(members, shape) for _, members in families), shape)
+    for name, members in families:
+        for alice in _choices(shape[2], members.shape[3]):
+            for bob in _choices(shape[3], members.shape[4]):
+                yield from ((name, _placed(member, alice, bob, shape)) for member in members)
+
+
+def nearest_facet(direction: Array) -> tuple[str, Array]:
+    """The known facet with the greatest cosine to a projected inequality of norm 1."""
+    R, S, A, B = shape = direction.shape
+    families = _families(*shape)
+    if (
+        sum(_placements(members, shape) * members[0].size for _, members in families)
+        > MAX_COMPARISONS
+    ):
+        raise TooLargeError(
+            f"Shape {shape} has too many known facets to search. Use fewer settings."
+        )
+    best = -np.inf
+    for name, members in families:
+        # Projecting a placed member spreads its marginal terms over all of the other's settings.
+        _, _, _, a, b = members.shape
+        part = projected(members)
+        alice_terms, bob_terms = part.mean(axis=2, keepdims=True), part.mean(axis=1, keepdims=True)
+        squares = part**2 - (1 - b / B) * alice_terms**2 - (1 - a / A) * bob_terms**2
+        units = members.reshape(len(members), -1) / np.sqrt(squares.sum(axis=(1, 2, 3, 4)))[:, None]
+        bobs = _choices(B, b)
+        for alice in _choices(A, a):
+            blocks = direction[:, :, alice][:, :, :, bobs].transpose(0, 1, 2, 4, 3)
+            cosines = units @ blocks.reshape(R * S * a * b, -1)
+            j, i = np.unravel_index(cosines.argmax(), cosines.shape)
+            if cosines[j, i] > best - SAME:
+                best, nearest = max(best, cosines[j, i]), (name, members[j], alice, bobs[i])
+    return nearest[0], _placed(*nearest[1:], shape)

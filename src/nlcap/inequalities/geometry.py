@@ -1,0 +1,88 @@
+"""Where an inequality stands with respect to the no-signalling and local polytopes."""
+
+import numpy as np
+
+from nlcap.boxes.no_signalling import conditions
+from nlcap.boxes.notation import COLLINS_GISIN
+from nlcap.boxes.sequences import all_sequences, sequence_totals
+from nlcap.support.arrays import EPSILON, Array
+from nlcap.support.errors import TooLargeError
+
+TIGHT = 1e-10  # of the coefficients' size: a strategy this near the bound is taken to reach it
+CHUNK = 2**20  # numbers held at once while the strategies are listed
+MAX_FACET_WORK = 2**31  # S^B (A·R + B·S) for the cheaper party: 24 binary settings a side
+MAX_DIMENSION = 4000  # of the polytope, whose square is the size of a Gram matrix
+
+
+def projected(coefficients: Array) -> Array:
+    """The part of ``[..., r, s, a, b]`` that lies along differences of no-signalling boxes.
+
+    That is each pair's joint term, and each party's marginal term averaged over the other party.
+    """
+    constant = coefficients.mean(axis=(-4, -3), keepdims=True)
+    alice = coefficients.mean(axis=-3, keepdims=True) - constant
+    bob = coefficients.mean(axis=-4, keepdims=True) - constant
+    joint = coefficients - constant - alice - bob
+    return joint + alice.mean(axis=-1, keepdims=True) + bob.mean(axis=-2, keepdims=True)
+
+
+def size_of(coefficients: Array) -> float:
+    """Σ_ab max_rs |C|, which no box's value can exceed."""
+    return float(np.abs(coefficients).max(axis=(0, 1)).sum())
+
+
+def no_signalling_bound(coefficients: Array) -> float:
+    """The greatest value on a no-signalling box, from the dual of that linear program.
+
+    For any y, the value is e·y + (C − Eᵀy)·P, and each pair of settings gives at most its largest
+    cell. So the bound holds whatever the solver returns.
+    """
+    from scipy.optimize import linprog
+
+    scale = 2.0 ** np.frexp(np.abs(coefficients).max())[1]  # a power of 2 divides exactly
+    matrix, totals = conditions(coefficients.shape, np.ones(coefficients.shape[2:], dtype=bool))
+    solution = linprog(-coefficients.ravel() / scale, A_eq=matrix, b_eq=totals)
+    y = -scale * solution.eqlin.marginals if solution.success else np.zeros(len(totals))
+    rest = coefficients - (matrix.T @ y).reshape(coefficients.shape)
+    return float(totals @ y + rest.max(axis=(0, 1)).sum())
+
+
+def face_is_facet(coefficients: Array, local_bound: float) -> bool:
+    """Whether the strategies that reach the bound span all but one dimension of the polytope.
+
+    For one of Bob's sequences, Alice's best answers are spanned by any one of them together with
+    its changes at a single setting.
+    """
+    R, S, A, B = coefficients.shape
+    alice, bob = COLLINS_GISIN.party(R, A).extract, COLLINS_GISIN.party(S, B).extract
+    dimension, tight = alice.shape[2] * bob.shape[2] - 1, TIGHT * size_of(coefficients)
+    if np.array_equal(coefficients, coefficients.round()):
+        tight = min(tight, 0.5)
+    gram, step = np.zeros((dimension + 1,) * 2), max(1, CHUNK // (A * R + B * S))
+    for start in range(0, S**B, step):
+        sequences = all_sequences(S, B, start, min(start + step, S**B))
+        totals = sequence_totals(coefficients, sequences)
+        reach = totals.max(axis=0).sum(axis=0) >= local_bound - tight
+        sequences, totals = sequences[reach], totals[:, :, reach]
+        best, answers = totals.argmax(axis=0), bob[sequences, np.arange(B)].sum(axis=1)
+        base = alice[best.T, np.arange(A)].sum(axis=1)
+        ties = np.argwhere(totals >= totals.max(axis=0) - tight)
+        for r, a, k in (
+            part.T for part in np.array_split(ties, 1 + len(ties) * dimension // CHUNK)
+        ):
+            changed = base[k] + alice[r, a] - alice[best[a, k], a]
+            vertices = (changed[:, :, None] * answers[k, None, :]).reshape(len(k), dimension + 1)
+            gram += vertices.T @ vertices  # whole numbers, so exact
+    eigenvalues = np.linalg.eigvalsh(gram)
+    return int((eigenvalues > 10 * EPSILON * len(gram) * eigenvalues[-1]).sum()) == dimension
+
+
+def check_facet_size(shape: tuple[int, ...]) -> None:
+    R, S, A, B = shape
+    dimension = (1 + A * (R - 1)) * (1 + B * (S - 1)) - 1
+    if min(S**B, R**A) * (A * R + B * S) > MAX_FACET_WORK or dimension > MAX_DIMENSION:
+        raise TooLargeError(
+            f"is_facet must list the strategies that reach the bound, and shape {shape} is past "
+            f"its limits (S^B (A·R + B·S) ≤ 2^31 for the cheaper party, and {MAX_DIMENSION} "
+            "dimensions). Use fewer settings."
+        )

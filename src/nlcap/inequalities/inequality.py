@@ -1,0 +1,283 @@
+"""A Bell inequality: Σ C[r, s, a, b] P(r, s | a, b) ≤ L for every local box."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box, Immutable, as_box
+from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
+from nlcap.boxes.sequences import plain_enough
+from nlcap.boxes.validation import as_shape, as_table
+from nlcap.inequalities import catalogue, geometry, printing, symmetries
+from nlcap.inequalities.local_bound import Strategy, best_strategy, narrowest_type, strategy_value
+from nlcap.support.arrays import Array, finite_array
+from nlcap.support.errors import InputError
+
+LARGEST = 1e100  # sums of squares of larger coefficients could overflow
+SHOWN_TERMS = 24  # in a repr; str and latex give them all
+
+
+class BellInequality(Immutable):
+    """A linear function of a box, with the bound that local boxes obey.
+
+    Parameters
+    ----------
+    coefficients
+        ``C[r, s, a, b]``, which multiplies P(r, s | a, b).
+    name
+        What to call it in print.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> chsh = nlcap.inequalities.chsh()
+    >>> chsh.local_bound, round(chsh.value(nlcap.boxes.tsirelson()), 6), chsh.is_facet()
+    (2, 2.828427, True)
+    """
+
+    coefficients: Array
+    name: str | None
+
+    def __init__(self, coefficients: ArrayLike, *, name: str | None = None) -> None:
+        table = finite_array(as_table(coefficients, "coefficients"), "coefficients")
+        if np.abs(table).max() > LARGEST:
+            raise InputError(f"A coefficient is larger than {LARGEST:g}. Scale them all down.")
+        self.__setstate__({"coefficients": table + 0.0, "name": name})
+
+    @classmethod
+    def from_collins_gisin(
+        cls, table: ArrayLike, shape: Sequence[int], *, name: str | None = None
+    ) -> "BellInequality":
+        """Read a table ``[1 + A(R − 1), 1 + B(S − 1)]`` for the scenario ``shape = (R, S, A, B)``.
+
+        The constant is at [0, 0], Alice's marginals are below it, and each last outcome is left
+        out. A marginal term is put on the other party's first setting.
+        """
+        return cls(COLLINS_GISIN.to_coefficients(table, shape), name=name)
+
+    @classmethod
+    def from_correlators(
+        cls,
+        table: ArrayLike,
+        shape: Sequence[int] | None = None,
+        *,
+        marginals: bool = True,
+        name: str | None = None,
+    ) -> "BellInequality":
+        """Read a table ``[A + 1, B + 1]`` of ±1 correlators, with the constant and marginals first.
+
+        With ``marginals=False`` the table is ``[A, B]``. Give ``shape`` to have it checked.
+        """
+        return cls(
+            CORRELATORS.to_coefficients(*correlator_table(table, shape, marginals, 0)), name=name
+        )
+
+    def to_collins_gisin(self) -> Array:
+        """The table that `from_collins_gisin` reads. Its value is the same on every box."""
+        return COLLINS_GISIN.of_coefficients(self.coefficients)
+
+    def to_correlators(self) -> Array:
+        """The table that `from_correlators` reads. Its value is the same on every box."""
+        return CORRELATORS.of_coefficients(self.coefficients)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """``(R, S, A, B)``: the numbers of outcomes, then of settings."""
+        return self.coefficients.shape
+
+    @cached_property
+    def local_strategy(self) -> Strategy:
+        """A deterministic strategy that reaches the local bound, as ``.alice`` and ``.bob``."""
+        return best_strategy(self.coefficients)
+
+    @cached_property
+    def local_bound(self) -> float:
+        """The greatest value on a local box, found exactly. An int if the coefficients are."""
+        bound = strategy_value(self.coefficients, self.local_strategy)
+        return bound if narrowest_type(self.coefficients) is np.float64 else int(bound)
+
+    @cached_property
+    def no_signalling_bound(self) -> float:
+        """The greatest value on any box."""
+        return geometry.no_signalling_bound(self.coefficients)
+
+    def value(self, box: Box | ArrayLike) -> float:
+        """Σ C P."""
+        box = as_box(box)
+        self._check_scenario(box.shape, "box")
+        if (missing := np.argwhere(self.coefficients.any(axis=(0, 1)) & ~box.measured)).size:
+            raise InputError(
+                f"The inequality has terms for a={missing[0, 0]}, b={missing[0, 1]}, a pair that "
+                "was not measured. Write it on the measured pairs alone."
+            )
+        return float(np.vdot(self.coefficients, box.probabilities))
+
+    def violation(self, box: Box | ArrayLike) -> float:
+        """ΔB: the value less the local bound. It is positive only for a nonlocal box."""
+        return self.value(box) - self.local_bound
+
+    def capacity_bound(self, violation: float, optimize_gauge: bool = True) -> float:
+        """A proven lower bound, in bits, on the capacity of any box with this violation.
+
+        By default it is the paper's F-bar: the least capacity among those boxes. With
+        ``optimize_gauge=False`` it is F, which is smaller and depends on how the coefficients are
+        written. Both are 0 when there is no violation.
+
+        Examples
+        --------
+        >>> import nlcap
+        >>> round(nlcap.inequalities.chsh().capacity_bound(0.5), 6)
+        0.045566
+        """
+        from nlcap.measures.violation import capacity_bound
+
+        return capacity_bound(self, violation, optimize_gauge)
+
+    def is_facet(self) -> bool:
+        """Whether the bound is reached on a whole facet of the local polytope."""
+        geometry.check_facet_size(self.shape)
+        R, S, A, B = self.shape
+        cheaper = self if S**B <= R**A else self.swapped()
+        return geometry.face_is_facet(cheaper.coefficients, self.local_bound)
+
+    def normalized(self) -> "BellInequality":
+        """The paper's normalisation: 0 on the uniform box, and local bound 2."""
+        self._direction()
+        means = self.coefficients.mean(axis=(0, 1))
+        scaled = (self.coefficients - means) * (2 / (self.local_bound - means.sum()))
+        return BellInequality(scaled, name=self.name)
+
+    def projected(self) -> "BellInequality":
+        """The part along the no-signalling set. It has the same violation on every box."""
+        return BellInequality(geometry.projected(self.coefficients), name=self.name)
+
+    def cosine(self, other: "BellInequality") -> float:
+        """The paper's S_B: the cosine between the projections, which is 1 for one half-space."""
+        if not isinstance(other, BellInequality):
+            raise InputError(f"Expected a BellInequality, and got {type(other).__name__}.")
+        self._check_scenario(other.shape, "other inequality")
+        return float(np.clip(np.vdot(self._direction(), other._direction()), -1, 1))
+
+    def nearest_facet(self) -> "BellInequality":
+        """The facet with the greatest `cosine` to this, of those in `nlcap.inequalities.facets`."""
+        name, table = catalogue.nearest_facet(self._direction())
+        return BellInequality(table, name=name)
+
+    def swapped(self) -> "BellInequality":
+        """The same inequality with the parties exchanged."""
+        return BellInequality(self.coefficients.transpose(1, 0, 3, 2), name=self.name)
+
+    def relabelled(
+        self,
+        *,
+        alice_settings: ArrayLike | None = None,
+        bob_settings: ArrayLike | None = None,
+        alice_outcomes: ArrayLike | None = None,
+        bob_outcomes: ArrayLike | None = None,
+    ) -> "BellInequality":
+        """Permute the settings, and then the outcomes.
+
+        Each argument lists, for every new index, the old one. Outcomes take one such list for all
+        settings, or one for each.
+        """
+        (_, _, A, B), table = self.shape, self.coefficients
+        if alice_settings is not None:
+            table = table[:, :, symmetries.onto(alice_settings, "alice_settings", (A,), A)]
+        if bob_settings is not None:
+            table = table[:, :, :, symmetries.onto(bob_settings, "bob_settings", (B,), B)]
+        moved = BellInequality(table, name=self.name)
+        return moved.lifted(self.shape, alice_outcomes=alice_outcomes, bob_outcomes=bob_outcomes)
+
+    def relabellings(self) -> list["BellInequality"]:
+        """Every distinct relabelling, with the parties exchanged too if their shapes agree."""
+        return [
+            BellInequality(table, name=self.name) for table in symmetries.orbit(self.coefficients)
+        ]
+
+    def lifted(
+        self,
+        shape: Sequence[int],
+        *,
+        alice_outcomes: ArrayLike | None = None,
+        bob_outcomes: ArrayLike | None = None,
+    ) -> "BellInequality":
+        """The same inequality in a larger scenario (R, S, A, B), with the same local bound.
+
+        New settings come last, and are ignored. ``alice_outcomes`` lists, for each new outcome,
+        the old one that it counts as: one list, or one for each old setting. By default the added
+        outcomes count as the last.
+        """
+        new, (R, S, A, B) = as_shape(shape), self.shape
+        if any(n < old for n, old in zip(new, self.shape, strict=True)):
+            raise InputError(f"Shape {self.shape} cannot be lifted to the smaller {new}.")
+        alice, bob = (
+            symmetries.onto(
+                np.minimum(np.arange(n), old - 1) if given is None else given,
+                name,
+                (settings, n),
+                old,
+            )
+            for given, name, settings, n, old in (
+                (alice_outcomes, "alice_outcomes", A, new[0], R),
+                (bob_outcomes, "bob_outcomes", B, new[1], S),
+            )
+        )
+        table = np.zeros(new)
+        table[:, :, :A, :B] = symmetries.renamed(self.coefficients, alice, bob)
+        return BellInequality(table, name=self.name)
+
+    def latex(self) -> str:
+        """The inequality in LaTeX, without dollar signs."""
+        return printing.written(self.coefficients, self.local_bound, printing.LATEX)
+
+    def __str__(self) -> str:
+        return printing.written(self.coefficients, self.local_bound, printing.TEXT)
+
+    def __repr__(self) -> str:
+        return f"{self.name or 'BellInequality'}: {self._brief(printing.TEXT)}"
+
+    def _repr_latex_(self) -> str:
+        return f"${self._brief(printing.LATEX)}$"
+
+    def __eq__(self, other: object) -> bool:
+        """Equal coefficients. For the same half-space written another way, see `cosine`."""
+        return isinstance(other, BellInequality) and np.array_equal(
+            self.coefficients, other.coefficients
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.shape, self.coefficients.tobytes()))
+
+    def _brief(self, style: printing.Style) -> str:
+        """A glance must not start a long search, so a costly bound shows as L until it is known."""
+        R, S, A, B = self.shape
+        known = (
+            "local_bound" in vars(self) or plain_enough((R, S, A, B)) or plain_enough((S, R, B, A))
+        )
+        return printing.written(
+            self.coefficients, self.local_bound if known else None, style, SHOWN_TERMS
+        )
+
+    def _direction(self) -> Array:
+        part = geometry.projected(self.coefficients)
+        if not np.abs(part).max() > 1e-13 * np.abs(self.coefficients).max():
+            raise InputError(
+                "This inequality has the same value on every box, so it has no direction or "
+                "scale. Check its coefficients."
+            )
+        return part / np.linalg.norm(part)
+
+    def _check_scenario(self, shape: tuple[int, ...], what: str) -> None:
+        R, S, A, B = self.shape
+        if shape != self.shape:
+            remedy = (
+                "Exchange the parties with .swapped()."
+                if shape == (S, R, B, A)
+                else "Use .lifted() to enlarge an inequality."
+            )
+            raise InputError(
+                f"The inequality has shape (R, S, A, B) = {self.shape}, but the {what} has "
+                f"{shape}. {remedy}"
+            )

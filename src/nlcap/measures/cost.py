@@ -1,0 +1,118 @@
+"""The single-shot communication cost, the paper's C_min."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box, as_box
+from nlcap.boxes.limits import MODEL_NONZEROS
+from nlcap.certificates.kinds import CAPACITY, COST
+from nlcap.certificates.local_ledgers import CostLedger
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.inequalities.local_bound import check_enumeration_size
+from nlcap.measures.capacity import capacity
+from nlcap.measures.capacity_result import CapacityResult
+from nlcap.measures.local_result import LocalResult
+from nlcap.measures.result import attempt, outcome
+from nlcap.solvers.run import Run, Stop
+from nlcap.support.errors import ConvergenceWarning, InputError
+
+QUICK_NONZEROS = 2**18  # A·R·B·S^B up to which the program is worth solving for a mere bound
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CostResult(LocalResult):
+    """Certified bounds in bits for one round. See `Result` for the common attributes.
+
+    Attributes
+    ----------
+    model, inequality
+        The witnesses of the nonlocal weight: a model whose local part fits under the box, and an
+        inequality that limits how large such a part can be.
+    capacity
+        The `CapacityResult` behind Theorem 2's bounds.
+    """
+
+    capacity: CapacityResult
+
+    def _title(self) -> str:
+        return "Single-shot communication cost"
+
+    def _witnesses(self) -> dict[str, Any]:
+        return {**super()._witnesses(), "capacity": self.capacity._witnesses()}
+
+
+def communication_cost(
+    box: Box | ArrayLike,
+    solver: str | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    *,
+    known_capacity: CapacityResult | None = None,
+) -> CostResult:
+    """The mean bits that Alice must send Bob to reproduce one round of a box, with bounds.
+
+    Let W be the least weight of nonlocal strategies in a mixture that gives the box. When Alice has
+    two settings the cost is W. With more, only bounds are known, and the result's ``stop_reason``
+    is ``"bounds_only"``: at least W and the capacity, and at most W ⌈log₂ A⌉ and Theorem 2's bound.
+
+    Parameters
+    ----------
+    solver
+        The CVXPY solver for `models.communication_problem`. When Bob has too many settings for
+        that, W is bounded from the capacity's witnesses alone.
+    known_capacity
+        This box's capacity, if it is at hand. The other arguments are those of `nlcap.capacity`.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> round(nlcap.communication_cost(nlcap.boxes.tsirelson()).value, 6)
+    0.414214
+    """
+    from nlcap.solvers.conic_local import solve_cost  # CVXPY is slow to load
+    from nlcap.solvers.driver import installed_solver
+
+    ledger, solver = CostLedger(box := as_box(box)), installed_solver(solver)
+    run = Run.checked(ledger, tol, time_limit)
+    check_enumeration_size(box.shape)
+    asymptotic = _capacity_of(box, known_capacity, tol, time_limit)
+    ledger.capacity, (R, S, A, B) = (asymptotic.lower, asymptotic.upper), box.shape
+
+    def solve() -> None:
+        if asymptotic.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        ledger.offer_model(asymptotic.model)
+        ledger.offer_inequality(
+            asymptotic._dual.coefficients, asymptotic.model.sequences, run.check_clock
+        )
+        if (MODEL_NONZEROS if A <= 2 else QUICK_NONZEROS) < A * R * B * S**B:
+            raise Stop("bounds_only")
+        solve_cost(ledger, run, solver)
+        if A > 2:
+            raise Stop("bounds_only")
+
+    return CostResult(
+        **outcome(run, attempt(solve)),
+        quantity=COST,
+        method="primal",
+        solver=solver,
+        box=box,
+        model=ledger.primal[1].frozen(),
+        inequality=BellInequality(ledger.dual[1]),
+        capacity=asymptotic,
+    )
+
+
+def _capacity_of(
+    box: Box, known: CapacityResult | None, tol: float | None, time_limit: float | None
+) -> CapacityResult:
+    if known is None:
+        with warnings.catch_warnings():  # the cost's own result says whether it is good enough
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return capacity(box, tol=tol, time_limit=time_limit)
+    if not isinstance(known, CapacityResult) or known.box != box or known.quantity != CAPACITY:
+        raise InputError("known_capacity must be the result of nlcap.capacity for this very box.")
+    return known

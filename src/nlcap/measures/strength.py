@@ -1,0 +1,92 @@
+"""The statistical strength of van Dam, Gill and Grünwald."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box, as_box
+from nlcap.certificates.kinds import OPTIMAL_STRENGTH, STRENGTH
+from nlcap.certificates.local_ledgers import StrengthLedger
+from nlcap.certificates.witnesses import as_pair_distribution
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.measures.local_result import LocalResult, local_method
+from nlcap.measures.result import attempt, outcome
+from nlcap.solvers.columns import strength as columns
+from nlcap.solvers.run import Progress, Run
+from nlcap.support.arrays import Array, frozen
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StrengthResult(LocalResult):
+    """Certified bounds in bits per trial. See `Result` for the common attributes.
+
+    Attributes
+    ----------
+    model
+        The witness of ``upper``: the nearest local model, whose table is Q.
+    inequality, pair_distribution
+        The witness of ``lower``: coefficients σ P / Q, whose local bound is 1 at the optimum, and
+        the distribution σ[a, b] of the settings. The coefficients are all zero if ``lower`` is.
+    """
+
+    pair_distribution: Array
+
+    def _title(self) -> str:
+        return "Statistical strength"
+
+    def _witnesses(self) -> dict[str, Any]:
+        return {"pair_distribution": self.pair_distribution.tolist(), **super()._witnesses()}
+
+
+def statistical_strength(
+    box: Box | ArrayLike,
+    pair_distribution: ArrayLike | str = "uniform",
+    method: str = "auto",
+    solver: str | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    *,
+    callback: Callable[[Progress], object] | None = None,
+) -> StrengthResult:
+    """The least Kullback–Leibler divergence from a box to a local one, in bits per trial.
+
+    It is the rate at which an experiment gathers evidence against every local theory.
+
+    Parameters
+    ----------
+    pair_distribution
+        How often each pair of settings is chosen: ``"uniform"`` over the measured pairs, an array
+        ``[a, b]``, or ``"optimal"`` for the joint distribution that gives the most strength.
+    method
+        ``"columns"``, the default, or ``"primal"`` for `models.strength_problem` under a CVXPY
+        solver. The other arguments are those of `nlcap.capacity`.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> round(nlcap.statistical_strength(nlcap.boxes.tsirelson()).value, 6)
+    0.046274
+    """
+    box = as_box(box)
+    ledger = StrengthLedger(box, as_pair_distribution(pair_distribution, box.measured))
+    run = Run.checked(ledger, tol, time_limit, callback=callback)
+    method, solver = local_method(box, method, solver)
+    if solver is None:
+        solve = partial(columns.solve_strength, ledger, run)
+    else:
+        from nlcap.solvers.conic_local import solve_strength
+
+        solve = partial(solve_strength, ledger, run, solver)
+    return StrengthResult(
+        **outcome(run, attempt(solve)),
+        quantity=OPTIMAL_STRENGTH if ledger.pairs is None else STRENGTH,
+        method=method,
+        solver=solver,
+        box=box,
+        model=ledger.primal[1].frozen(),
+        inequality=BellInequality(ledger.dual[1]),
+        pair_distribution=frozen(ledger.dual[2]),
+    )

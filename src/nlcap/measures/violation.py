@@ -1,0 +1,110 @@
+"""F and F-bar: lower bounds on the capacity that need only a Bell violation.
+
+The conic solver only proposes a weighting w and a form of the inequality. The number returned is
+the checker's bound for them, at the best scale.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlcap.boxes.limits import check_model_size
+from nlcap.certificates.checker import bound_from_value
+from nlcap.certificates.witnesses import Multipliers
+from nlcap.inequalities.geometry import size_of
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.solvers.run import Stop
+from nlcap.support.arrays import Array, real_number
+from nlcap.support.errors import InputError
+
+if TYPE_CHECKING:
+    from nlcap.models.violation import ViolationModel
+
+FLOORS = (1e-12, 1e-8, 1e-5)  # added to w, since λ = μ/w is noise at a setting that is nearly idle
+RESOLVED = 0.02  # of the greatest violation. Conic solvers lose smaller ones, so it is tried too
+SCALES = np.geomspace(1e-3, 1e2, 16)  # the values of t·(greatest violation) that F starts from
+
+
+def capacity_bound(inequality: BellInequality, violation: float, optimize_gauge: bool) -> float:
+    """See `BellInequality.capacity_bound`."""
+    if real_number(violation, "violation") <= 0:
+        return 0.0
+    check_model_size(inequality.shape)
+    L, size = inequality.local_bound, size_of(inequality.coefficients)
+    most = inequality.no_signalling_bound - L
+    if violation > most + 1e-12 * size:
+        raise InputError(
+            f"No box violates this inequality by {violation:g}: the most is {max(most, 0):.9g}. "
+            f"The violation is the Bell value less the local bound, {L:g}."
+        )
+    if most <= 1e-12 * size:
+        return 0.0
+    unit = 2.0 ** round(float(np.log2(most)))  # a power of 2 divides exactly
+    scaled = inequality.coefficients / unit, L / unit, min(violation, most) / unit
+    return _f_bar(*scaled) if optimize_gauge else _f(*scaled)
+
+
+def _f_bar(C: Array, L: float, violation: float) -> float:
+    from nlcap.models.violation import f_bar_problem, gauge_terms
+
+    matrix, totals = gauge_terms(C.shape)
+    best = _best_scale(np.ones(C.shape[2]), C, L + violation)
+    for proposed in {violation, max(violation, RESOLVED)}:
+        model = f_bar_problem(C, L + proposed)
+        if (w := _solved(model)) is not None and model.gauge is not None:
+            t, y = max(float(model.scale.value), 0.0), model.gauge.value
+            mu, value = t * C + (matrix.T @ y).reshape(C.shape), t * (L + violation) + totals @ y
+            terms = t * np.abs(C).sum() + (abs(matrix).T @ np.abs(y)).sum()
+            best = max(best, *(_best_scale(w + floor, mu, value, terms) for floor in FLOORS))
+    return best
+
+
+def _f(C: Array, L: float, violation: float) -> float:
+    from nlcap.models.violation import f_problem
+
+    model, bounds = f_problem(C, L), [_best_scale(np.ones(C.shape[2]), C, L + violation)]
+
+    def at(log_scale: float) -> float:
+        """The bound at one t. The best that its w gives at any other t is noted too."""
+        model.scale.value = np.exp(log_scale)
+        if (w := _solved(model)) is None:
+            return -np.inf
+        bounds.extend(_best_scale(w + floor, C, L + violation) for floor in FLOORS[::2])
+        return _bound(w + FLOORS[0], C, L + violation, np.abs(C).sum(), np.exp(log_scale))
+
+    grid = np.log(SCALES)
+    peak = int(np.argmax([at(point) for point in grid]))
+    _maximise(at, grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)], 1e-7)
+    return max(bounds)
+
+
+def _solved(model: "ViolationModel") -> Array | None:
+    """The solver's w, if it has one."""
+    from nlcap.solvers.driver import solve_unwatched
+
+    with suppress(Stop):
+        solve_unwatched(model.problem)
+        w = model.input_distribution.value
+        return np.maximum(w, 0) if w is not None and np.isfinite(w).all() else None
+    return None
+
+
+def _bound(w: Array, mu: Array, value: float, terms: float, scale: float) -> float:
+    w = w / w.sum()
+    return bound_from_value(Multipliers(w, scale * mu / w[:, None]), scale * value, scale * terms)
+
+
+def _best_scale(w: Array, mu: Array, value: float, terms: float | None = None) -> float:
+    """The bound is concave in a common factor on μ, so search for that factor's logarithm."""
+    size = np.abs(mu).sum() if terms is None else terms
+    return max(0.0, _maximise(lambda x: _bound(w, mu, value, size, np.exp(x)), -25.0, 8.0, 1e-8))
+
+
+def _maximise(function: Callable[[float], float], low: float, high: float, step: float) -> float:
+    from scipy.optimize import minimize_scalar
+
+    with np.errstate(all="ignore"):
+        found = minimize_scalar(lambda x: -function(x), bounds=(low, high), options={"xatol": step})
+    return float(-found.fun)

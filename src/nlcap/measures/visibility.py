@@ -1,0 +1,139 @@
+"""The critical visibility, and the test of locality that it gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box, as_box
+from nlcap.certificates.kinds import VISIBILITY
+from nlcap.certificates.local import with_noise
+from nlcap.certificates.local_ledgers import VisibilityLedger
+from nlcap.certificates.witnesses import ClassicalModel
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.measures.local_result import LocalResult, local_method
+from nlcap.measures.result import attempt, outcome
+from nlcap.solvers.columns import visibility as columns
+from nlcap.solvers.run import Progress, Run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VisibilityResult(LocalResult):
+    """Certified bounds on the critical visibility. See `Result` for the common attributes.
+
+    Attributes
+    ----------
+    model, model_visibility
+        The witness of ``lower``: a local model of the box at that visibility, which is above 1 if
+        the box is local with room to spare.
+    inequality
+        The witness of ``upper``: any greater visibility violates it. All zeros if ``upper`` is 1.
+    """
+
+    model_visibility: float
+    unit: ClassVar[str] = ""
+
+    def _title(self) -> str:
+        return "Critical visibility"
+
+    def _witnesses(self) -> dict[str, Any]:
+        return {"model_visibility": self.model_visibility, **super()._witnesses()}
+
+
+def critical_visibility(
+    box: Box | ArrayLike,
+    method: str = "auto",
+    solver: str | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    *,
+    callback: Callable[[Progress], object] | None = None,
+) -> VisibilityResult:
+    """The greatest v ≤ 1 for which v·P + (1 − v)·uniform is local, with certified bounds.
+
+    ``method`` is ``"columns"``, the default, or ``"primal"`` for `models.visibility_problem` under
+    a CVXPY solver. The other arguments are those of `nlcap.capacity`.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> round(nlcap.critical_visibility(nlcap.boxes.tsirelson()).value, 6)
+    0.707107
+    """
+    ledger = VisibilityLedger(box := as_box(box))
+    run = Run.checked(ledger, tol, time_limit, callback=callback)
+    method, solver = local_method(box, method, solver)
+    if solver is None:
+        solve = partial(columns.solve_visibility, ledger, run)
+    else:
+        from nlcap.solvers.conic_local import solve_visibility
+
+        solve = partial(solve_visibility, ledger, run, solver)
+    return VisibilityResult(
+        **outcome(run, attempt(solve)),
+        quantity=VISIBILITY,
+        method=method,
+        solver=solver,
+        box=box,
+        model=ledger.primal[1].frozen(),
+        model_visibility=ledger.primal[2],
+        inequality=BellInequality(ledger.dual[1]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LocalityTest:
+    """Whether a box is local, with the evidence.
+
+    Attributes
+    ----------
+    is_local
+        False is proven by ``inequality``. True is proven if ``visibility.lower`` is 1; a box on the
+        boundary can be shown local only to within ``tol``. None means that the run stopped short.
+    model
+        If it is local, a `ClassicalModel` of the box whose channel does not depend on a.
+    inequality
+        If it is not, a `BellInequality` that the box violates.
+    visibility
+        The result of `critical_visibility` that decided it.
+    """
+
+    is_local: bool | None
+    model: ClassicalModel | None
+    inequality: BellInequality | None
+    visibility: VisibilityResult
+
+    def __bool__(self) -> bool:
+        raise TypeError("A LocalityTest has three answers. Read its .is_local.")
+
+    def __repr__(self) -> str:
+        if self.inequality is not None:
+            return f"Nonlocal: the box violates {self.inequality!r}"
+        if self.model is None:
+            return f"Undecided: {self.visibility!r}"
+        within = "" if self.visibility.lower == 1 else f" to within {self.visibility.gap:.0e}"
+        return f"Local{within}, by a model on {len(self.model.sequences):,} of Bob's sequences"
+
+
+def locality_test(
+    box: Box | ArrayLike, tol: float | None = None, time_limit: float | None = None
+) -> LocalityTest:
+    """Return either a local model of a box, or a Bell inequality that it violates.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> nlcap.locality_test(nlcap.boxes.pr(0.49)).is_local
+    True
+    >>> nlcap.locality_test(nlcap.boxes.pr(0.51)).inequality.nearest_facet().name
+    'CHSH'
+    """
+    result = critical_visibility(box, tol=tol, time_limit=time_limit)
+    if result.upper < 1:
+        return LocalityTest(False, None, result.inequality, result)
+    if not result.converged:
+        return LocalityTest(None, None, None, result)
+    share = 1 / max(1.0, result.model_visibility)
+    return LocalityTest(True, with_noise(result.model, share, result.box.shape[1]), None, result)

@@ -1,0 +1,57 @@
+"""Hand a model over local boxes to a conic solver, and read both witnesses from what it returns."""
+
+import numpy as np
+
+from nlcap.certificates.local import localised
+from nlcap.certificates.local_ledgers import CostLedger, StrengthLedger, VisibilityLedger
+from nlcap.certificates.witnesses import ClassicalModel
+from nlcap.models.local import (
+    LocalModel,
+    communication_problem,
+    strength_problem,
+    visibility_problem,
+)
+from nlcap.solvers.columns.visibility import DEEPEST
+from nlcap.solvers.driver import known, solve_problem
+from nlcap.solvers.run import Run
+from nlcap.support.arrays import Array
+
+
+def solve_visibility(ledger: VisibilityLedger, run: Run, solver: str) -> None:
+    stated = visibility_problem(ledger.box, DEEPEST)
+    model, duals = _solved(stated, ledger.box.shape, run, solver)
+    ledger.offer_model(model, float(known(stated.problem.objective.value)))
+    ledger.offer_inequality(-duals)
+    run.record()
+
+
+def solve_strength(ledger: StrengthLedger, run: Run, solver: str) -> None:
+    box, pairs = ledger.box, ledger.dual[2]
+    stated = strength_problem(box, "optimal" if ledger.pairs is None else pairs)
+    model, duals = _solved(stated, box.shape, run, solver)
+    if stated.radius is not None:
+        pairs = np.zeros(box.measured.shape)
+        pairs[box.measured] = known(stated.radius.dual_value)
+    ledger.offer_model(model)
+    ledger.offer_inequality(-duals, pairs)
+    nearest = localised(ledger.usable(model)).marginals(box.shape[1])
+    ledger.offer_inequality(pairs * box.probabilities / np.maximum(nearest, 1e-30), pairs)
+    run.record()
+
+
+def solve_cost(ledger: CostLedger, run: Run, solver: str) -> None:
+    model, duals = _solved(communication_problem(ledger.box), ledger.box.shape, run, solver)
+    ledger.offer_model(model)
+    ledger.offer_inequality(-duals)
+    run.record()
+
+
+def _solved(
+    stated: LocalModel, shape: tuple[int, ...], run: Run, solver: str
+) -> tuple[ClassicalModel, Array]:
+    """The solver's local model, and the duals of its marginals as a table."""
+    solve_problem(stated.problem, solver, run)
+    duals = np.zeros(shape)
+    duals.flat[stated.cells] = known(stated.marginals.dual_value)
+    rho = known(stated.rho.value).reshape(shape[0], shape[2], -1)
+    return ClassicalModel(stated.sequences, rho, known(stated.reference.value)), duals
