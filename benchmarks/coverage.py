@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import samples
 
 TRIALS = (200, 10**6)  # in all, each with a pair of settings drawn uniformly
-ONE_SIDED = 2.705543
+OTHER_THRESHOLD = {2: 3.841, 4: 2.706}  # for comparison, by the number of settings
 CHSH = np.array([[1, 1], [1, -1]])
 
 # In each name, the number is that of the settings on either side.
@@ -34,29 +34,27 @@ SOURCES = {
 def row(name, trials, runs):
     P, rng = SOURCES[name], np.random.default_rng([list(SOURCES).index(name), trials])
     truth, chsh = nlcap.capacity(P), nlcap.inequalities.chsh().lifted(P.shape)
-    default, plain, fixed, thresholds = [], [], [], []
+    default, other, fixed, thresholds = [], [], [], []
     for _ in range(runs):
         box = nlcap.Box.from_counts(rng.multinomial(trials, P.ravel() / P.sum()).reshape(P.shape))
         bound = nlcap.confidence_bound(box)
         default.append(bound.lower)
         thresholds.append(bound.threshold)
-        if bound.threshold > ONE_SIDED + 1e-3:
-            bound = nlcap.confidence_bound(box, threshold=ONE_SIDED)
-        plain.append(bound.lower)
+        other.append(nlcap.confidence_bound(box, threshold=OTHER_THRESHOLD[P.shape[2]]).lower)
         fixed.append(nlcap.confidence_bound(box, inequality=chsh).lower)
-    default_covers, plain_covers, fixed_covers = (
-        f"{np.mean(np.array(bounds) <= truth.upper):.1%}" for bounds in (default, plain, fixed)
+    default_covers, other_covers, fixed_covers = (
+        f"{np.mean(np.array(bounds) <= truth.upper):.1%}" for bounds in (default, other, fixed)
     )
     return (
         f"| {name} | {truth.lower:.4f} | {trials:,} | **{default_covers}** | "
-        f"{np.median(default):.4f} | {np.median(thresholds):.1f} | {plain_covers} | "
+        f"{np.median(default):.4f} | {np.median(thresholds):.1f} | {other_covers} | "
         f"{fixed_covers} | {np.median(fixed):.4f} |"
     )
 
 
-def main(runs="300", word=""):
+def main(runs="250", word=""):
     print(
-        "| settings, source | capacity | trials | covers | median | threshold | 2.706 covers "
+        "| settings, source | capacity | trials | covers | median | threshold | other covers "
         "| CHSH covers | CHSH median |\n" + "|---" * 9 + "|"
     )
     for name in SOURCES:

@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
 from nlcap.experiments.confidence_inequality import inequality_bound
-from nlcap.experiments.confidence_likelihood import likelihood_bound
+from nlcap.experiments.confidence_likelihood import THRESHOLDS, likelihood_bound
 from nlcap.experiments.confidence_result import ConfidenceBound
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.support.arrays import positive_number, real_number
+from nlcap.support.arrays import real_number
 from nlcap.support.errors import InputError
 
 __all__ = ["ConfidenceBound", "confidence_bound"]
@@ -58,7 +58,7 @@ def confidence_bound(
     if not 0.5 < level < 1:
         raise InputError(f"level must be above 0.5 and below 1, as in 0.95 for 95%, not {level:g}.")
     if threshold is not None:
-        threshold = positive_number(threshold, "threshold")
+        threshold = real_number(threshold, "threshold", *THRESHOLDS)
         if inequality is not None:
             raise InputError(
                 "threshold belongs to the likelihood region, which the bound from an inequality "

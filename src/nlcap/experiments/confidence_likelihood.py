@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from nlcap.boxes.box import Box, sub_box
-from nlcap.certificates.scan import scan
+from nlcap.boxes.no_signalling import nearest_box
+from nlcap.certificates.scan import check_scan_size, scan
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.experiments.confidence_result import ConfidenceBound
 from nlcap.experiments.least_capacity import Proposal, least_capacity
@@ -16,8 +17,10 @@ from nlcap.measures.capacity import capacity
 from nlcap.support.arrays import EPSILON, LN2, Array, frozen
 from nlcap.support.threads import serial_blas
 
+THRESHOLDS = 1e-3, 1e6  # a thinner region is lost in rounding, and no level asks for a wider one
 FREEDOM_STEP, FREEDOM_SLACK = 0.5, 0.05  # degrees of freedom go up in halves, once past the slack
-TANGENTS = 4  # each costs a capacity; where the capacity is smooth, two are enough
+RISK_SHARE = 0.5  # the search stops at the first count that fits; at 1, a 95% bound can cover 93%
+TANGENTS = 6  # each costs a capacity; where the capacity is smooth, two are enough
 CLOSE, TINY_CAPACITY = 1e-4, 1e-11  # a proof this near a box in the region is not worth improving
 
 APPROXIMATE = "The level is approximate, and is least reliable when many cells hold few counts."
@@ -47,7 +50,8 @@ def likelihood_bound(
     """Work on the settings that have data, and report on them all."""
     alice, bob = (np.flatnonzero(box.measured.any(axis=axis)) for axis in (1, 0))
     region = Region(sub_box(box, alice, bob), counts[..., alice[:, None], bob], threshold or 1.0)
-    with serial_blas():
+    check_scan_size(region.fit.shape)
+    with serial_blas:
         if threshold is None:
             region, proposal, calibration = calibrated(region, 1 - level)
         else:
@@ -83,18 +87,19 @@ def calibrated(region: Region, risk: float) -> tuple[Region, Proposal | None, st
     which the set holds the nearest box back. So the threshold grows until it matches that number.
     """
     if region.fit.shape == (2, 2, 2, 2):  # one direction, and the counts fall inside half the time
-        region = replace(region, threshold=float(chdtri(1, 2 * risk)))
+        region = replace(region, threshold=max(float(chdtri(1, 2 * risk)), THRESHOLDS[0]))
         return region, least_capacity(region), ONE_SIDED
-    freedom, most = 1.0, dimension(region.fit)
-    while True:
-        region = replace(region, threshold=float(chdtri(freedom, risk)))
+    freedom, most = 1.0, max(1, dimension(region.fit))
+    cautious = float(chdtri(most, risk))  # this region holds the true box itself
+    while (threshold := float(chdtri(freedom, RISK_SHARE * risk))) < cautious:
+        region = replace(region, threshold=threshold)
         proposal = least_capacity(region)
-        if freedom >= most:
-            return region, proposal, WORST_CASE.format(freedom)
         if proposal is not None and proposal.freedom <= freedom + FREEDOM_SLACK:
             return region, proposal, ADAPTED.format(freedom)
         needed = most if proposal is None else proposal.freedom
-        freedom = min(most, FREEDOM_STEP * np.ceil(needed / FREEDOM_STEP))
+        freedom = FREEDOM_STEP * np.ceil(needed / FREEDOM_STEP)
+    region = replace(region, threshold=cautious)
+    return region, least_capacity(region), WORST_CASE.format(most)
 
 
 def dimension(box: Box) -> int:
@@ -107,28 +112,37 @@ def best_proof(region: Region, proposal: Proposal | None) -> tuple[Proof | None,
     """The best proof found, and the box of least capacity met on the way.
 
     Should the proposal be missing or fall short, the capacity's own tangents are tried, at the
-    points of Frank and Wolfe's method.
+    points of Frank and Wolfe's method. Those zigzag across a kink, so their mean is tried too.
     """
-    best, point = None, region.fit.probabilities
+    best, point, measured = None, region.fit.probabilities, region.fit.measured
     if proposal is not None:
         if proposal.local:
             return None, proposal.probabilities
         best, point = prove(region, proposal.multipliers), proposal.probabilities
         if best.bits >= (1 - CLOSE) * proposal.bits - TINY_CAPACITY:
             return best, point
-    least, upper, result = point, np.inf, None
+    least, upper, result, mean = point, np.inf, None, None
     for step in range(TANGENTS):
-        result = capacity(Box(point, measured=region.fit.measured), warm_start=result)
+        result = capacity(Box(nearest_box(point, measured), measured=measured), warm_start=result)
         if result.upper < upper:
             least, upper = point, result.upper
         if result.lower == 0:
             break
-        proof = prove(region, Multipliers(result.input_distribution, result.multipliers))
-        best = proof if best is None or proof.bits > best.bits else best
+        share, tangent = 2 / (step + 2), Multipliers(result.input_distribution, result.multipliers)
+        proof = prove(region, tangent)
+        mean = proof if mean is None else prove(region, blend(mean.multipliers, tangent, share))
+        best = max(proof, mean, best or proof, key=lambda found: found.bits)
         if best.bits >= (1 - CLOSE) * upper - TINY_CAPACITY:
             break
-        point = point + 2 / (step + 2) * (proof.lowest - point)
+        point = point + share * (proof.lowest - point)
     return best, least
+
+
+def blend(first: Multipliers, second: Multipliers, share: float) -> Multipliers:
+    """A mixture in the variables w and μ = wλ, in which the dual problem is convex."""
+    w = (1 - share) * first.input_distribution + share * second.input_distribution
+    mu = (1 - share) * first.coefficients + share * second.coefficients
+    return Multipliers(w, mu / np.where(w > 0, w, 1)[:, None])
 
 
 def prove(region: Region, multipliers: Multipliers) -> Proof:

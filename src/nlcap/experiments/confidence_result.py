@@ -57,7 +57,7 @@ class ConfidenceBound:
             if self.threshold is None
             else f"likelihood region, threshold {self.threshold:.3f}"
         )
-        return f"Nonlocal capacity ≥ {shown:g} bits at {100 * self.level:.12g}% confidence ({how})"
+        return f"Nonlocal capacity ≥ {shown:g} bits at {100 * self.level:.15g}% confidence ({how})"
 
     def _repr_html_(self) -> str:
         claim, assumptions = html.escape(repr(self)), html.escape(self.assumptions)

@@ -9,7 +9,6 @@ A primal-dual Newton method follows the central path, with every sequence listed
 trusted: it proposes a box and multipliers, and `Region.floor` and the exact scan give the bound.
 """
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +17,10 @@ from scipy.linalg import block_diag
 from nlcap.boxes.no_signalling import conditions
 from nlcap.boxes.sequences import all_sequences
 from nlcap.certificates.witnesses import Multipliers
-from nlcap.experiments.region import SHRINK, Region, step_length
+from nlcap.experiments.region import SHRINK, Region, step_length, strict_arithmetic
 from nlcap.support.arrays import LN2, Array
 
-MAX_WORK = 2**30  # multiplications in a step: 12 binary settings a side
+MAX_WORK = 2**28  # multiplications in a step: 11 binary settings a side
 MAX_STEPS = 120  # twenty to forty are usual
 PRECISION, NEARLY = 1e-6, 1e-3  # the gap to reach, and to settle for, as shares of the capacity
 FINEST_GAP = 1e-12  # in nats; rounding hides what is below
@@ -56,8 +55,7 @@ def least_capacity(region: Region) -> Proposal | None:
     if not small_enough(region.fit.shape):
         return None
     path = Path(region)
-    raising = np.errstate(over="raise", invalid="raise", divide="raise", under="ignore")
-    with raising, suppress(FloatingPointError, np.linalg.LinAlgError):
+    with strict_arithmetic():
         for steps_left in reversed(range(MAX_STEPS)):
             path.linearise()
             miss = path.gap + path.error

@@ -1,5 +1,7 @@
 """The likelihood region of some counts, and the least value of a linear function over it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.no_signalling import conditions, correction
+from nlcap.boxes.no_signalling import conditions, correction, residual
 from nlcap.support.arrays import EPSILON, TINY, Array
 
 MAX_STEPS = 100  # ten to twenty are usual
 SHRINK = 0.1  # the share of the gap that a step aims to leave
 BOUNDARY = 0.9  # the most that a step takes from a positive unknown; logarithms bend beyond it
 PRECISION = 1e-7  # of the distance from the value at the fit down to the least value
+DRIFT, OVERSHOOT = 1e-8, 1e-4  # the residual and the excess of an iterate that counts as inside
 
 
 class Shifts(NamedTuple):
@@ -88,46 +91,51 @@ class Region:
         return float(paid + rest - allowance)
 
     def lowest(self, coefficients: Array) -> tuple[Array, Shifts]:
-        """Minimise Σ μ P by a primal-dual Newton method: the best P, and the shifts for `floor`.
+        """Minimise Σ μ P: the best P met inside the region, and the best shifts for `floor`."""
+        point, shifts = self.fit.probabilities, self._shifts(coefficients, coefficients[self.live])
+        at_fit, best = np.vdot(coefficients, point), self.floor(coefficients, shifts)
+        with strict_arithmetic():
+            for P, z, miss in self._newton(coefficients[self.live]):
+                found, table = self._shifts(coefficients, z), self.table(P)
+                if (floor := self.floor(coefficients, found)) > best:
+                    best, shifts = floor, found
+                if residual(table, self.fit.measured) < DRIFT and self.excess(P) < OVERSHOOT:
+                    point = table
+                noise = 16 * EPSILON * (np.abs(z) @ P + np.abs(coefficients).max())
+                if miss < PRECISION * abs(at_fit - best) + noise:
+                    break
+        return point, shifts
+
+    def _newton(self, mu: Array) -> Iterator[tuple[Array, Array, float]]:
+        """The iterates of a primal-dual Newton method: P, z, and how far they are from optimal.
 
         With the no-signalling conditions E P = e, the optimum has z = μ − Eᵀy = ν N / P + u. Here
         ν is the price of the deviance, whose slack is s, and u is the price of P ≥ 0.
         """
         matrix, totals = conditions(self.fit.shape, self.fit.measured)
         matrix = matrix[:, np.flatnonzero(self.live)]
-        N, z, P = self.counts[self.live], coefficients[self.live], self.interior()
-        at_fit = np.vdot(coefficients, self.fit.probabilities)
-        s = -self.excess(P)
-        barrier = max(np.ptp(z), TINY**0.25) / np.sqrt(N.sum())
+        N, z, P = self.counts[self.live], mu, self.interior()
+        s, barrier = -self.excess(P), np.ptp(mu) / np.sqrt(N.sum())
         u, nu = barrier / P, barrier / s
-        shifts = self._shifts(coefficients, z)
-        best = self.floor(coefficients, shifts)
         for _ in range(MAX_STEPS):
-            slope, excess = N / P, self.excess(P)
+            slope = N / P
             variance = P / (nu * slope + u)
-            pull = nu * slope + barrier / P - z
             # The step is linear in dν: one column holds its constant part, and one its slope.
-            forces = np.stack([pull, slope], axis=1)
+            forces = np.stack([nu * slope + barrier / P - z, slope], axis=1)
             misfit = np.outer(totals - matrix @ P, [1, 0]) - matrix @ (variance[:, None] * forces)
             reactions = correction(matrix, misfit, variance)
             moves = variance[:, None] * (forces + reactions)
             stiffness = moves[:, 1] @ (moves[:, 1] / variance) + s / nu
-            dnu = (excess + barrier / nu - slope @ moves[:, 0]) / stiffness
+            dnu = (self.excess(P) + barrier / nu - slope @ moves[:, 0]) / stiffness
             dP = moves @ [1, dnu]
             du, ds = (barrier - u * dP) / P - u, (barrier - s * dnu) / nu - s
             step = step_length(np.r_[P, u, nu, s], np.r_[dP, du, dnu, ds])
             P, u, nu, s = P + step * dP, u + step * du, nu + step * dnu, s + step * ds
             z = z - step * (reactions @ [1, dnu])
 
-            found = self._shifts(coefficients, z)
-            if (floor := self.floor(coefficients, found)) > best:
-                best, shifts = floor, found
             gap, error = P @ u + nu * s, nu * abs(self.excess(P) + s)
-            noise = 16 * EPSILON * (np.abs(z) @ P + np.abs(coefficients).max())
-            if step == 1 and gap + error < PRECISION * abs(at_fit - best) + noise:
-                break
+            yield P, z, gap + error if step == 1 else np.inf
             barrier = min(barrier, max(max(SHRINK, 1 - step) * gap, error) / (len(P) + 1))
-        return self.table(P), shifts
 
     def _shifts(self, coefficients: Array, z: Array) -> Shifts:
         """Split μ − z between the parties, and lower Alice's part until what is left is ≥ 0."""
@@ -142,3 +150,13 @@ class Region:
 def step_length(values: Array, changes: Array) -> float:
     """The longest step, up to 1, that keeps positive values clear of zero."""
     return min(1.0, BOUNDARY / max(TINY, float((-changes / values).max())))
+
+
+@contextmanager
+def strict_arithmetic() -> Iterator[None]:
+    """End a block quietly at its first overflow or singular matrix. What it found still holds."""
+    with (
+        np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"),
+        suppress(FloatingPointError, np.linalg.LinAlgError),
+    ):
+        yield
