@@ -48,11 +48,13 @@ def test_repeated_runs_add_up_with_a_warning_if_uneven(written):
     assert "WARNING" in read_and_explain(written("x,y,n\n180,22.5,99\n" + runs())).understood
 
 
-def test_singles_are_not_taken_for_outcomes(written):
-    path = written("alpha,beta,A,B,N\n" + runs("{x},{y},{singles},{singles},{n}"))
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_singles_are_not_taken_for_outcomes(written, repeats):
+    rows = (runs(f"{{x}},{{y}},{i}{{singles}},{i}{{singles}},{{n}}") for i in range(repeats))
+    path = written("alpha,beta,A,B,N\n" + "".join(rows))
     with pytest.raises(InputError, match='columns="r=,s="'):
         read_and_explain(path)
-    assert np.array_equal(read_and_explain(path, columns="r=,s=").box.counts, COUNTS)
+    assert np.array_equal(read_and_explain(path, columns="r=,s=").box.counts, repeats * COUNTS)
 
 
 @pytest.mark.parametrize(

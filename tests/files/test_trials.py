@@ -83,7 +83,7 @@ def test_memory_does_not_grow_with_the_rows(written, monkeypatch):
             LOGS["plain"].replace("\n", "\ndeg,deg,bit,bit\n", 1),
             "line 2.*does not look like a trial",
         ),
-        (log("n,x,y,a,b", "{i},{a},{b},{r},{s}"), 'n goes up by 1.*columns="count="'),
+        (log("n,x,y,a,b", "{i},{a},{b},{r},{s}"), 'n rises.*columns="count="'),
     ],
     ids=["cut short", "missing", "too long", "units", "numbered"],
 )
@@ -95,6 +95,11 @@ def test_rows_that_are_not_trials(written, text, message):
 def test_a_column_n_that_numbers_the_trials(written):
     path = written(log("n,x,y,a,b", "{i},{a},{b},{r},{s}"))
     assert np.array_equal(read_and_explain(path, columns={"count": None}).box.counts, COUNTS)
+
+
+def test_equal_numbers_of_trials_are_not_taken_for_a_table(written):
+    path = written("x,y,a,b,t\n" + "0,0,0,0,1\n0,0,1,1,2\n" * 50)
+    assert read_and_explain(path).box.counts.ravel().tolist() == [50, 0, 0, 50]
 
 
 def test_a_header_is_not_taken_for_a_trial(written):

@@ -25,18 +25,22 @@ def _joined(parties: str, kinds: str) -> set[str]:
     return {name for party, kind in pairs for name in (party + kind, kind + party)}
 
 
-SPELLED_OUT = {
-    "a": _joined(_ALICE, _SETTING),
-    "b": _joined(_BOB, _SETTING),
-    "r": _joined(_ALICE, _OUTCOME),
-    "s": _joined(_BOB, _OUTCOME),
-}
-# Short names count only in pairs, and the first pair that is present wins. So a, b are the
-# settings unless other columns are, and then they are the outcomes.
-_EITHER = ("a b", "alice bob", "left right")
-SHORT = {
-    "ab": ("x y", "va vb", "alpha beta", "α β", *_EITHER),
-    "rs": ("r s", "ca cb", *_EITHER),
+def _pairs(*pairs: str) -> list[tuple[set[str], ...]]:
+    return [tuple({name} for name in pair.split()) for pair in pairs]
+
+
+# Names count only in pairs, one for each party, and the first pair that is present wins. So a, b
+# are the settings unless other columns are, and then they are the outcomes.
+_PARTIES = ("a b", "alice bob", "left right")
+PAIRS = {
+    "ab": [
+        (_joined(_ALICE, _SETTING), _joined(_BOB, _SETTING)),
+        *_pairs("x y", "va vb", "alpha beta", "α β", *_PARTIES),
+    ],
+    "rs": [
+        (_joined(_ALICE, _OUTCOME), _joined(_BOB, _OUTCOME)),
+        *_pairs("r s", "ca cb", *_PARTIES),
+    ],
 }
 COUNTS = {"count", "counts", "occurrences", "coinc", "cc", "nab", "nc", "ncoinc"} | {
     "coincidence" + ending for ending in ("", "s", "count", "counts", "rate")
@@ -113,15 +117,12 @@ def match_header(names: Sequence[str], columns: dict[str, str | int]) -> Layout 
             del free[found[0]]
             doubts.append(found)
 
-    for role, known in SPELLED_OUT.items():
-        take(role, known)
-    two_ways = set("xyabrs") <= set(free.values()) and not {"a", "b"} <= set(places)
-    for roles, pairs in SHORT.items():
+    for roles, pairs in PAIRS.items():
         for pair in pairs:
-            wanted = {r: n for r, n in zip(roles, pair.split(), strict=True) if r not in places}
-            if set(wanted.values()) <= set(free.values()):
-                for role, name in wanted.items():
-                    take(role, [name])
+            wanted = {r: known for r, known in zip(roles, pair, strict=True) if r not in places}
+            if all(not known.isdisjoint(free.values()) for known in wanted.values()):
+                for role, known in wanted.items():
+                    take(role, known)
     if not any(columns.get(role) for role in ("count", "probability")):
         take("count", COUNTS)
         if "count" not in places:
@@ -129,11 +130,8 @@ def match_header(names: Sequence[str], columns: dict[str, str | int]) -> Layout 
             take("probability", PROBABILITIES)
     if not _complete(places):
         return None
-    if two_ways:
-        raise InputError(
-            "the settings could be x, y or a, b. Say which, as in "
-            f"{hint('columns', 'a=x,b=y,r=a,s=b')}."
-        )
+    if not {"a", "b", "r", "s"} & set(columns):
+        _check_which_are_settings(names, places)
     _check_one_column_each(names, places, doubts)
     return Layout(tuple(names), places, frozenset(columns))
 
@@ -154,6 +152,23 @@ def _complete(places: dict[str, int]) -> bool:
     return set("abrs") <= set(places) or set(places) == {"a", "b", "count"}
 
 
+def _check_which_are_settings(names: Sequence[str], places: dict[str, int]) -> None:
+    """Refuse x, y, a, b, r, s together, and two pairs that say only whose they are."""
+    plain = [plain_name(name) for name in names]
+    settings, outcomes = (
+        " ".join(plain[places[role]] for role in roles if role in places) for roles in ("ab", "rs")
+    )
+    if settings == "x y" and outcomes == "r s" and {"a", "b"} <= set(plain):
+        outcomes = "a b"
+    elif not (settings in _PARTIES and outcomes in _PARTIES):
+        return
+    (a, b), (r, s) = settings.split(), outcomes.split()
+    raise InputError(
+        f"the settings could be {a}, {b} or {r}, {s}. Say which, as in "
+        f"{hint('columns', f'a={a},b={b},r={r},s={s}')}."
+    )
+
+
 def _check_one_column_each(
     names: Sequence[str], places: dict[str, int], doubts: list[list[int]]
 ) -> None:
@@ -162,7 +177,7 @@ def _check_one_column_each(
     if len(set(places.values())) < len(places):
         raise InputError("columns gives one column two roles. Give each role its own.")
     for first, second, *_ in (found for found in doubts if len(found) > 1):
-        if names[first].casefold() == names[second].casefold():
+        if names[first] == names[second]:
             raise InputError(f"the column {names[first]} appears twice. Rename one of them.")
         role = next(role for role, place in places.items() if place == first)
         raise InputError(

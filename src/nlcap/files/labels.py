@@ -14,6 +14,10 @@ MAX_SETTINGS = 1024  # of one party; a column of times or of row numbers is refu
 MAX_OUTCOMES = 256
 MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>", "null")
 
+_ACCOUNTING = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")  # a spreadsheet's (45) or 45- for -45
+_ANNOTATED = re.compile(
+    r"(?:[~≈<>] ?|[a-z.]+ )([-+]?[\d.,]+)|([-+]?[\d.,]+)(?: ?[*?]+| [a-z]+| ?\(.*\))"
+)
 _DEGREES = re.compile(r"\s?([°º˚]|deg(rees?)?)$")
 
 
@@ -24,7 +28,7 @@ def label_key(text: str) -> Key:
     (True, Decimal('-45'), 'h', '')
     """
     folded = " ".join(unicodedata.normalize("NFC", ascii_forms(text)).casefold().split())
-    if numbers := readings(_DEGREES.sub("", folded)):
+    if numbers := readings(_ACCOUNTING.sub(r"-\1\2", _DEGREES.sub("", folded))):
         return min(map(Decimal, numbers.values()), key=abs)  # 22,500 is an angle, not thousands
     return "" if folded in MISSING else folded.removesuffix(".") or folded
 
@@ -63,6 +67,13 @@ class Axis:
                 )
             self.spellings[text] = code
         return self.spellings[text]
+
+    def annotated(self) -> list[int]:
+        """The codes of labels such as "1*" or "about 45", where the bare number is a label too."""
+        found = (
+            (_ANNOTATED.fullmatch(key), i) for key, i in self.codes.items() if isinstance(key, str)
+        )
+        return [i for match, i in found if match and label_key(match[1] or match[2]) in self.codes]
 
     def labels(self) -> tuple[str, ...]:
         """The names in order. Every spelling of a missing value becomes the empty name."""

@@ -129,7 +129,7 @@ class LineCounter:
             marks = np.flatnonzero(np.frombuffer(data, np.uint8) == _HASH)
             line = np.searchsorted(bounds, marks, side="right") - 1
             usual[line[marks < edges[heads[line] + 1]]] = False
-        compared = sorted({*self.places, *range(self.named, width)})
+        compared = {*self.places, *range(self.named, width)}
         spans = _spans(edges, heads[:-1][usual], compared)
         if any(lengths.max(initial=0) > LONGEST for _, lengths in spans):
             usual[usual.copy()] = np.all([lengths <= LONGEST for _, lengths in spans], axis=0)
@@ -169,10 +169,10 @@ def _single_spaced(data: bytes) -> bytes:
     return (text[~surplus] if surplus.any() else text).tobytes()
 
 
-def _spans(edges: Array, heads: Array, places: list[int]) -> list[tuple[Array, Array]]:
+def _spans(edges: Array, heads: Array, places: set[int]) -> list[tuple[Array, Array]]:
     """The start and the length in each line of every run of neighbouring fields."""
-    firsts = [place for place in places if place - 1 not in places]
-    lasts = [place for place in places if place + 1 not in places]
+    firsts = sorted(place for place in places if place - 1 not in places)
+    lasts = sorted(place for place in places if place + 1 not in places)
     starts = [edges[place:].take(heads) for place in firsts]
     return [
         (start, edges[last + 1 :].take(heads) - start - 1)

@@ -60,9 +60,10 @@ def _count_box(tally: Tally, table: Array) -> Box:
         remedy = hint("columns", f"probability={layout.name('count')}")
         raise InputError(f"these counts look like probabilities. If they are, pass {remedy}.")
     one_each = len({cell[2:] for cell in tally.rows}) == len(tally.rows)
-    if one_each and R > A and S > B and "r" not in layout.stated:
+    never_again = A * B >= 4 and len(tally.rows) < 1.5 * min(R, S)
+    if (one_each or never_again) and R > A and S > B and "r" not in layout.stated:
         raise InputError(
-            f"each pair of settings has one row, so {layout.name('r')} and {layout.name('s')} do "
+            f"the values of {layout.name('r')} and {layout.name('s')} hardly repeat, so they do "
             "not look like outcomes. If the settings are polariser angles and there are no "
             f"columns of outcomes, pass {hint('columns', 'r=,s=')}."
         )
@@ -80,8 +81,10 @@ def _probability_box(tally: Tally, table: Array, mark: str) -> Box:
 
 def _check_trials(tally: Tally) -> None:
     """Refuse a table of counts whose value was not recognised, and a row that is not a trial."""
-    layout, sizes = tally.layout, set(tally.rows.values())
-    if "count" not in layout.stated and (sizes == {1} or (len(sizes) == 1 and layout.ignored)):
+    layout, table = tally.layout, tally.array(tally.rows)
+    most, sizes = table.max(), set(tally.rows.values())
+    runs = len(sizes) == 1 and (most < USUAL_TRIALS or table.all())
+    if "count" not in layout.stated and (most == 1 or (runs and layout.ignored)):
         name = layout.ignored[-1] if layout.ignored else "NAME"
         raise InputError(
             "every cell has the same number of rows, so this looks like a table that needs "

@@ -16,12 +16,12 @@ from nlcap.support.errors import InputError
 
 Row: TypeAlias = tuple[int, Sequence[str], int]  # its number, its fields, and how often it occurs
 
-ROW_NUMBERS = 20  # this many values in steps of 1 are row numbers; a 2×2 table has only 16
+ROW_NUMBERS = 20  # this many rising values may be row numbers; a 2×2 table has only 16
 
 _SHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!|#+)$", re.IGNORECASE)
-_RULE = re.compile(r"[-=_:+|]{3,}")
+_RULE = re.compile(r"[-=_:+|`]{3,}")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
-_REMARK = re.compile(r"[~≈<>]\s*[-+]?[\d.,]+|[-+]?[\d.,]+\s*(\*+|\?+|\(.*\))")
+_UNIT = re.compile(r"[(\[]?(°|deg(rees?)?|counts?|cps|hz|1?/s|units?)[)\]]?", re.IGNORECASE)
 
 
 def is_comment(fields: Sequence[str]) -> bool:
@@ -65,6 +65,13 @@ class Tally:
                 raise type(error)(f"{self.unit} {number}: {error}") from None
         if not self.rows:
             raise InputError("there are no rows under the header. Add one for each cell or trial.")
+        for i, axis in enumerate(self.axes.values()):
+            for code in axis.annotated():
+                number = min(number for cell, number in self.first.items() if cell[i] == code)
+                raise InputError(
+                    f"{self.unit} {number}: {axis.title} has {shown(axis.names[code])} here, and "
+                    "the bare number elsewhere. Write one label in one way."
+                )
 
     def array(self, values: dict[Cell, float] | dict[Cell, int]) -> Array:
         """Values by cell as a dense array, with each axis in the order of its labels."""
@@ -76,15 +83,17 @@ class Tally:
         return [axis.labels() for axis in self.axes.values()]
 
     def _is_furniture(self, texts: list[str], fields: Sequence[str]) -> bool:
-        """A note beside the table, a rule, a total, or the header again where files were joined."""
+        """A note beside the table, a rule, units, a total, or the header of a joined file."""
+        # A dash is an outcome in a log of trials, and stands for no unit above a column of values.
+        dash = "-" if self.layout.value else ""
+        words = [text for text in texts if text not in ("", dash)]
         labels = [text for text in texts[: len(self.axes)] if text]
         return (
-            not any(texts)
-            or (
+            (
                 texts[0].casefold() == self._header[0]
                 and [text.casefold() for text in texts] == self._header
             )
-            or all(_RULE.fullmatch(text) for text in texts if text)
+            or all(_RULE.fullmatch(text) or _UNIT.fullmatch(text) for text in words)
             or (len(labels) < 2 and any(map(_TOTAL.fullmatch, labels or fields)))
         )
 
@@ -131,7 +140,9 @@ class Tally:
                 f"{name} is {shown(text) if text else 'empty'}. Fill it in, or drop the row."
                 + remedy * (role in "rs")
             )
-        if not missing and (_SHEET_ERROR.match(text) or _REMARK.fullmatch(text)):
+        if not missing and (
+            _SHEET_ERROR.match(text) or text.lower().lstrip("+-") in ("inf", "infinity")
+        ):
             raise InputError(f"{name} is {shown(text)}, which is not {ROLES[role]}. Correct it.")
 
     def _check_not_row_numbers(self) -> None:
@@ -142,9 +153,9 @@ class Tally:
             return
         if not all(text.isdecimal() for text in self._early):
             return
-        if (np.diff([float(text) for text in self._early]) == 1).all():
+        if (np.diff([float(text) for text in self._early]) > 0).all():
             raise InputError(
-                f"{name} goes up by 1 in each row, so it may number the trials. If it does, pass "
+                f"{name} rises from row to row, so it may number the trials. If it does, pass "
                 f"{hint('columns', 'count=')}; if it holds counts, "
                 f"{hint('columns', f'count={name}')}."
             )

@@ -91,7 +91,10 @@ class TextFile:
                 while block := text.read(BLOCK):
                     block += (rest := text.readline(longest))
                     if "\0" in block:
-                        raise UnicodeError
+                        raise InputError(
+                            f"{self.path}: not text, since it holds null characters. Save it "
+                            "again as UTF-8."
+                        )
                     if len(rest) == longest:
                         raise TooLargeError(
                             f"{self.path}: a line is longer than the limit of "
