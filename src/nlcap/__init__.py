@@ -10,7 +10,7 @@ from nlcap.support.errors import CertificateError, ConvergenceWarning, InputErro
 from nlcap.support.version import __version__
 
 if TYPE_CHECKING:
-    from nlcap import boxes, experiments, inequalities, models
+    from nlcap import boxes, experiments, inequalities, models, quantum
     from nlcap.boxes.box import Box
     from nlcap.certificates.file import Verification, verify
     from nlcap.certificates.witnesses import ClassicalModel
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
         critical_visibility,
         locality_test,
     )
+    from nlcap.search.design import Design
+    from nlcap.search.optimize import optimize, optimize_measurements
+    from nlcap.search.optimum import LocalMaximum, Optimum, QuantumOptimum
+    from nlcap.search.sweep import sweep
     from nlcap.solvers.run import Progress
 
 __all__ = [
@@ -39,9 +43,13 @@ __all__ = [
     "ConfidenceBound",
     "ConvergenceWarning",
     "CostResult",
+    "Design",
     "InputError",
+    "LocalMaximum",
     "LocalityTest",
+    "Optimum",
     "Progress",
+    "QuantumOptimum",
     "Result",
     "StrengthResult",
     "TooLargeError",
@@ -57,8 +65,12 @@ __all__ = [
     "inequalities",
     "locality_test",
     "models",
+    "optimize",
+    "optimize_measurements",
+    "quantum",
     "read",
     "statistical_strength",
+    "sweep",
     "verify",
 ]
 
@@ -77,6 +89,10 @@ _HOMES = {
         "measures.result": "Result",
         "measures.strength": "StrengthResult statistical_strength",
         "measures.visibility": "LocalityTest VisibilityResult critical_visibility locality_test",
+        "search.design": "Design",
+        "search.optimize": "optimize optimize_measurements",
+        "search.optimum": "LocalMaximum Optimum QuantumOptimum",
+        "search.sweep": "sweep",
         "solvers.run": "Progress",
     }.items()
     for name in names.split()

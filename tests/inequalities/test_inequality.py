@@ -108,7 +108,7 @@ def test_the_lists_of_facets(shape, counts):
 def test_relabellings_and_liftings_generate_the_same_facets():
     assert len(named.chsh().relabellings()) == len(named.ch().relabellings()) == 8
     even = named.chsh().lifted((3, 3, 2, 2))
-    odd = named.chsh().lifted((3, 3, 2, 2), bob_outcomes=[[0, 1, 1], [0, 1, 0]])
+    odd = named.chsh().lifted((3, 3, 2, 2), bob_outcomes=[[0, 1, 0], [0, 1, 1]])
     assert len(even.relabellings()) == len(odd.relabellings()) == 648 // 2
     assert max(map(odd.cosine, even.relabellings())) < 0.99
     assert len(named.cglmp(3).relabellings()) == 432

@@ -44,7 +44,7 @@ def _blas() -> Any:
 
 
 class _SerialBlas:
-    """Run BLAS on one thread, for as long as any thread is inside.
+    """Holds BLAS to one thread, for as long as any thread is inside.
 
     NumPy and SciPy each keep a pool of threads that spin while idle, and would take the cores
     from each other and from the kernels.
@@ -66,4 +66,9 @@ class _SerialBlas:
                 self._limits.restore_original_limits()
 
 
-serial_blas = _SerialBlas()
+_SERIAL_BLAS = _SerialBlas()
+
+
+def serial_blas() -> _SerialBlas:
+    """A context in which BLAS runs on one thread."""
+    return _SERIAL_BLAS

@@ -45,7 +45,7 @@ def generate_columns(
 
     Whatever stops a run early, the checker sees its latest iterate first.
     """
-    with serial_blas:
+    with serial_blas():
         for master, pricing in attempts:
             try:
                 with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):

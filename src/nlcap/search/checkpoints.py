@@ -1,0 +1,114 @@
+"""A file of finished work, so that a killed run can resume. It is JSON, and never pickled."""
+
+from typing import Any
+
+import numpy as np
+
+from nlcap.quantum.frames import Frame
+from nlcap.search.quantum_space import Setup
+from nlcap.support.errors import InputError
+from nlcap.support.storage import (
+    PathLike,
+    as_path,
+    check_format,
+    check_writable,
+    read_json,
+    write_json,
+)
+
+FORMAT, VERSION = "nlcap-checkpoint", 1
+TUPLES: dict[str, Any] = {"Setup": Setup, "Frame": Frame}
+
+
+class Checkpoint:
+    """Finished items by their number, for one set of ``inputs``. With no path it stores nothing."""
+
+    def __init__(self, path: PathLike | None, inputs: dict[str, Any]) -> None:
+        self.path, self.inputs = path, inputs
+        self.finished: dict[str, Any] = {}
+        if path is None:
+            return
+        check_writable(path)
+        if as_path(path).exists():
+            document = read_json(path)
+            try:
+                check_format(document, FORMAT, VERSION)
+            except InputError as error:
+                raise InputError(
+                    f"{path}: {error} It was left alone; choose another path."
+                ) from None
+            stored, self.finished = document.get("inputs"), document.get("finished")
+            if not isinstance(stored, dict) or not isinstance(self.finished, dict):
+                raise self.damaged()
+            if different := [key for key in inputs if not _agree(inputs[key], stored.get(key))]:
+                raise InputError(
+                    f"{path}: this checkpoint is from other inputs (they differ in "
+                    f"{', '.join(different)}). Restore those, or choose another path."
+                )
+
+    def get(self, number: int) -> Any:
+        """A finished item, or None."""
+        try:
+            return decode(self.finished.get(str(number)))
+        except (KeyError, TypeError, ValueError):
+            raise self.damaged() from None
+
+    def put(self, number: int, item: Any) -> None:
+        if self.path is not None:
+            self.finished[str(number)] = encode(item)
+            header = {"format": FORMAT, "version": VERSION, "inputs": self.inputs}
+            write_json(self.path, header | {"finished": self.finished})
+
+    def damaged(self) -> InputError:
+        return InputError(f"{self.path}: this checkpoint is damaged. Move it away to start afresh.")
+
+
+def _agree(ours: Any, theirs: Any) -> bool:
+    """Equality, but for the rounding in which two machines differ."""
+    if isinstance(ours, list):
+        return (
+            isinstance(theirs, list) and len(ours) == len(theirs) and all(map(_agree, ours, theirs))
+        )
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return abs(ours - theirs) <= 1e-11 * max(abs(ours), abs(theirs)) + 1e-14
+    return bool(ours == theirs)
+
+
+def encode(item: Any) -> Any:
+    """Numbers, text, arrays, and lists, tuples and dictionaries of them, as JSON values."""
+    if isinstance(item, np.generic) and item.dtype.kind in "biuf":
+        return item.item()
+    if item is None or isinstance(item, str | int | float):
+        return item
+    if isinstance(item, np.ndarray | complex) and (array := np.asarray(item)).dtype.kind in "biufc":
+        return {
+            "array": array.real.tolist(),
+            "imaginary": array.imag.tolist() if array.dtype.kind == "c" else None,
+        }
+    if isinstance(item, list):
+        return [encode(part) for part in item]
+    if isinstance(item, tuple):
+        return {
+            "tuple": encode(list(item)),
+            "type": type(item).__name__ if type(item) in TUPLES.values() else None,
+        }
+    if isinstance(item, dict) and all(isinstance(key, str) for key in item):
+        return {"dict": {key: encode(part) for key, part in item.items()}}
+    raise InputError(
+        f"A checkpoint cannot hold a {type(item).__name__}. Make the points out of numbers, "
+        "arrays, lists, tuples and dictionaries."
+    )
+
+
+def decode(item: Any) -> Any:
+    if isinstance(item, list):
+        return [decode(part) for part in item]
+    if not isinstance(item, dict):
+        return item
+    if "dict" in item:
+        return {key: decode(part) for key, part in dict(item["dict"]).items()}
+    if "tuple" in item:
+        parts = decode(item["tuple"])
+        return tuple(parts) if item["type"] is None else TUPLES[item["type"]](*parts)
+    real = np.array(item["array"])
+    return real if item["imaginary"] is None else real + 1j * np.array(item["imaginary"])

@@ -1,0 +1,83 @@
+"""Run independent tasks on all cores, or on any executor, so that one failure loses no other."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from typing import Any, NamedTuple
+
+from nlcap.support.arrays import whole_number
+from nlcap.support.errors import InputError
+from nlcap.support.threads import core_count
+
+ONE_THREAD = dict.fromkeys(("NLCAP_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+IDLE_SECONDS = 30  # workers wait this long for the next search, and so never outlive a kill by more
+IN_FLIGHT = 1024  # tasks handed to a user's executor at once
+
+
+class Failure(NamedTuple):
+    """What a task returns in place of an exception, which might not survive the trip."""
+
+    message: str
+
+
+def guarded(task: Callable[[], Any]) -> Any:
+    try:
+        return task()
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+class Workers:
+    """Where tasks run: the user's ``executor``, or else so many local processes."""
+
+    def __init__(self, executor: Any = None, workers: int | None = None) -> None:
+        if executor is not None and workers is not None:
+            raise InputError("Give either executor or workers, not both.")
+        if hasattr(executor, "get_executor"):  # a Dask client
+            executor = executor.get_executor(pure=False)
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError("executor must be a concurrent.futures.Executor or a Dask client.")
+        self.executor: Executor | None = executor
+        self.count = core_count() if workers is None else whole_number(workers, "workers", 1)
+
+    def completed(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
+        """The number of each task with its outcome or its `Failure`, as they end."""
+        if self.executor is None and min(self.count, len(tasks)) <= 1:
+            yield from enumerate(map(guarded, tasks))
+            return
+        waiting, running = deque(range(len(tasks))), dict[Future[Any], int]()
+        try:
+            while waiting or running:
+                while waiting and len(running) < (IN_FLIGHT if self.executor else 2 * self.count):
+                    running[self._submit(tasks[waiting[0]])] = waiting[0]
+                    waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    if self.executor is None and isinstance(future.exception(), BrokenExecutor):
+                        # A dead process takes its pool along. Alone, only the culprit fails again.
+                        suspects, running = sorted(running.values()), {}
+                        yield from ((i, _outcome(self._submit(tasks[i]))) for i in suspects)
+                        break
+                    yield running.pop(future), _outcome(future)
+        finally:
+            for future in running:
+                future.cancel()
+            if running and self.executor is None:
+                self._pool().shutdown(kill_workers=True)
+
+    def _pool(self) -> Any:
+        """Unlike the standard pool, loky's takes lambdas and needs no ``__main__`` guard."""
+        from loky import get_reusable_executor
+
+        return get_reusable_executor(self.count, timeout=IDLE_SECONDS, env=ONE_THREAD)
+
+    def _submit(self, task: Callable[[], Any]) -> Future[Any]:
+        try:
+            return (self.executor or self._pool()).submit(guarded, task)
+        except BrokenExecutor as error:
+            failed: Future[Any] = Future()
+            failed.set_exception(error)
+            return failed
+
+
+def _outcome(future: Future[Any]) -> Any:
+    return guarded(future.result)

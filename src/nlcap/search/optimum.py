@@ -1,0 +1,109 @@
+"""What a search returns."""
+
+import html
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.measures.capacity import capacity
+from nlcap.measures.capacity_result import CapacityResult
+from nlcap.measures.result import Result
+from nlcap.quantum.measurements import bloch_vectors
+from nlcap.support.arrays import Array
+from nlcap.support.printing import plural
+
+
+class LocalMaximum(NamedTuple):
+    """A value at which some starts ended, and how many of them did."""
+
+    value: float
+    starts: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum:
+    """The best experiment that was found. Its value is certified; that none is better, is not.
+
+    Attributes
+    ----------
+    objective, value
+        The objective's name, and its value at the best point.
+    found_nonlocality
+        Whether the best box is proven nonlocal. False does not show that every point is local.
+    point, box
+        The best point, and its box.
+    result
+        The certified `Result` of the objective for that box, or None for a fixed inequality.
+    inequality
+        The optimal `BellInequality` there, or the fixed one.
+    history
+        The objective at each improvement of the best start. It is monotone.
+    maxima
+        Each distinct `LocalMaximum`, the best first.
+    failures
+        The error of each start that failed.
+    """
+
+    objective: str
+    value: float
+    found_nonlocality: bool
+    point: Any
+    box: Box
+    result: Result | None
+    inequality: BellInequality
+    history: tuple[float, ...]
+    maxima: tuple[LocalMaximum, ...]
+    failures: tuple[str, ...]
+
+    @cached_property
+    def capacity(self) -> CapacityResult:
+        """The certified capacity of the best box, whatever the objective was."""
+        return self.result if isinstance(self.result, CapacityResult) else capacity(self.box)
+
+    def __repr__(self) -> str:
+        starts = plural(sum(maximum.starts for maximum in self.maxima), "start")
+        if not self.found_nonlocality:
+            return f"No nonlocality was found in {starts}"
+        best = f"Bell value {self.value:.7g}" if self.result is None else repr(self.result)
+        return f"{best}; the best found, by {self.maxima[0].starts} of {starts}"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{html.escape(repr(self))}</b></p>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QuantumOptimum(Optimum):
+    """An `Optimum` over measurements.
+
+    Attributes
+    ----------
+    alice, bob
+        The effects ``[setting, outcome, i, j]``, as `nlcap.quantum.born` takes them.
+    state
+        The density matrix: the given one, or the best one if it was optimised.
+    """
+
+    alice: Array
+    bob: Array
+    state: Array
+
+    @property
+    def bloch_vectors(self) -> tuple[Array, Array]:
+        """For qubits: Alice's and Bob's directions, as `nlcap.quantum.bloch_vectors` gives them."""
+        return bloch_vectors(self.alice), bloch_vectors(self.bob)
+
+    @property
+    def angles(self) -> tuple[Array, Array]:
+        """For qubits: the same directions as (θ, φ) in degrees. A linear polariser sits at θ/2."""
+        alice, bob = self.bloch_vectors
+        return polar_angles(alice), polar_angles(bob)
+
+
+def polar_angles(vectors: Array) -> Array:
+    """``[..., 2]``: the angle from the z axis, and the angle about it, in degrees."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)], axis=-1))

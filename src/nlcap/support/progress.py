@@ -1,0 +1,40 @@
+"""Count finished work on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from nlcap.support.printing import format_duration
+
+QUIET_SECONDS = 2.0  # in a log, at least this long between two lines, but for the last
+
+
+@contextmanager
+def counting(noun: str, total: int, shown: bool, done: int = 0) -> Iterator[Callable[[], None]]:
+    """A function to call as each item ends. A terminal gets a bar, and anything else gets lines."""
+    if not shown:
+        yield lambda: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(noun, total=total, completed=done)
+            yield lambda: bar.advance(task)
+    else:
+        began = last = time.monotonic()
+
+        def advance() -> None:
+            nonlocal done, last
+            done, now = done + 1, time.monotonic()
+            if done == total or now - last >= QUIET_SECONDS:
+                last = now
+                print(
+                    f"{noun}: {done} of {total}, after {format_duration(now - began)}",
+                    file=sys.stderr,
+                    flush=True,
+                )
+
+        yield advance
