@@ -51,7 +51,7 @@ def likelihood_bound(
     alice, bob = (np.flatnonzero(box.measured.any(axis=axis)) for axis in (1, 0))
     region = Region(sub_box(box, alice, bob), counts[..., alice[:, None], bob], threshold or 1.0)
     check_scan_size(region.fit.shape)
-    with serial_blas:
+    with serial_blas():
         if threshold is None:
             region, proposal, calibration = calibrated(region, 1 - level)
         else:

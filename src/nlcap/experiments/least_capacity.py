@@ -20,7 +20,7 @@ from nlcap.certificates.witnesses import Multipliers
 from nlcap.experiments.region import SHRINK, Region, step_length, strict_arithmetic
 from nlcap.support.arrays import LN2, Array
 
-MAX_WORK = 2**28  # multiplications in a step: 11 binary settings a side
+MAX_WORK = 2**28  # multiplications in a step: 10 binary settings a side
 MAX_STEPS = 120  # twenty to forty are usual
 PRECISION, NEARLY = 1e-6, 1e-3  # the gap to reach, and to settle for, as shares of the capacity
 FINEST_GAP = 1e-12  # in nats; rounding hides what is below
