@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from nlcap.inequalities.inequality import BellInequality
     from nlcap.measures.capacity import capacity
     from nlcap.measures.capacity_result import CapacityResult
+    from nlcap.measures.comparison import Comparison, compare
     from nlcap.measures.cost import CostResult, communication_cost
     from nlcap.measures.result import Result
     from nlcap.measures.strength import StrengthResult, statistical_strength
@@ -40,6 +41,7 @@ __all__ = [
     "CapacityResult",
     "CertificateError",
     "ClassicalModel",
+    "Comparison",
     "ConfidenceBound",
     "ConvergenceWarning",
     "CostResult",
@@ -59,6 +61,7 @@ __all__ = [
     "boxes",
     "capacity",
     "communication_cost",
+    "compare",
     "confidence_bound",
     "critical_visibility",
     "experiments",
@@ -85,6 +88,7 @@ _HOMES = {
         "inequalities.inequality": "BellInequality",
         "measures.capacity": "capacity",
         "measures.capacity_result": "CapacityResult",
+        "measures.comparison": "Comparison compare",
         "measures.cost": "CostResult communication_cost",
         "measures.result": "Result",
         "measures.strength": "StrengthResult statistical_strength",

@@ -5,6 +5,7 @@ import sys
 import click
 
 from nlcap.cli.capacity import capacity
+from nlcap.cli.compare import compare
 from nlcap.cli.verify import verify
 from nlcap.support.errors import InputError
 from nlcap.support.version import __version__
@@ -42,4 +43,5 @@ def main() -> None:
 
 
 main.add_command(capacity)
+main.add_command(compare)
 main.add_command(verify)

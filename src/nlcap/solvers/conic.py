@@ -1,5 +1,6 @@
 """Hand a CVXPY model to a conic solver, and read both witnesses from what it returns."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +19,17 @@ LEAST_MASS = 1e-16  # a polish multiplies, so it could not move an entry that is
 POLISHES = 3  # a conic solver's model can miss P by enough that one linear correction is too few
 
 
-def solve_conic(ledger: Ledger, run: Run, dual: bool, solver: str) -> None:
-    """Solve Problem 1 or 4 or, with a fixed input distribution, Problem 2 or 3."""
+def solve_conic(
+    ledger: Ledger,
+    run: Run,
+    dual: bool,
+    solver: str,
+    on_claim: Callable[[tuple[str, float | None]], object] | None = None,
+) -> None:
+    """Solve Problem 1 or 4 or, with a fixed input distribution, Problem 2 or 3.
+
+    ``on_claim`` is told the solver's own status and its value in bits, which no bound rests on.
+    """
     box, w = ledger.box, ledger.fixed_input
     model: PrimalModel | DualModel
     if dual:
@@ -27,6 +37,9 @@ def solve_conic(ledger: Ledger, run: Run, dual: bool, solver: str) -> None:
     else:
         model = problem1(box) if w is None else problem2(box, w)
     solve_problem(model.problem, solver, run)
+    if on_claim is not None:
+        bits = model.bits
+        on_claim((model.problem.status, bits if bits is None or np.isfinite(bits) else None))
     if isinstance(model, DualModel):
         weights, coefficients, rho, q = _read_dual(model, box, w)
     else:

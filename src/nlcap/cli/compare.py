@@ -1,0 +1,63 @@
+"""``nlcap compare``."""
+
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from nlcap.cli import options
+from nlcap.cli.reading import reading_options
+
+
+@click.command()
+@click.argument("file")
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice(["columns", "algorithm1", "primal", "dual"], case_sensitive=False),
+    multiple=True,
+    help="A method to include; may be repeated. The default is all four.",
+)
+@click.option(
+    "--solver",
+    "solvers",
+    metavar="NAME",
+    multiple=True,
+    help="A CVXPY solver for primal and dual; may be repeated. The default is Clarabel, ECOS, SCS.",
+)
+@options.tol
+@click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="The time for each row. The default is 10."
+)
+@options.as_json
+@reading_options
+def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -> None:
+    """Compare the methods and solvers on the box in FILE.
+
+    Each row gives a method's time, the status and value that it claims, its true error, and the
+    bounds that its answer proves. FILE is read as by `nlcap capacity`.
+
+    Ctrl-C prints the table so far.
+
+    \b
+    Examples:
+      nlcap compare nist2015
+      nlcap compare counts.csv --time-limit 60 --json
+      nlcap compare box.npy --method dual --solver SCS --solver Clarabel
+    """
+    from nlcap.cli import report
+    from nlcap.cli.understood import reading_json, reading_rows
+    from nlcap.files.reading import read_and_explain
+    from nlcap.measures.comparison import compare
+
+    reading = read_and_explain(file, **how_to_read)
+    given = {name: value for name, value in how.items() if value not in (None, ())}
+    table = compare(reading.box, progress=True, **given)
+
+    if as_json:
+        report.echo_json(asdict(table) | {"unit": "bits"} | reading_json(file, reading))
+    else:
+        report.echo_rows(reading_rows(file, reading))
+        click.echo(f"\n{table}")
+    if any(row.stop_reason == "interrupted" for row in table):
+        raise SystemExit(options.INTERRUPTED)
