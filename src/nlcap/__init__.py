@@ -6,11 +6,17 @@ Names load on first use, so that ``import nlcap`` waits for neither CVXPY nor Nu
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nlcap.support.errors import CertificateError, ConvergenceWarning, InputError, TooLargeError
+from nlcap.support.errors import (
+    CertificateError,
+    ConvergenceWarning,
+    InputError,
+    SignallingWarning,
+    TooLargeError,
+)
 from nlcap.support.version import __version__
 
 if TYPE_CHECKING:
-    from nlcap import boxes, experiments, inequalities, models, quantum
+    from nlcap import boxes, experiments, inequalities, models, plots, quantum
     from nlcap.boxes.box import Box
     from nlcap.certificates.file import Verification, verify
     from nlcap.certificates.witnesses import ClassicalModel
@@ -53,6 +59,7 @@ __all__ = [
     "Progress",
     "QuantumOptimum",
     "Result",
+    "SignallingWarning",
     "StrengthResult",
     "TooLargeError",
     "Verification",
@@ -70,6 +77,7 @@ __all__ = [
     "models",
     "optimize",
     "optimize_measurements",
+    "plots",
     "quantum",
     "read",
     "statistical_strength",

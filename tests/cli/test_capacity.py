@@ -2,18 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import nlcap
 from nlcap.cli import main
 
 import samples
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return lambda line: CliRunner().invoke(main, line, catch_exceptions=False)
 
 
 def test_the_report_for_delft(run):

@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import nlcap
-from nlcap import InputError, read
-from nlcap.files.signalling import SignallingWarning
+from nlcap import InputError, SignallingWarning, read
 
 import samples
 

@@ -4,8 +4,10 @@ import sys
 
 import click
 
+from nlcap.cli.analyze import analyze
 from nlcap.cli.capacity import capacity
 from nlcap.cli.compare import compare
+from nlcap.cli.optimize import optimize
 from nlcap.cli.verify import verify
 from nlcap.support.errors import InputError
 from nlcap.support.version import __version__
@@ -36,6 +38,8 @@ def main() -> None:
       nlcap capacity delft2015
       nlcap capacity counts.csv --certificate proof.json
       nlcap verify proof.json
+      nlcap analyze counts.csv --report report.html
+      nlcap optimize qutrits:0.62
     """
     for stream in sys.stdout, sys.stderr:  # a legacy console cannot show every label or symbol
         if hasattr(stream, "reconfigure"):
@@ -45,3 +49,5 @@ def main() -> None:
 main.add_command(capacity)
 main.add_command(compare)
 main.add_command(verify)
+main.add_command(analyze)
+main.add_command(optimize)

@@ -39,8 +39,9 @@ def capacity(
 ) -> None:
     """Find the nonlocal capacity of the box in FILE.
 
-    FILE is a CSV table with the columns a, b (settings), r, s (outcomes) and count or probability;
-    a .json or .npy array in the order [r, s, a, b]; or delft2015, nist2015 or vienna2015.
+    FILE is a table of counts, probabilities or single trials (CSV, text or Excel), such as one with
+    the columns a, b (settings), r, s (outcomes) and count; an array in the order [r, s, a, b]
+    (JSON, .npy, .npz or .mat); or the name delft2015, nist2015 or vienna2015.
 
     Ctrl-C prints the best certified bounds so far.
 

@@ -36,8 +36,7 @@ def watched(task: str) -> Iterator[Callable[[Progress], None]]:
             due = max(progress.seconds + QUIET_SECONDS, 1.2 * progress.seconds)
             click.echo(line(progress), err=True)
 
-    with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
-        warnings.simplefilter("always", UserWarning)
+    with reported_warnings(), ExitStack() as stack:
         if sys.stderr.isatty():
             from rich.console import Console
             from rich.text import Text
@@ -46,6 +45,14 @@ def watched(task: str) -> Iterator[Callable[[Progress], None]]:
             yield lambda progress: status.update(Text(line(progress)))
         else:
             yield log
+
+
+@contextmanager
+def reported_warnings() -> Iterator[None]:
+    """Print warnings as plain lines once the work is over, with flags in place of keywords."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield
     for warning in caught:
         message = str(warning.message)
         for keyword, flag in FLAGS.items():

@@ -3,13 +3,14 @@
 import json
 import shutil
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
 
+from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result
-from nlcap.support.printing import format_bounds, format_value, plural
+from nlcap.support.printing import format_bounds, format_value, plural, printable
 
 MARGIN = 13
 
@@ -18,9 +19,25 @@ def echo_rows(rows: Iterable[tuple[str, str]]) -> None:
     """Print headings on the left and wrapped text on the right, with control characters escaped."""
     width = min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100)
     for heading, text in rows:
-        safe = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-        lines = textwrap.wrap(safe, width - MARGIN, break_long_words=False, break_on_hyphens=False)
+        lines = textwrap.wrap(
+            printable(text), width - MARGIN, break_long_words=False, break_on_hyphens=False
+        )
         click.echo(click.style(heading.ljust(MARGIN), bold=True) + f"\n{' ' * MARGIN}".join(lines))
+
+
+def echo_table(rows: Sequence[Sequence[str]], header: bool = False) -> None:
+    """Print aligned columns, with either the first row or the first column in bold."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for i, row in enumerate(cells):
+        padded = [cell.ljust(width) for cell, width in zip(row[:-1], widths, strict=False)] + row[
+            -1:
+        ]
+        click.echo(
+            "  ".join(
+                click.style(cell, bold=(i if header else j) == 0) for j, cell in enumerate(padded)
+            )
+        )
 
 
 def echo_json(document: Any) -> None:
@@ -48,3 +65,7 @@ def capacity_rows(result: Result, who: str) -> list[tuple[str, str]]:
 def result_json(result: Result) -> dict[str, Any]:
     keys = "value lower upper converged stop_reason tol method solver iterations seconds"
     return {key: getattr(result, key) for key in keys.split()}
+
+
+def inequality_json(inequality: BellInequality) -> dict[str, Any]:
+    return {"coefficients": inequality.coefficients.tolist(), "local_bound": inequality.local_bound}

@@ -2,13 +2,11 @@
 
 import html
 from dataclasses import dataclass
-from decimal import ROUND_FLOOR, Context
 
 from nlcap.boxes.box import Box
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array
-
-SHOWN_DIGITS = 4  # one more trial changes the later ones
+from nlcap.support.printing import format_floor
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,13 +49,13 @@ class ConfidenceBound:
     violation: float | None = None
 
     def __repr__(self) -> str:
-        shown = float(Context(SHOWN_DIGITS, ROUND_FLOOR).create_decimal(repr(self.lower)))
+        shown = format_floor(self.lower)
         how = (
             "finite-sample, from a fixed inequality"
             if self.threshold is None
             else f"likelihood region, threshold {self.threshold:.3f}"
         )
-        return f"Nonlocal capacity ≥ {shown:g} bits at {100 * self.level:.15g}% confidence ({how})"
+        return f"Nonlocal capacity ≥ {shown} bits at {100 * self.level:.15g}% confidence ({how})"
 
     def _repr_html_(self) -> str:
         claim, assumptions = html.escape(repr(self)), html.escape(self.assumptions)

@@ -17,10 +17,10 @@ from nlcap.files.documents import read_document, read_json_file
 from nlcap.files.frames import read_frame
 from nlcap.files.merging import merge_outcomes
 from nlcap.files.options import Options, checked_options
-from nlcap.files.signalling import SignallingWarning, signals_strongly, strong_signalling_text
+from nlcap.files.signalling import signals_strongly, strong_signalling_text
 from nlcap.files.text import read_text_table
 from nlcap.files.workbooks import read_workbook
-from nlcap.support.errors import InputError
+from nlcap.support.errors import InputError, SignallingWarning
 from nlcap.support.storage import PathLike, as_path
 
 READERS: dict[str, Callable[[Path, Options], tuple[Box, str]]] = {

@@ -8,10 +8,6 @@ from nlcap.files.labels import shown
 STRONG = 1e-6  # a p-value of about five standard deviations, which chance does not explain
 
 
-class SignallingWarning(UserWarning):
-    """The raw counts signal strongly, so results describe the fitted box and not the data."""
-
-
 def signals_strongly(box: Box) -> bool:
     return box.signalling is not None and box.signalling.p_value < STRONG
 

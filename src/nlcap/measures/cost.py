@@ -1,6 +1,5 @@
 """The single-shot communication cost, the paper's C_min."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +14,9 @@ from nlcap.inequalities.local_bound import check_enumeration_size
 from nlcap.measures.capacity import capacity
 from nlcap.measures.capacity_result import CapacityResult
 from nlcap.measures.local_result import LocalResult
-from nlcap.measures.result import attempt, outcome
+from nlcap.measures.result import attempt, outcome, quietly
 from nlcap.solvers.run import Run, Stop
-from nlcap.support.errors import ConvergenceWarning, InputError
+from nlcap.support.errors import InputError
 
 QUICK_NONZEROS = 2**18  # A·R·B·S^B up to which the program is worth solving for a mere bound
 
@@ -110,8 +109,7 @@ def _capacity_of(
     box: Box, known: CapacityResult | None, tol: float | None, time_limit: float | None
 ) -> CapacityResult:
     if known is None:
-        with warnings.catch_warnings():  # the cost's own result says whether it is good enough
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with quietly():  # the cost's own result says whether it is good enough
             return capacity(box, tol=tol, time_limit=time_limit)
     if not isinstance(known, CapacityResult) or known.box != box or known.quantity != CAPACITY:
         raise InputError("known_capacity must be the result of nlcap.capacity for this very box.")

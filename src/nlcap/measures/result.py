@@ -2,7 +2,9 @@
 
 import html
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -106,6 +108,19 @@ class Result:
         return f"<p><b>{html.escape(repr(self))}</b><br><small>{html.escape(how)}</small></p>"
 
 
+_QUIET = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Leave out convergence warnings. Unlike `warnings.catch_warnings`, this is safe in threads."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def attempt(solve: Callable[[], None]) -> str:
     """Run a solver to its end, and return the reason to give if the bounds turn out too wide."""
     try:
@@ -122,7 +137,7 @@ def outcome(run: Run, reason: str) -> dict[str, Any]:
     lower, upper = run.bounds.lower, run.bounds.upper
     if run.gap <= run.tol:
         reason = reason if reason == "interrupted" else "converged"
-    elif reason in REMEDIES:
+    elif reason in REMEDIES and not _QUIET.get():
         cause, remedy = REMEDIES[reason]
         warnings.warn(
             f"The bounds {format_interval(lower, upper)} hold, but are more than {run.tol:g} "

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from nlcap.support.arrays import whole_number
 from nlcap.support.errors import InputError
-from nlcap.support.threads import core_count
+from nlcap.support.threads import core_count, serial_blas
 
 ONE_THREAD = dict.fromkeys(("NLCAP_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 IDLE_SECONDS = 30  # workers wait this long for the next search, and so never outlive a kill by more
@@ -42,6 +42,10 @@ class Workers:
 
     def completed(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
         """The number of each task with its outcome or its `Failure`, as they end."""
+        with serial_blas():  # for an executor of threads, which share this process's BLAS
+            yield from self._completed(tasks)
+
+    def _completed(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
         if self.executor is None and min(self.count, len(tasks)) <= 1:
             yield from enumerate(map(guarded, tasks))
             return

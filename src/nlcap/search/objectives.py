@@ -1,7 +1,6 @@
 """What Algorithm 2 can maximise. Each measure is a maximum of linear functions of the box, and its
 dual witness is the one that is tight at the current box: step 2 of the algorithm."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,11 +10,11 @@ from nlcap.boxes.box import Box
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.capacity import METHODS, capacity
 from nlcap.measures.local_result import METHODS as LOCAL_METHODS
-from nlcap.measures.result import chosen_method
+from nlcap.measures.result import chosen_method, quietly
 from nlcap.measures.strength import statistical_strength
 from nlcap.measures.visibility import critical_visibility
 from nlcap.support.arrays import LN2, Array
-from nlcap.support.errors import ConvergenceWarning, InputError
+from nlcap.support.errors import InputError
 
 NAMES = ("capacity", "statistical_strength", "critical_visibility")
 FINE = 1e-8  # the gap for column generation, whose last digits are cheap and steady the gradient
@@ -74,16 +73,14 @@ class Objective:
         measure: Any = {"capacity": capacity, "critical_visibility": critical_visibility}.get(
             self.goal, statistical_strength
         )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with quietly():
             measure(box, method=self.method, solver=self.solver, time_limit=0)
 
     def evaluate(self, box: Box, earlier: Evaluation | None = None, tol: float = 0) -> Evaluation:
         if isinstance(self.goal, BellInequality):
             value = self.goal.value(box)
             return Evaluation(value - self.goal.local_bound, self.goal.coefficients, value, None)
-        with warnings.catch_warnings():  # a wide interval only makes a step less ambitious
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with quietly():  # a wide interval only makes a step less ambitious
             evaluation = getattr(self, f"_{self.goal}")(box, earlier, max(tol, self.accuracy))
         if evaluation.result.stop_reason == "interrupted":
             raise KeyboardInterrupt

@@ -15,3 +15,7 @@ class CertificateError(InputError):
 
 class ConvergenceWarning(UserWarning):
     """The bounds hold, but are further apart than the tolerance."""
+
+
+class SignallingWarning(UserWarning):
+    """The raw counts signal strongly, so results describe the fitted box and not the data."""

@@ -1,7 +1,7 @@
 """Print an interval with the digits that it supports."""
 
 import math
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 MOST_DIGITS = 9  # significant digits; more would only show rounding
 
@@ -48,6 +48,16 @@ def format_bounds(lower: float, upper: float) -> tuple[str, str]:
 def format_interval(lower: float, upper: float) -> str:
     """``[lower, upper]``, rounded outward."""
     return "[{}, {}]".format(*format_bounds(lower, upper))
+
+
+def format_floor(bound: float) -> str:
+    """A statistical lower bound, rounded down to four digits: one more trial changes the rest."""
+    return f"{float(Context(4, ROUND_FLOOR).create_decimal(repr(bound))):g}"
+
+
+def printable(text: str) -> str:
+    """A user's text, with anything that could drive a terminal spelt out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def format_duration(seconds: float) -> str:

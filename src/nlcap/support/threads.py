@@ -5,9 +5,9 @@ survive a fork, can be used from several threads at once, and leave gaps for Ctr
 """
 
 import os
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -43,32 +43,10 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread, for as long as any thread is inside.
+def serial_blas() -> AbstractContextManager[Any]:
+    """A context in which BLAS runs on one thread. Enter it before starting threads that need it.
 
     NumPy and SciPy each keep a pool of threads that spin while idle, and would take the cores
-    from each other and from the kernels.
+    from each other and from the kernels. Their number would also change the rounding.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limits = _blas().limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limits.restore_original_limits()
-
-
-_SERIAL_BLAS = _SerialBlas()
-
-
-def serial_blas() -> _SerialBlas:
-    """A context in which BLAS runs on one thread."""
-    return _SERIAL_BLAS
+    return _blas().limit(limits=1, user_api="blas")

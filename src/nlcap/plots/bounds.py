@@ -1,0 +1,40 @@
+"""How a solver's bounds closed, or how a search climbed."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from nlcap.measures.result import Result
+from nlcap.plots.style import BLUE, GREEN, ORANGE, axes
+from nlcap.search.optimum import Optimum
+from nlcap.support.errors import InputError
+
+
+def convergence(result: Result | Optimum, ax: Any = None) -> Any:
+    """A result's certified bounds and their gap at each iteration, or a search's history."""
+    if not isinstance(result, Result | Optimum):
+        raise InputError(f"Expected a result or an optimum, and got {type(result).__name__}.")
+    ax = axes(ax)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if isinstance(result, Optimum):
+        unit = " (bits)" if result.objective in ("capacity", "statistical_strength") else ""
+        name = result.objective.replace("inequality", "Bell value").replace("_", " ")
+        ax.plot(result.history, ".-", color=BLUE)
+        ax.set(xlabel="improvement", ylabel=name + unit)
+        return ax
+    rows = [(p.iteration, p.lower, p.upper) for p in result.history[:-1]]
+    steps, lower, upper = np.transpose([*rows, (result.iterations, result.lower, result.upper)])
+    marker = "." if len(steps) < 60 else ""
+    for values, name, colour, line in (
+        (upper, "upper bound", ORANGE, "-"),
+        (lower, "lower bound", BLUE, "-"),
+        (upper - lower, "gap", GREEN, "--"),
+    ):
+        shown = np.where(values > 0, values, np.nan)  # zero has no place on a logarithmic axis
+        ax.plot(steps, shown, marker + line, color=colour, label=name + " (0)" * (not values.any()))
+    ax.axhline(result.tol, color="grey", linewidth=0.8, linestyle=":", label="tolerance")
+    unit = f" ({result.unit.strip()})" if result.unit else ""
+    ax.set(xlabel="iteration", ylabel=result.quantity.replace("_", " ") + unit, yscale="log")
+    ax.legend()
+    return ax

@@ -1,0 +1,34 @@
+"""The one style of every picture."""
+
+from typing import Any
+
+import matplotlib as mpl
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
+COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+STYLE: Any = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (6.0, 4.0),
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+}
+
+
+def use_style() -> None:
+    """Give your own Matplotlib figures the same colour-blind-safe style."""
+    mpl.rcParams.update(STYLE)
+
+
+def axes(ax: Any, size: tuple[float, float] = (6.0, 4.0), **options: Any) -> Any:
+    """``ax``, or the axes of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    with mpl.rc_context(STYLE):
+        return plt.figure(figsize=size).add_subplot(**options)

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import nlcap
+from nlcap import plots
+
+import samples
+
+
+def new_axes(**options):
+    return Figure().add_subplot(**options)
+
+
+def test_cells_are_where_their_labels_say():
+    P = samples.random_quantum(np.random.default_rng(0), (2, 3, 3, 2))
+    box = nlcap.Box(P, measured=[[1, 1], [0, 1], [1, 1]])
+    ax = plots.box(box, new_axes())
+    cells, rows = ax.images[0].get_array(), [label.get_text() for label in ax.get_yticklabels()]
+    columns = [label.get_text() for label in ax.get_xticklabels()]
+    assert cells[rows.index("2: 1"), columns.index("1: 0")] == box.probabilities[1, 0, 2, 1]
+    assert cells.mask.sum() == 6
+
+
+def test_an_inequality_has_a_colour_scale_centred_on_zero():
+    assert plots.inequality(nlcap.inequalities.inn22(20), new_axes()).images[0].get_clim() == (
+        -19,
+        19,
+    )
+
+
+def test_convergence_ends_on_the_result():
+    result = nlcap.capacity(samples.planar(3), "algorithm1")
+    upper, lower, *_ = plots.convergence(result, new_axes()).lines
+    assert (lower.get_ydata()[-1], upper.get_ydata()[-1]) == (result.lower, result.upper)
+
+
+def test_a_search_and_its_directions():
+    best = nlcap.optimize_measurements(nlcap.quantum.singlet(), starts=1)
+    assert tuple(plots.convergence(best, new_axes()).lines[0].get_ydata()) == best.history
+    ax = plots.bloch_vectors(best.alice, best.bloch_vectors[1], new_axes(projection="3d"))
+    tips = [np.array(line.get_data_3d())[:, 1] for line in ax.lines]
+    assert np.allclose(tips, np.concatenate(best.bloch_vectors))
+    with pytest.raises(nlcap.InputError, match="3D"):
+        plots.bloch_vectors(best.alice, best.bob, new_axes())
