@@ -16,7 +16,7 @@ from nlcap.support.errors import (
 from nlcap.support.version import __version__
 
 if TYPE_CHECKING:
-    from nlcap import boxes, experiments, inequalities, models, plots, quantum
+    from nlcap import boxes, experiments, inequalities, models, plots, quantum, werner
     from nlcap.boxes.box import Box
     from nlcap.certificates.file import Verification, verify
     from nlcap.certificates.witnesses import ClassicalModel
@@ -83,6 +83,7 @@ __all__ = [
     "statistical_strength",
     "sweep",
     "verify",
+    "werner",
 ]
 
 _HOMES = {

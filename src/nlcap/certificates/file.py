@@ -11,6 +11,7 @@ import numpy as np
 from nlcap.boxes.box import Box, decode_box, encode_box
 from nlcap.certificates.fields import field
 from nlcap.certificates.kinds import CHECKERS
+from nlcap.certificates.werner import THRESHOLD, check_proof
 from nlcap.support.arrays import real_number
 from nlcap.support.errors import CertificateError, InputError, TooLargeError
 from nlcap.support.printing import format_interval
@@ -46,13 +47,16 @@ class Verification:
         return f"<Verification: {self.quantity} in {format_interval(self.lower, self.upper)}>"
 
 
+def header() -> dict[str, Any]:
+    return {"format": FORMAT, "version": VERSION, "written_by": f"nlcap {__version__}"}
+
+
 def save_certificate(
     path: PathLike, kind: str, lower: float, upper: float, box: Box, witnesses: dict[str, Any]
 ) -> None:
     """Write any kind of certificate."""
-    header = {"format": FORMAT, "version": VERSION, "written_by": f"nlcap {__version__}"}
     claims = {"kind": kind, "lower": lower, "upper": upper, "box": encode_box(box)}
-    write_json(path, header | claims | witnesses)
+    write_json(path, header() | claims | witnesses)
 
 
 def verify(path: PathLike) -> Verification:
@@ -80,6 +84,8 @@ def verify(path: PathLike) -> Verification:
 def _verify(document: Any) -> Verification:
     check_format(document, FORMAT, VERSION)
     kind = field(document, "kind")
+    if kind == THRESHOLD:  # exact, so it is allowed no slack, and its box follows from its state
+        return Verification(kind, 0.0, *check_proof(document))
     if not isinstance(kind, str) or kind not in CHECKERS:
         raise InputError(f"This nlcap cannot check certificates of kind {kind!r}. Upgrade nlcap.")
     claimed = [real_number(field(document, key), f'"{key}"') for key in ("lower", "upper")]

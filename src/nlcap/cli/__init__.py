@@ -9,6 +9,7 @@ from nlcap.cli.capacity import capacity
 from nlcap.cli.compare import compare
 from nlcap.cli.optimize import optimize
 from nlcap.cli.verify import verify
+from nlcap.cli.werner import werner
 from nlcap.support.errors import InputError
 from nlcap.support.version import __version__
 
@@ -51,3 +52,4 @@ main.add_command(compare)
 main.add_command(verify)
 main.add_command(analyze)
 main.add_command(optimize)
+main.add_command(werner)

@@ -12,6 +12,7 @@ TITLES = {
         " bits per trial",
     ),
     "communication_cost": ("the single-shot communication cost", " bits"),
+    "noise_threshold": ("the visibility above which the file's state is nonlocal", ""),
     "capacity": ("the nonlocal capacity", " bits per round"),
     "fixed_input_information": ("J(w), for the file's input distribution w,", " bits per round"),
 }
@@ -47,10 +48,13 @@ def verify(certificate: str, as_json: bool) -> None:
         TITLES[checked.quantity],
         format_bounds(checked.lower, checked.upper),
     )
+    proven = f"between {lower} and {upper}"
+    if checked.quantity == "noise_threshold":  # one-sided, and already rounded up
+        proven = f"at most {checked.upper}"
     report.echo_rows(
         [
             ("Valid", f"the witnesses in {certificate} support its claims"),
             ("Box", describe_scenario(checked.box.shape)),
-            ("Proven", f"{title} is between {lower} and {upper}{unit}"),
+            ("Proven", f"{title} is {proven}{unit}"),
         ]
     )

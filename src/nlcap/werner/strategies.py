@@ -1,0 +1,111 @@
+"""A changing pool of local strategies, and the smoothed inequality that it supports. A heuristic.
+
+For correlators E, the reciprocal of the critical visibility is the greatest ⟨M, E⟩ over the tables
+M with uᵀM v ≤ 1 for all signs u and v. Taking (ε/2)‖M‖² from that objective makes it smooth in E,
+and makes the best M a projection. The multipliers of the constraints are then a local model near E.
+
+The norm is ‖M‖² = tr Mᵀ (1 + ⟨u uᵀ⟩) M (1 + ⟨v vᵀ⟩), with the means taken over that model. The
+strategies in use resemble each other, and look far more nearly orthogonal in this norm.
+"""
+
+import numpy as np
+
+from nlcap.support.arrays import Array
+from nlcap.werner.kernels import climb, outer_products, relax
+
+SINGLE = np.float32
+ROOM, LEAST_ROOM = 2, 64  # strategies for each coefficient, and in all; about half are in use
+PATIENCE = 3  # rounds for which a strategy may be idle before the sweeps pass it over
+CLIMBERS, CLIMBS = 128, 3  # local searches for new strategies in one round, and sweeps of each
+SCRAMBLED = 0.06  # each begins from a strategy in use, with this share of its signs flipped
+
+
+class Pool:
+    """Strategies ``u[k] ⊗ v[k]`` with their weights, for tables with or without the marginals.
+
+    With marginals, u[k, 0]·v[k, 0] = 1. Row 0 is then no strategy but the constraint M[0, 0] ≥ 0,
+    without which a negative constant term would pay for any inequality.
+    """
+
+    def __init__(self, correlators: Array, marginals: bool, rng: np.random.Generator) -> None:
+        (A, B), self.rng, self.first = correlators.shape, rng, int(marginals)
+        count = max(ROOM * A * B, LEAST_ROOM)
+        left, _, right = np.linalg.svd(correlators, full_matrices=False)
+        hidden = rng.normal(size=(count, len(right[:3])))  # both answer by a shared random vector
+        self.u, self.v = _signs(hidden @ left.T[:3]), _signs(hidden @ right[:3])
+        self.bounds = np.ones(count, SINGLE)
+        if marginals:
+            self.u[:, 0] = self.v[:, 0] = 1
+            self.u[0], self.v[0], self.bounds[0] = np.eye(1, A), -np.eye(1, B), 0
+        self.weights = np.where(np.arange(count) < count // 4, SINGLE(4 / count), SINGLE(0))
+        self.idle = np.zeros(count, dtype=int)
+        self.normals, self.lengths = np.empty((count, A * B), SINGLE), np.empty(count, SINGLE)
+        self.marks = [rng.integers(1, 2**19, size).astype(float) for size in (A, B)]
+        self.keys = self._keys(self.u, self.v)
+        self.adapt_norm()
+
+    def adapt_norm(self) -> None:
+        shares = self.weights / max(self.weights.sum(), 1e-9)
+        self.left, self.right = (
+            _inverse_root(np.eye(signs.shape[1]) + (signs.T * shares) @ signs)
+            for signs in (self.u, self.v)
+        )
+        self._whiten(np.arange(len(self.u)))
+
+    def inequality(self, correlators: Array, smoothing: float, sweeps: int) -> Array:
+        """Improve the weights, and return the table M that goes with them."""
+        residual = correlators.astype(SINGLE) - (self.u.T * self.weights) @ self.v
+        point, scale = self.left @ residual @ self.right / smoothing, self.lengths / smoothing
+        awake = np.flatnonzero(self.idle < PATIENCE)
+        orders, weights = (
+            self.rng.permuted(np.tile(awake, (sweeps, 1)), axis=1),
+            self.weights * scale,
+        )
+        relax(point.reshape(-1), self.normals, self.bounds / self.lengths, weights, orders)
+        self.weights = weights / scale
+        return self.left @ point @ self.right
+
+    def renew(self, table: Array) -> float:
+        """Replace idle strategies by ones that break the inequality. Returns the best value met."""
+        values = np.einsum("kb,kb->k", self.u @ table, self.v)
+        self.idle = np.where((self.weights > 0) | (values > 1), 0, self.idle + 1)
+        self.idle[: self.first] = 0
+        u, v = self._climbed(table)
+        found = np.einsum("kb,kb->k", u @ table, v)
+        keys, new = np.unique(self._keys(u, v), return_index=True)
+        new = new[(found[new] > 1) & (keys[:, None] != self.keys).all(axis=1)]
+        rows = np.argsort(-self.idle, kind="stable")[: min(len(new), np.count_nonzero(self.idle))]
+        new = new[np.argsort(-found[new], kind="stable")][: len(rows)]
+        self.u[rows], self.v[rows], self.idle[rows] = u[new], v[new], 0
+        self.keys[rows] = self._keys(u[new], v[new])
+        self._whiten(rows)
+        return float(max(values.max(), found.max()))
+
+    def _climbed(self, table: Array) -> tuple[Array, Array]:
+        used = self.first + np.flatnonzero(self.weights[self.first :])
+        starts = self.rng.choice(used, CLIMBERS) if used.size else np.full(CLIMBERS, -1)
+        v = np.ascontiguousarray(self.v[starts].T)
+        v *= _signs(self.rng.random(v.shape, SINGLE) - SCRAMBLED)
+        table = table.copy()
+        if self.first:
+            table[0, 0] = 1 + np.abs(table[0]).sum()  # so large that u[0] must follow v[0]
+        climb(table, v, CLIMBS)
+        return _signs(v.T @ table.T), v.T
+
+    def _whiten(self, rows: Array) -> None:
+        u, v = self.u[rows] @ self.left, self.v[rows] @ self.right
+        self.lengths[rows] = lengths = np.linalg.norm(u, axis=1) * np.linalg.norm(v, axis=1)
+        outer_products(u / lengths[:, None], v, rows, self.normals)
+
+    def _keys(self, u: Array, v: Array) -> Array:
+        """A whole number that tells strategies apart, and is the same for (u, v) and (−u, −v)."""
+        return (u @ self.marks[0]) * (v @ self.marks[1])
+
+
+def _signs(numbers: Array) -> Array:
+    return np.copysign(1, numbers).astype(SINGLE, copy=False)
+
+
+def _inverse_root(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return ((vectors / np.sqrt(values)) @ vectors.T).astype(SINGLE)

@@ -1,0 +1,169 @@
+"""The search for the measurements of two qubits that tolerate the most white noise."""
+
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from nlcap.boxes.families import whole_pair
+from nlcap.certificates.werner import check_settings
+from nlcap.inequalities.families import chsh, i3322
+from nlcap.quantum.named import singlet
+from nlcap.search.checkpoints import Checkpoint
+from nlcap.search.executors import Failure, Workers
+from nlcap.support.arrays import Array, finite_array, whole_number
+from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.progress import counting
+from nlcap.support.storage import PathLike
+from nlcap.support.threads import serial_blas
+from nlcap.werner.annealing import anneal
+from nlcap.werner.directions import Candidate, pauli_table, random_directions, seesaw
+from nlcap.werner.exact import finished, proof_of, rank, rational_state
+from nlcap.werner.record import Recipe, Record
+
+MAX_PAIRS = 4096  # A·B; a start holds 8 (A·B)² bytes, which is then 128 MiB
+MAX_STARTS, MAX_STEPS = 10**5, 10**6  # each is weeks of work at an interesting size
+SEESAWS = 10  # from random directions, for each known inequality
+
+
+def search(
+    state: Any = None,
+    settings: int | Sequence[int] = 24,
+    *,
+    starts: int = 4,
+    steps: int = 2000,
+    seed: int = 0,
+    checkpoint: PathLike | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Record:
+    """Seek the measurements that keep v·ρ + (1 − v)·1/4 nonlocal down to the least visibility v.
+
+    The search is a heuristic, so better measurements may exist. What it returns is proven exactly,
+    and is never worse than its best see-saw on CHSH and I3322.
+
+    Parameters
+    ----------
+    state
+        ρ: any state of two qubits. The default is the singlet, whose mixtures are Werner states.
+    settings
+        (Alice's, Bob's), or one number for both. The proof's time doubles with each setting of the
+        party that has fewer.
+    starts, steps, seed
+        The number of independent runs, the length of each, and the seed of them all.
+    checkpoint
+        A JSON file to which each start is saved as it ends. If it exists, the search resumes from
+        it, and ``starts`` may be raised.
+    executor, workers, progress
+        As for `nlcap.optimize_measurements`. They do not alter the answer.
+
+    Examples
+    --------
+    >>> best = search(settings=2, starts=1, steps=50, progress=False)
+    >>> best.visibility, best.local_bound, best.inequality.is_facet()
+    (0.7071068, 2, True)
+    """
+    exact_state = rational_state(pauli_table(singlet() if state is None else state))
+    T, sizes = exact_state / exact_state[0, 0], _checked_settings(settings)
+    recipe, pool = _checked_recipe(starts, steps, seed), Workers(executor, workers)
+    inputs = {"the state": T.tolist(), "settings": list(sizes)}
+    saved = Checkpoint(checkpoint, inputs | {"steps": recipe.steps, "seed": recipe.seed})
+
+    rng = np.random.default_rng(recipe.seed).spawn(1)[0]  # apart from the streams of the starts
+    known = _best_known(T, sizes, rng)
+    ends = _run_starts(T, known, recipe, pool, saved, progress)
+    with serial_blas(), counting("Exact step", 1, progress) as advance:
+        best = finished(exact_state, max(ends, key=lambda end: end.value(T)), rng)
+        best = min(proof_of(exact_state, known), best, key=rank)
+        advance()
+    return Record(best, int(best.inequality.local_bound), recipe)
+
+
+def _checked_settings(settings: Any) -> tuple[int, int]:
+    both: Any = (
+        settings if isinstance(settings, list | tuple | np.ndarray) else (settings, settings)
+    )
+    A, B = (whole_number(count, "settings", 2) for count in whole_pair(both, "settings"))
+    check_settings(A, B)
+    if A * B > MAX_PAIRS:
+        raise TooLargeError(
+            f"{A} x {B} settings are past the limit of {MAX_PAIRS} pairs. Use fewer on one side."
+        )
+    return A, B
+
+
+def _checked_recipe(starts: int, steps: int, seed: int) -> Recipe:
+    recipe = Recipe(
+        whole_number(starts, "starts", 1),
+        whole_number(steps, "steps", 1),
+        whole_number(seed, "seed"),
+    )
+    if recipe.starts > MAX_STARTS or recipe.steps > MAX_STEPS:
+        raise TooLargeError(
+            f"The limits are {MAX_STARTS:,} starts and {MAX_STEPS:,} steps. Ask for fewer."
+        )
+    return recipe
+
+
+def _best_known(T: Array, settings: tuple[int, int], rng: np.random.Generator) -> Candidate:
+    """The best see-saw on CHSH and, if it fits, on I3322. The spare settings point anywhere."""
+    candidates = []
+    for inequality in [chsh(), i3322()][: min(settings) - 1]:
+        small, table = inequality.to_correlators(), np.zeros(np.add(settings, 1))
+        table[: len(small), : len(small)] = small / (inequality.local_bound - small[0, 0])
+        table[0, 0] = 0
+        for _ in range(SEESAWS):
+            alice, bob = (random_directions(count, rng) for count in settings)
+            candidates.append(seesaw(T, Candidate(alice, bob, table)))
+    return max(candidates, key=lambda candidate: candidate.value(T))
+
+
+def _run_starts(
+    T: Array, known: Candidate, recipe: Recipe, pool: Workers, saved: Checkpoint, progress: bool
+) -> list[Candidate]:
+    """The ends, in the order of their starts. Ctrl-C gives those that have ended."""
+    ends = {start: _restored(saved, start, known) for start in range(recipe.starts)}
+    todo, failures = [start for start, end in ends.items() if end is None], []
+    task = partial(anneal, T, (len(known.alice), len(known.bob)), recipe.steps, recipe.seed)
+    try:
+        with counting("Starts", len(ends), progress, done=len(ends) - len(todo)) as advance:
+            for number, end in pool.completed([partial(task, start, known) for start in todo]):
+                if isinstance(end, Failure):
+                    failures.append(f"start {todo[number]}: {end.message}")
+                else:
+                    ends[todo[number]] = end
+                    saved.put(todo[number], end)
+                advance()
+    except KeyboardInterrupt:
+        if not any(ends.values()):
+            raise
+        failures.append("an interruption")
+    if not (done := [end for end in ends.values() if end is not None]):
+        raise InputError(f"Every start failed. Mend the cause, which was at {failures[0]}")
+    if len(done) < len(ends):
+        warnings.warn(
+            f"{len(ends) - len(done)} of {len(ends)} starts did not finish, and the rest were "
+            f"used. The first cause was {failures[0]}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return done
+
+
+def _restored(saved: Checkpoint, start: int, like: Candidate) -> Candidate | None:
+    """Only the form is checked, since whatever wins is proven afresh."""
+    if (item := saved.get(start)) is None:
+        return None
+    try:
+        end = Candidate(*(finite_array(part, "entries") for part in item))
+    except (InputError, TypeError):
+        raise saved.damaged() from None
+    if [part.shape for part in end] != [part.shape for part in like]:
+        raise saved.damaged()
+    lengths = np.linalg.norm(np.r_[end.alice, end.bob], axis=1)
+    if not np.allclose(lengths, 1) or np.abs(end.table).max() > 1000 or end.table[0, 0]:
+        raise saved.damaged()
+    return end
