@@ -18,13 +18,13 @@ from nlcap.werner.directions import (
 )
 
 # With more smoothing, or longer strides, the directions bunch into copies of CHSH's.
-FIRST_SMOOTHING, LAST_SMOOTHING = 2.0, 0.1
-STRIDE, MOMENTUM = 0.035, 0.5  # the stride is per unit of smoothing, which sets the curvature
-JITTER = 0.005  # radians of noise in each step at first, to shake off shallow maxima
+FIRST_SMOOTHING, LAST_SMOOTHING = 0.6, 0.15
+STRIDE, MOMENTUM = 0.06, 0.5  # the stride is per unit of smoothing, which sets the curvature
+JITTER = 0.008  # radians of noise in each step at first, to shake off shallow maxima
 SWEEPS = 5  # through the pool in each step
 WARM_UP = 10  # steps before the inequality is good enough to follow
 NORM_STEPS = 25  # between updates of the norm
-SETTLING, FINAL_SMOOTHING, FINAL_SWEEPS = 0.1, 0.01, 15  # a last share of steps, standing still
+SETTLING, FINAL_SMOOTHING, FINAL_SWEEPS = 0.1, 0.04, 15  # a last share of steps, standing still
 
 
 def anneal(
