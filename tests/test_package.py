@@ -33,6 +33,8 @@ def test_verify_loads_no_solver(tmp_path):
 
 def test_every_public_name_loads():
     assert all(getattr(nlcap, name) is not None for name in nlcap.__all__)
+    assert "plots" not in dir(nlcap)  # or help(nlcap) would need Matplotlib
+    assert nlcap.plots.box
     assert not hasattr(nlcap, "no_such_name")
     assert (files("nlcap") / "py.typed").is_file()
 

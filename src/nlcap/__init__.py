@@ -16,7 +16,8 @@ from nlcap.support.errors import (
 from nlcap.support.version import __version__
 
 if TYPE_CHECKING:
-    from nlcap import boxes, experiments, inequalities, models, plots, quantum, werner
+    from nlcap import boxes, experiments, inequalities, models, quantum, werner
+    from nlcap import plots as plots
     from nlcap.boxes.box import Box
     from nlcap.certificates.file import Verification, verify
     from nlcap.certificates.witnesses import ClassicalModel
@@ -77,7 +78,6 @@ __all__ = [
     "models",
     "optimize",
     "optimize_measurements",
-    "plots",
     "quantum",
     "read",
     "statistical_strength",
@@ -113,7 +113,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in (*__all__, "plots"):  # plots are left out of `import *`, as they need an extra
         raise AttributeError(f"module 'nlcap' has no attribute {name!r}")
     module = import_module(f"nlcap.{_HOMES.get(name, name)}")
     globals()[name] = getattr(module, name) if name in _HOMES else module

@@ -49,6 +49,13 @@ def test_state_files(tmp_path, name, text):
     assert np.ravel(read_state(tmp_path / name)).tolist() == [0.6, 0, 0, -0.8j]
 
 
+@pytest.mark.parametrize("text", ["1\n0\n#N/A\n0\n0\n", ",1,0,0,0\n"])
+def test_a_spoilt_entry_is_not_skipped(tmp_path, text):
+    (tmp_path / "s.csv").write_text(text)
+    with pytest.raises(nlcap.InputError, match="not a finite number"):
+        read_state(tmp_path / "s.csv")
+
+
 @pytest.mark.parametrize(
     ("state", "message"),
     [

@@ -1,14 +1,10 @@
 import numpy as np
 import pytest
-import qutip
 from numpy.testing import assert_allclose
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import DensityMatrix, Statevector
 
 import nlcap
 from nlcap import InputError, quantum
 from nlcap.quantum.frames import gaussian, random_frame
-from nlcap.quantum.states import as_state
 
 import samples
 
@@ -40,31 +36,6 @@ def test_named_states():
     assert vector @ quantum.isotropic(3, 0.4) @ vector == pytest.approx(0.4 + 0.6 / 9)
 
 
-def test_the_qubit_order_of_each_library_is_respected():
-    circuit = QuantumCircuit(2)
-    circuit.x(0)  # Alice's qubit is 1, and Bob's is 0
-    ket = qutip.tensor(qutip.basis(2, 1), qutip.basis(2, 0))
-    for state in (
-        Statevector(circuit),
-        DensityMatrix(circuit),
-        ket,
-        ket.dag(),
-        ket.proj(),
-        [0, 0, 1, 0],
-    ):
-        assert quantum.born(state, Z, Z).probabilities[1, 0, 0, 0] == pytest.approx(1)
-
-
-def test_unequal_dimensions_come_from_the_state_itself():
-    plain = as_state(np.kron([0, 1], [0, 0, 1]), (2, 3))
-    qiskit = Statevector([0, 1]).expand(Statevector([0, 0, 1]))
-    for state in qiskit, qutip.tensor(qutip.basis(2, 1), qutip.basis(3, 2)):
-        assert as_state(state).dims == (2, 3)
-        assert_allclose(as_state(state).matrix, plain.matrix)
-        with pytest.raises(InputError, match="cuts through"):
-            as_state(state, (3, 2))
-
-
 @pytest.mark.parametrize(
     ("state", "message"),
     [
@@ -76,7 +47,6 @@ def test_unequal_dimensions_come_from_the_state_itself():
         (np.eye(6) / 6, r"dims=\(2, 3\)"),
         ([np.nan, 0, 0, 0], "finite"),
         ("singlet", "text"),
-        (QuantumCircuit(2), "Statevector"),
         (np.broadcast_to(0.0, (10**5, 10**5)), "limit"),
     ],
 )

@@ -39,7 +39,7 @@ def test_the_answer_depends_on_the_seed_and_not_on_the_workers():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 def test_on_a_dask_cluster():
-    from distributed import Client, LocalCluster
+    dask = pytest.importorskip("distributed", reason="Dask comes with the dev extra")
 
     local = {
         "host": "127.0.0.1",
@@ -47,8 +47,8 @@ def test_on_a_dask_cluster():
         "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        Client(cluster) as client,
+        dask.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        dask.Client(cluster) as client,
     ):
         assert same(search(executor=client.get_executor()), search(workers=1))
         assert all(map(same, sweep([0.5, 1], workers=None, executor=client), sweep([0.5, 1])))

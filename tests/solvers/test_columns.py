@@ -64,6 +64,12 @@ def test_each_elimination_solves_the_same_system(form, monkeypatch):
         assert_allclose(multipliers @ G.reshape(-1, K) - c * masses, -h[:rows], atol=1e-8)
 
 
+def test_a_tiny_capacity_gets_its_digits_when_the_scan_is_costly():
+    critical = nlcap.critical_visibility(samples.singlet(18)).upper
+    result = capacity(samples.singlet(18, 0, critical + 2e-4))
+    assert 0 < 0.999 * result.upper < result.lower < 1e-6
+
+
 def test_two_hundred_settings_for_alice():
     alice, bob = samples.directions(200)
     result = capacity(nlcap.boxes.singlet(alice, bob[:8]), tol=1e-6)

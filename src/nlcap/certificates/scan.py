@@ -15,8 +15,8 @@ from nlcap.support.errors import TooLargeError
 from nlcap.support.printing import format_duration
 
 KEPT = 2000  # good sequences to report
-MAX_WORK = 2**52  # A·R·S^B; 44 binary settings a side
-WORK_PER_SECOND = 2e12  # on one core, pruning included, as measured on singlets; a rough guide
+MAX_WORK = 2**52  # A·R·S^B; 45 binary settings a side
+FASTEST, SLOWEST = 5e14, 1e10  # work a second on one core: for a singlet, and with nothing pruned
 
 
 class Peak(NamedTuple):
@@ -67,8 +67,8 @@ def check_scan_size(shape: tuple[int, ...], remedy: str = "Use fewer settings fo
     R, S, A, B = shape
     work = A * R * S**B
     if work > MAX_WORK:
-        duration = format_duration(min(work, 10**300) / WORK_PER_SECOND)
+        best, worst = (format_duration(min(work, 10**300) / rate) for rate in (FASTEST, SLOWEST))
         raise TooLargeError(
             f"A lower bound must cover all {S}^{B} of Bob's sequences, which would take about "
-            f"{duration} on one core (the limit is A·R·S^B ≤ 2^52). {remedy}"
+            f"{best} at best and {worst} at worst (the limit is A·R·S^B ≤ 2^52). {remedy}"
         )

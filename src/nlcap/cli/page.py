@@ -32,7 +32,7 @@ h2 { border-top: 1px solid #ccc; padding-top: 1.2rem; margin-top: 2rem }
 .scroll { overflow-x: auto } table { border-collapse: collapse; margin: 0.5rem 0 }
 th, td { text-align: left; vertical-align: top; padding: 0.2rem 1.1rem 0.2rem 0 }
 td { font-variant-numeric: tabular-nums } thead th { border-bottom: 1px solid #888 }
-thead + tbody td { white-space: nowrap }
+thead + tbody td { white-space: nowrap } thead + tbody th { overflow-wrap: anywhere }
 .warning { border-left: 6px solid #D55E00; background: #fdf0e6; padding: 0.6rem 1rem }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); gap: 1rem }
 figure { margin: 0 } img { width: 100% } figcaption, .note { color: #555; font-size: 0.9rem }

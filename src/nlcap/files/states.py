@@ -29,14 +29,12 @@ def read_state(path: PathLike) -> Array:
             raise type(error)(f"{path}: {error}") from None
     if suffix == ".json":
         return _from_json(path, read_json(path))
-    lines = [
-        (n, line.partition("#")[0].strip())
-        for n, line in enumerate(read_text(path).splitlines(), 1)
-    ]
     rows = [
-        [_number(f"{path}, line {n}", cell) for cell in _cells(line)]
-        for n, line in lines
-        if line.strip(",; \t")
+        [_number(f"{path}, line {n}", cell) for cell in _cells(line.strip())]
+        for n, line in enumerate(read_text(path).splitlines(), 1)
+        if not re.fullmatch(
+            r"[\s,;]*|\s*#(\s.*)?", line
+        )  # "# note" is a comment, and "#N/A" is not
     ]
     if len({len(row) for row in rows}) != 1:
         raise InputError(f"{path}: the rows must all have the same number of entries. Check them.")
@@ -47,9 +45,9 @@ def _cells(line: str) -> list[str]:
     """With semicolons or tabs between the entries, a comma is a decimal mark."""
     for delimiter in ";\t":
         if delimiter in line:
-            return [cell.replace(",", ".") for cell in line.strip(delimiter).split(delimiter)]
+            return [cell.replace(",", ".") for cell in line.rstrip(delimiter).split(delimiter)]
     return (
-        line.strip(",").split(",") if "," in line else re.sub(r"\s+([+-])\s+", r"\1", line).split()
+        line.rstrip(",").split(",") if "," in line else re.sub(r"\s+([+-])\s+", r"\1", line).split()
     )
 
 

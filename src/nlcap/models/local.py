@@ -12,6 +12,7 @@ from nlcap.certificates.witnesses import as_pair_distribution
 from nlcap.models.base import Model
 from nlcap.models.tables import BoxLike, Tables, repeat_rows
 from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +39,13 @@ class LocalModel(Model):
     marginals: cp.Constraint
     cells: Array
     radius: cp.Constraint | None = None
+
+    @property
+    def bits(self) -> float | None:
+        """The statistical strength in bits. The other two problems are not in nats."""
+        if not self.problem.objective.expr.is_affine() or self.radius is not None:
+            return super().bits
+        raise InputError("This objective is a visibility or a weight. Read problem.value instead.")
 
 
 def visibility_problem(box: Box | ArrayLike, at_most: float = 1.0) -> LocalModel:

@@ -26,7 +26,7 @@ IDLE = 1e-2  # a setting with less than this share of the largest one's gradient
 RESEEDS = 6  # tries at waking the idle settings, in one round
 NUDGE = 0.05  # enough to leave a saddle, and to stay in the basin of a maximum
 ROUND_STEPS = 40  # of the quasi-Newton method, between looks at the idle settings
-ROUGH = 5e-5  # of the score: the accuracy that is enough while exploring
+ROUGH = 1.5e-4  # of the score: the accuracy that is enough while exploring
 RESERVE = 0.3  # of the evaluations, kept for settling the last digits
 WORTHWHILE = 5.0  # times the accuracy: the least gain that earns another round
 

@@ -20,7 +20,7 @@ from nlcap.search.quantum_space import QuantumSpace, Setup
 from nlcap.search.restarts import Search
 from nlcap.support.errors import InputError
 
-STARTS, EVALUATIONS = 20, 150
+STARTS, EVALUATIONS = 20, 120
 
 
 def optimize(

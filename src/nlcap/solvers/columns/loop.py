@@ -15,9 +15,10 @@ from nlcap.support.threads import serial_blas
 
 GOOD_STEP, MOST_SHORT_STEPS = 0.25, 4  # new columns wait for a step this long, or for this many
 SHRINK_ALL, SHRINK_SOME = 0.001, 0.05  # the least share of the gap that a step aims to leave
+SHRINK_CLEAR = 0.01  # the same, while pricing finds no violation
 EXCESS_SHARE = 0.1  # nor does it aim far below the worst violation, or new columns could not enter
 AIM_SHARE, OVERTIME = 0.05, 0.3  # once far below the wanted gap, it shrinks only this gently
-NEAR = 10.0  # witnesses are checked from this many times the wanted gap
+NEAR = 5.0  # witnesses are checked from this many times the wanted gap
 JUMP = 3.0  # times the gap: how far one step may deepen the worst violation, and never by over 1
 RETREATS = 8  # each takes back between 30% and 90% of a step that went further than that
 
@@ -55,8 +56,8 @@ def generate_columns(
             except (Stop, KeyboardInterrupt):
                 _certify_quickly(master, certifier, run)
                 raise
-            if run.gap > run.tol:
-                _certify_quickly(master, certifier, run)
+            if not run.finished:
+                _certify(master, certifier, run)
             if run.gap <= run.tol:
                 return
     raise Stop("stalled")
@@ -64,10 +65,10 @@ def generate_columns(
 
 def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -> None:
     """Step until the bounds meet, or until steps no longer help."""
-    shrink = SHRINK_ALL if pricing.holds_all else SHRINK_SOME
     worst, short_steps, priced, watch = 0.0, 0, master.position(), Watch(run)
     while not (run.finished or watch.stalled):
         wanted, gap = certifier.path_gap(run.aim), master.gap
+        shrink = SHRINK_ALL if pricing.holds_all else SHRINK_SOME if worst else SHRINK_CLEAR
         floor = min(AIM_SHARE * wanted, OVERTIME * gap)
         length = master.step(max(shrink * gap, EXCESS_SHARE * worst, floor), pricing.careful)
         short_steps = 0 if length >= GOOD_STEP else (short_steps + 1) % MOST_SHORT_STEPS
@@ -92,8 +93,10 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
 
 
 def _worth_scanning(hoped_gap: float, pricing: Pricing, run: Run) -> bool:
-    """A costly scan should finish the run. A cheap one need only narrow the interval."""
-    return hoped_gap < (0.9 * run.aim if pricing.listed is None else run.gap)
+    """A cheap scan need only narrow the interval. A costly one should finish, or add digits."""
+    if pricing.listed is not None:
+        return hoped_gap < run.gap
+    return hoped_gap < max(0.9 * run.aim, min(run.gap, run.tol) / 1000)
 
 
 def _retreat(
@@ -103,6 +106,8 @@ def _retreat(
 
     A Newton step mends only about one unit of a violation, since it sits in an exponent.
     """
+    if not len(violated):
+        return 0.0
     M = master.features.of(violated)
     for _ in range(RETREATS):
         if (worst := excess(master.scores(M))) <= allowed:
@@ -111,8 +116,14 @@ def _retreat(
     return worst
 
 
-def _certify_quickly(master: Master, certifier: Certifier, run: Run) -> None:
-    """Get bounds for an iterate that is not the final one, without holding up the run."""
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, Stop):
+def _certify(master: Master, certifier: Certifier, clock: Run) -> None:
+    """Get what bounds an iterate gives, even one that has broken down."""
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         certifier.offer_primal(master)
-        certifier.offer_dual(master, master.sequences, run.briefly(0.2 + min(run.seconds / 20, 1)))
+        certifier.offer_dual(master, master.sequences, clock)
+
+
+def _certify_quickly(master: Master, certifier: Certifier, run: Run) -> None:
+    """The same without holding up the run: a scan that would take long is abandoned."""
+    with suppress(Stop):
+        _certify(master, certifier, run.briefly(0.2 + min(run.seconds / 20, 1)))

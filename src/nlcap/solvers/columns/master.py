@@ -11,6 +11,7 @@ Each measure chooses the two functions, and adds a few unknowns of its own, call
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,12 @@ class Master(ABC):
         self.pairs = np.concatenate([xz.reshape(2, -1), qzeta, head], axis=1)
         self.xz, self.qzeta, self.head = self.split(self.pairs)  # views, which steps keep current
         (self.x, self.z), (self.q, self.zeta) = self.xz, self.qzeta
+        self._moved()
+
+    def _moved(self) -> None:
+        """Forget what was worked out for the point before."""
+        for name in "weights", "gap":
+            vars(self).pop(name, None)
 
     def split(self, flat: Array) -> tuple[Array, Array, Array]:
         """Views of the parts of ``pairs``, or of one row like it: for x, for q, and the head."""
@@ -70,7 +77,7 @@ class Master(ABC):
     def linearise(self) -> Callable[[Array], Direction]:
         """Newton's equations at this point, as a map from a change in the products to a step."""
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         """The path holds x z at τ / √(A w) for a setting that is going idle.
 
@@ -81,7 +88,7 @@ class Master(ABC):
         self.split(weights)[0][:] = np.sqrt(np.minimum(1, len(self.w) * self.w))[:, None]
         return weights
 
-    @property
+    @cached_property
     def gap(self) -> float:
         return float(self.weights * self.pairs[0] @ self.pairs[1])
 
@@ -97,6 +104,7 @@ class Master(ABC):
         self.pairs += length * direction.pairs
         self.multipliers += length * direction.multipliers
         self.levels += length * direction.levels
+        self._moved()
         return length
 
     def position(self) -> tuple[Array, Array, Array]:
@@ -107,6 +115,7 @@ class Master(ABC):
         """Keep only a share of the way from an earlier position on the same columns."""
         for now, before in zip((self.pairs, self.multipliers, self.levels), position, strict=True):
             now[...] = before + share * (now - before)
+        self._moved()
 
     def exchange(self, keep: Array, new: Array) -> None:
         """Keep some columns, and add others with small masses that suit the multipliers."""

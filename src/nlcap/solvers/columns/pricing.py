@@ -72,7 +72,7 @@ class Pricing:
         stalls nearly local boxes, where every constraint is nearly tight. A column that comes
         back after being dropped stays, so that the exchange cannot cycle.
         """
-        if self.holds_all:
+        if len(master.q) <= ALWAYS_KEPT and scores.max() <= 1:
             return
         loose = (not self.careful) & (1 - master.scores(master.M) > LOOSE + excess(scores))
         keys = row_keys(master.sequences)
@@ -91,7 +91,7 @@ class Pricing:
 
 
 def pricings(box: Box, features: Features, seed: int) -> Iterator[Pricing]:
-    """The usual pricing and then, for the rare run that stalls, careful ones, which drop nothing."""
+    """The usual pricing and then, for the rare run that stalls, careful ones that drop nothing."""
     yield Pricing(box, features, seed)
     for attempt in range(1, RETRIES + 1):
         yield Pricing(box, features, seed + attempt, careful=True)

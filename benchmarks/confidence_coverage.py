@@ -1,6 +1,7 @@
 """How often a 95% confidence bound is at most the true capacity, on seeded simulated experiments.
 
-Run: python benchmarks/coverage.py [RUNS [WORD]], where WORD picks the sources that it is part of.
+Run: python benchmarks/confidence_coverage.py [RUNS [WORD]]
+WORD picks the sources that it is part of.
 """
 
 import sys
