@@ -1,5 +1,7 @@
 """Build the manual: sphinx-build -W docs docs/_build"""
 
+import re
+
 import nlcap
 
 project, author, release = "nlcap", "The nlcap developers", nlcap.__version__
@@ -16,4 +18,15 @@ nb_execution_mode = "off"  # the notebooks hold their outputs, and CI runs them 
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
+
+
+def escape_bars(app, what, name, thing, options, lines):
+    """In a docstring, | belongs to a ket or a conditional probability, and not to reST."""
+    for i, line in enumerate(lines):
+        if "|" in line and not line.lstrip().startswith(">>>"):
+            lines[i] = re.sub(r"``.*?``|`.*?`|\|", lambda m: m[0] if len(m[0]) > 1 else r"\|", line)
+
+
+def setup(app):
+    app.connect("autodoc-process-docstring", escape_bars)

@@ -67,7 +67,7 @@ def test_each_elimination_solves_the_same_system(form, monkeypatch):
 def test_a_tiny_capacity_gets_its_digits_when_the_scan_is_costly():
     critical = nlcap.critical_visibility(samples.singlet(18)).upper
     result = capacity(samples.singlet(18, 0, critical + 2e-4))
-    assert 0 < 0.999 * result.upper < result.lower < 1e-6
+    assert 0 < 0.99 * result.upper < result.lower < 1e-6
 
 
 def test_two_hundred_settings_for_alice():

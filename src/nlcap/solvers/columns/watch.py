@@ -5,9 +5,8 @@ import math
 from nlcap.solvers.run import Run
 
 PATIENCE = 30  # steps allowed without a tenth off either the path's gap or the certified one
-SETTLED_PATIENCE = (
-    8  # steps allowed without halving the certified gap, once only digits are at stake
-)
+SETTLED_PATIENCE = 12  # steps allowed without halving either, once only digits are at stake
+FINEST_PATH_GAP = 1e-13  # below this the path's gap is rounding, and no sign of progress
 MAX_STEPS = 500  # a hundred is a lot
 REPORT_SECONDS = 1.0  # between certified bounds for a callback, or a fifth of the run's age if more
 
@@ -38,7 +37,8 @@ class Watch:
     def end_step(self, path_gap: float) -> None:
         self.run.record()
         self.steps, self.idle = self.steps + 1, self.idle + 1
-        if path_gap < 0.9 * self.path_gap and not self.settled:
+        share = 0.5 if self.settled else 0.9
+        if FINEST_PATH_GAP < path_gap < share * self.path_gap:
             self.path_gap, self.idle = path_gap, 0
-        if self.run.gap < (0.5 if self.settled else 0.9) * self.certified_gap:
+        if self.run.gap < share * self.certified_gap:
             self.certified_gap, self.idle = self.run.gap, 0
