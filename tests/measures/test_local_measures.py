@@ -132,6 +132,14 @@ def test_an_unfinished_test_claims_nothing():
         assert locality_test(samples.singlet(8, 0, 0.7), time_limit=0).is_local is None
 
 
+def test_two_settings_for_alice_and_many_for_bob():
+    P = samples.planar(30)[:, :, [0, 15]]
+    result = communication_cost(P)
+    assert result.converged
+    assert result.value == pytest.approx(communication_cost(nlcap.Box(P).swapped()).lower, abs=1e-6)
+    assert result.lower > 0.41
+
+
 def test_with_more_settings_the_cost_has_only_bounds():
     for m in 4, 16:
         result = communication_cost(samples.planar(m))

@@ -197,6 +197,21 @@ def test_a_pymanopt_manifold_leaves_the_global_generator_alone():
     assert np.array_equal(np.random.get_state()[1], before)  # noqa: NPY002
 
 
+def test_a_complex_manifold():
+    def box_at(bases):
+        alice, bob = (np.einsum("air,ajr->arij", U, U.conj()) for U in bases)
+        return quantum.born(quantum.singlet(), alice, bob)
+
+    unitaries = pymanopt.manifolds.Product([pymanopt.manifolds.UnitaryGroup(2, k=2)] * 2)
+    best = nlcap.optimize(Design(box_at, manifold=unitaries), starts=1)
+    assert best.value == pytest.approx(TSIRELSON, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_four_settings_reach_the_planar_ones():
+    assert nlcap.optimize_measurements(quantum.singlet(), settings=(4, 4)).value > 0.166279
+
+
 def test_a_maximiser_alone():
     def maximiser(C, point):
         weights, bob = C[0, 0] + C[1, 1] - C[0, 1] - C[1, 0], np.exp(1j * point[2:])

@@ -92,6 +92,15 @@ def test_a_fixed_input_distribution_with_many_settings():
     assert result.value == pytest.approx(0.204747, abs=1e-6)  # uniform is best, by symmetry
 
 
+@pytest.mark.parametrize("tiny", [1e-300, 1e-13, 2e-12, 1e-9])
+def test_tiny_fixed_weights_change_nothing(tiny):
+    plain, result = (
+        capacity(samples.singlet(6), input_distribution=[x, 0.5, 0.5, x, 0, 0]) for x in (0, tiny)
+    )
+    assert result.converged
+    assert result.value == pytest.approx(plain.value, abs=1e-6)
+
+
 def test_the_answer_depends_on_the_seed_alone(monkeypatch):
     P = samples.partly_entangled(18)
     first = capacity(P, tol=1e-6, seed=3)
@@ -166,3 +175,4 @@ def test_the_upper_bound_alone_needs_no_scan(monkeypatch, m, expected):
     result = capacity(samples.planar(m), upper_only=True)
     assert (result.lower, result.converged, result.stop_reason) == (0, False, "upper_only")
     assert result.upper == pytest.approx(expected, abs=2e-6)
+    assert f"[0, {str(expected)[:-2]}" in repr(result)

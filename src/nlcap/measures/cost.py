@@ -60,8 +60,8 @@ def communication_cost(
     Parameters
     ----------
     solver
-        The CVXPY solver for `models.communication_problem`. When Bob has too many settings for
-        that, W is bounded from the capacity's witnesses alone.
+        The CVXPY solver for `models.communication_problem`. When both parties have too many
+        settings for that, W is bounded from the capacity's witnesses alone.
     known_capacity
         This box's capacity, if it is at hand. The other arguments are those of `nlcap.capacity`.
 
@@ -87,7 +87,8 @@ def communication_cost(
         ledger.offer_inequality(
             asymptotic._dual.coefficients, asymptotic.model.sequences, run.check_clock
         )
-        if (MODEL_NONZEROS if A <= 2 else QUICK_NONZEROS) < A * R * B * S**B:
+        nonzeros = A * B * min(R * S**B, S * R**A)
+        if nonzeros > (MODEL_NONZEROS if A <= 2 else QUICK_NONZEROS):
             raise Stop("bounds_only")
         solve_cost(ledger, run, solver)
         if A > 2:

@@ -85,6 +85,8 @@ def _grid(
             names = list(map(_short, settings[::every]))
             axis.set_ticks(places, names, parse_math=False)
             axis.set_label_text(f"{party}'s setting {letters[0]} ({n} outcomes each)")
+    if len(names) > 6:
+        ax.tick_params(labelsize=8)
     if sum(map(len, names)) > 36:
         ax.tick_params(axis="x", labelrotation=60)
     return ax

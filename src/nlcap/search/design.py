@@ -126,7 +126,7 @@ class Design(Space):
                     vector
                     - float(np.real(self.manifold.inner_product(point, earlier, vector))) * earlier
                 )
-            if (length := float(self.manifold.norm(point, vector))) > 1e-6:
+            if (length := float(abs(self.manifold.norm(point, vector)))) > 1e-6:
                 basis.append(vector / length)
         return basis
 

@@ -38,7 +38,10 @@ def format_bounds(lower: float, upper: float) -> tuple[str, str]:
     >>> format_bounds(0.034952812, 0.034952891)
     ('0.034952812', '0.034952891')
     """
-    unit = Decimal(1).scaleb(_place(lower, upper) - 2)
+    place = _place(lower, upper) - 2
+    if upper > 1e-6:  # one end of a wide interval may still be sharp
+        place = min(place, Decimal(upper).adjusted() - 5)
+    unit = Decimal(1).scaleb(place)
     return (
         _text(Decimal(repr(lower)).quantize(unit, ROUND_FLOOR)),
         _text(Decimal(repr(upper)).quantize(unit, ROUND_CEILING)),

@@ -6,6 +6,7 @@ from nlcap.boxes.box import Box, sub_box
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.support.arrays import Array
 
+UNUSED = 1e-12  # a smaller weight would wreck the scaling, and changes J(w) by less than 1e-9
 DECIMALS = 15  # settings that agree this far differ by less than the checker's own allowance
 
 
@@ -23,7 +24,7 @@ class Reduction:
     def __init__(self, box: Box, fixed_input: Array | None = None) -> None:
         P, (_, _, A, B) = box.probabilities, box.shape
         self.whole = box
-        self.used = np.arange(A) if fixed_input is None else np.flatnonzero(fixed_input)
+        self.used = np.arange(A) if fixed_input is None else np.flatnonzero(fixed_input > UNUSED)
         first, self.alice_class = _classes(P.transpose(2, 0, 1, 3)[self.used])
         self.alice = self.used[first]
         self.bob, self.bob_class = _classes(P[:, :, self.alice].transpose(3, 0, 1, 2))
