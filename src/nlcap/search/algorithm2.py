@@ -25,6 +25,7 @@ SLOW = 0.03  # the alternation hands over once it gains less than this share of 
 IDLE = 1e-2  # a setting with less than this share of the largest one's gradient is idle
 RESEEDS = 6  # tries at waking the idle settings, in one round
 NUDGE = 0.05  # enough to leave a saddle, and to stay in the basin of a maximum
+EVEN_STEPS = 4  # with all of Alice's settings forced into use
 ROUND_STEPS = 40  # of the quasi-Newton method, between looks at the idle settings
 ROUGH = 1.5e-4  # of the score: the accuracy that is enough while exploring
 RESERVE = 0.3  # of the evaluations, kept for settling the last digits
@@ -76,11 +77,14 @@ class Climb:
     def box(self, point: Any) -> Box:
         return Box(self.space.table(point), measured=self.measured)
 
-    def visit(self, point: Any) -> Evaluation:
-        """Step 2: solve for the dual witness at a point."""
+    def spend(self) -> None:
         if self.budget <= self.reserve:
             raise OutOfEvaluations
         self.budget -= 1
+
+    def visit(self, point: Any) -> Evaluation:
+        """Step 2: solve for the dual witness at a point."""
+        self.spend()
         self.latest = self.objective.evaluate(self.box(point), self.latest, self.accuracy)
         if self.latest.score > self.best.score:
             self.point, self.best = point, self.latest
@@ -107,8 +111,7 @@ class Climb:
         self.finish(self.point)
         while True:
             before = self.best.score
-            woken = self.wake_idle_settings()
-            self.finish(self.point if woken else self.space.nudged(self.point, NUDGE, self.rng))
+            self.finish(self.shaken())
             if self.best.score - before < WORTHWHILE * self.accuracy:
                 return
 
@@ -134,20 +137,34 @@ class Climb:
 
         descend(loss, chart, ROUND_STEPS, self.accuracy / unit)
 
-    def wake_idle_settings(self) -> bool:
-        """Moving a setting that the witness ignores cannot lower the score, and may raise it."""
-        C = self.best.gradient
+    def shaken(self) -> Any:
+        """A point from which a climb may get further than the best.
+
+        Moving a setting that the witness ignores cannot lower the score, and may raise it. Failing
+        that, force such settings into use or, if there are none, test for a saddle.
+        """
+        C, point = self.best.gradient, self.point
         joint = np.abs(C - C.mean(axis=0) - C.mean(axis=1, keepdims=True) + C.mean(axis=(0, 1)))
         alice, bob = (
             use < IDLE * use.max() for use in (joint.sum(axis=(0, 1, 3)), joint.sum(axis=(0, 1, 2)))
         )
         if self.objective.name == "inequality" or not (alice.any() or bob.any()):
-            return False
+            return self.space.nudged(point, NUDGE, self.rng)
         goal = self.best.score + WORTHWHILE * self.accuracy
-        return any(
-            self.visit(self.space.reseed(self.point, alice, bob, self.rng)).score > goal
-            for _ in range(RESEEDS)
-        )
+        for _ in range(RESEEDS):
+            point = self.space.reseed(self.point, alice, bob, self.rng)
+            if self.visit(point).score > goal:
+                return point
+        point = self.space.nudged(point, NUDGE, self.rng)
+        return self.evened(point) if self.objective.name == "capacity" and alice.any() else point
+
+    def evened(self, point: Any) -> Any:
+        """Alternate on J(w) with a uniform w, which makes every setting of Alice's do its share."""
+        for _ in range(EVEN_STEPS):
+            self.spend()
+            gradient = self.objective.even_gradient(self.box(point), 10 * self.accuracy)
+            point = self.space.maximise(gradient, point, self.rng, SEESAW_STEPS)
+        return point
 
     def leave_the_local_set(self) -> bool:
         """Climb random liftings of CHSH and CGLMP, but only until the box is nonlocal.

@@ -86,6 +86,15 @@ class Objective:
             raise KeyboardInterrupt
         return evaluation
 
+    def even_gradient(self, box: Box, tol: float) -> Array:
+        """The gradient of J(w) at the uniform w."""
+        w = np.full(box.shape[2], 1 / box.shape[2])
+        with quietly():
+            result = capacity(box, self.method, self.solver, w, tol)
+        if result.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        return result.multipliers
+
     def _capacity(self, box: Box, earlier: Evaluation | None, tol: float) -> Evaluation:
         warm = earlier.result if earlier is not None and self.fast else None
         result = capacity(box, self.method, self.solver, tol=tol, warm_start=warm)
