@@ -47,10 +47,19 @@ def test_the_quantum_side_of_each_record(settings, tmp_path):
     assert record.inequality.value(box) > record.local_bound
 
 
-def test_the_visibilities_that_the_manual_promises():
+def test_the_records_go_below_chsh():
     assert RECORDS[2, 2].visibility == 0.7071068
-    assert RECORDS[24, 24].visibility < math.sqrt(0.5)
+    assert all(r.visibility < math.sqrt(0.5) for size, r in RECORDS.items() if size != (2, 2))
+    assert {(21, 21), (24, 24)} <= RECORDS.keys()
     assert RECORDS[30, 30].visibility <= 0.7035
+    assert RECORDS[36, 36].visibility <= 0.7020
+
+
+def test_the_manual_lists_each_record_with_its_command():
+    manual = (Path(__file__).parents[2] / "docs" / "werner.md").read_text(encoding="utf-8")
+    for (A, B), record in RECORDS.items():
+        command = "nlcap werner {} {} --starts {} --steps {} --seed {}".format(A, B, *record.recipe)
+        assert f"| {record.visibility:.7f} | `{command}` |" in manual
 
 
 @pytest.mark.slow
@@ -59,8 +68,7 @@ def test_the_local_bound_of_each_record(settings, tmp_path):
     record = RECORDS[settings]
     record.save(tmp_path / "proof.json")
     assert nlcap.verify(tmp_path / "proof.json").upper == record.visibility
-    if min(settings) <= 26:
-        assert brute_force(record.coefficients) == record.local_bound
+    assert brute_force(record.coefficients) == record.local_bound
 
 
 @pytest.mark.slow

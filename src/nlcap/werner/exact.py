@@ -89,6 +89,9 @@ def rank(proof: Proof) -> tuple[Fraction, int]:
 
 def _best_inequality(T: Array, alice: Array, bob: Array) -> Candidate | None:
     """None if these directions give a local box."""
+    if len(alice) < len(bob):  # the columns are Bob's sequences, so he should have the fewer
+        swapped = _best_inequality(T.T, bob, alice)
+        return swapped and Candidate(alice, bob, swapped.table.T)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the proof does not rest on the gap
         result = critical_visibility(box_of(correlators(T, alice, bob)), tol=GAP)
