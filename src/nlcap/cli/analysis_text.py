@@ -104,12 +104,10 @@ def comparison_cells(analyses: Sequence[Analysis], level: float) -> list[tuple[s
 
 def analysis_json(analysis: Analysis) -> dict[str, Any]:
     """A part that does not apply, or was skipped, is null."""
-    box, bound, optimal, facet = (
-        analysis.reading.box,
-        analysis.confidence,
-        analysis.inequality,
-        analysis.facet,
-    )
+    box = analysis.reading.box
+    bound = analysis.confidence
+    optimal = analysis.inequality
+    facet = analysis.facet
     document: dict[str, Any] = dict.fromkeys(
         [*MEASURES, "confidence_bound", "inequality", "nearest_facet"]
     )

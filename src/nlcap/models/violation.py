@@ -52,11 +52,9 @@ def f_problem(coefficients: Array, local_bound: float) -> ViolationModel:
     """
     R, S, _, B = shape = coefficients.shape
     dual = problem4(np.full(shape, 1 / (R * S)))
-    t, excess, w = (
-        cp.Parameter(name="t", nonneg=True),
-        cp.Variable(name="excess"),
-        dual.input_distribution,
-    )
+    t = cp.Parameter(name="t", nonneg=True)
+    excess = cp.Variable(name="excess")
+    w = dual.input_distribution
     shift = local_bound / B * w[np.indices(shape)[2].ravel()]
     form = cp.vec(dual.multipliers, order="C") == t * (coefficients.ravel() - shift)
     others = [c for c in dual.problem.constraints if c is not dual.feasible]

@@ -49,9 +49,8 @@ def algorithm2(space: Space, objective: Objective, seed: int, start: int, budget
     rng = np.random.default_rng([seed, start])
     given = start == 0 and space.start is not None
     with serial_blas():
-        climb = Climb(
-            space, objective, rng, space.start if given else space.random_point(rng), budget
-        )  # step 1
+        point = space.start if given else space.random_point(rng)  # step 1
+        climb = Climb(space, objective, rng, point, budget)
         with suppress(OutOfEvaluations):
             if climb.leave_the_local_set():
                 climb.to_a_maximum()
@@ -143,11 +142,7 @@ class Climb:
         Moving a setting that the witness ignores cannot lower the score, and may raise it. Failing
         that, force such settings into use or, if there are none, test for a saddle.
         """
-        C, point = self.best.gradient, self.point
-        joint = np.abs(C - C.mean(axis=0) - C.mean(axis=1, keepdims=True) + C.mean(axis=(0, 1)))
-        alice, bob = (
-            use < IDLE * use.max() for use in (joint.sum(axis=(0, 1, 3)), joint.sum(axis=(0, 1, 2)))
-        )
+        point, (alice, bob) = self.point, idle_settings(self.best.gradient)
         if self.objective.name == "inequality" or not (alice.any() or bob.any()):
             return self.space.nudged(point, NUDGE, self.rng)
         goal = self.best.score + WORTHWHILE * self.accuracy
@@ -175,10 +170,8 @@ class Climb:
         if self.best.score > 0 or self.objective.name == "inequality":
             return True
         for attempt in range(ESCAPES if min(shape) >= 2 else 0):
-            C, point = (
-                random_inequality(shape, self.rng),
-                self.point if attempt == 0 else self.space.random_point(self.rng),
-            )
+            C = random_inequality(shape, self.rng)
+            point = self.point if attempt == 0 else self.space.random_point(self.rng)
             if self.measured is not None and C[:, :, ~self.measured].any():
                 continue
             value, steps = -np.inf, 1
@@ -193,6 +186,13 @@ class Climb:
         return False
 
 
+def idle_settings(C: Array) -> tuple[Array, Array]:
+    """Which of each party's settings an inequality hardly correlates with the other's."""
+    joint = np.abs(C - C.mean(axis=0) - C.mean(axis=1, keepdims=True) + C.mean(axis=(0, 1)))
+    alice, bob = joint.sum(axis=(0, 1, 3)), joint.sum(axis=(0, 1, 2))
+    return alice < IDLE * alice.max(), bob < IDLE * bob.max()
+
+
 def random_inequality(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     """CGLMP for some d, which is CHSH for 2, on random settings and outcomes. Its bound is 2."""
     R, S, A, B = shape
@@ -202,10 +202,7 @@ def random_inequality(shape: tuple[int, ...], rng: np.random.Generator) -> Array
         spare = rng.integers(d, size=(2, outcomes - d))
         return rng.permuted(np.c_[np.tile(np.arange(d), (2, 1)), spare], axis=1)
 
-    C, alice, bob = (
-        np.zeros(shape),
-        rng.choice(A, 2, replace=False),
-        rng.choice(B, 2, replace=False),
-    )
+    C = np.zeros(shape)
+    alice, bob = rng.choice(A, 2, replace=False), rng.choice(B, 2, replace=False)
     C[:, :, alice[:, None], bob] = renamed(tables.cglmp(d), groups(R), groups(S))
     return C

@@ -9,23 +9,26 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.capacity import METHODS, capacity
+from nlcap.measures.capacity_result import CapacityResult
 from nlcap.measures.local_result import METHODS as LOCAL_METHODS
 from nlcap.measures.result import chosen_method, quietly
-from nlcap.measures.strength import statistical_strength
-from nlcap.measures.visibility import critical_visibility
+from nlcap.measures.strength import StrengthResult, statistical_strength
+from nlcap.measures.visibility import VisibilityResult, critical_visibility
 from nlcap.support.arrays import LN2, Array
 from nlcap.support.errors import InputError
 
-NAMES = ("capacity", "statistical_strength", "critical_visibility")
+MEASURES: dict[str, Any] = {
+    "capacity": capacity,
+    "statistical_strength": statistical_strength,
+    "critical_visibility": critical_visibility,
+}
 FINE = 1e-8  # the gap for column generation, whose last digits are cheap and steady the gradient
 STEEPEST = 1e-12  # a cell's likelihood ratio is taken as at least this, so that its log is finite
 
 
 class Evaluation(NamedTuple):
     score: float  # certified, greater is better, and positive only for a nonlocal box
-    gradient: (
-        Array  # of a linear function of P that is below the score everywhere, and meets it here
-    )
+    gradient: Array  # of a linear function of P that is below the score, and meets it here
     value: float  # the same in the user's terms
     result: Any  # the measure's own
 
@@ -37,18 +40,12 @@ class Objective:
     solver: str | None = None
 
     def __post_init__(self) -> None:
-        if not (
-            isinstance(self.goal, BellInequality)
-            or (isinstance(self.goal, str) and self.goal in NAMES)
-        ):
-            raise InputError(
-                f"objective must be a BellInequality, {' or '.join(NAMES)}, not {self.goal!r}."
-            )
-        chosen_method(
-            self.method,
-            METHODS if self.name in ("capacity", "inequality") else LOCAL_METHODS,
-            self.solver,
-        )
+        named = isinstance(self.goal, str) and self.goal in MEASURES
+        if not (named or isinstance(self.goal, BellInequality)):
+            choices = " or ".join(MEASURES)
+            raise InputError(f"objective must be a BellInequality, {choices}, not {self.goal!r}.")
+        methods = METHODS if self.name in ("capacity", "inequality") else LOCAL_METHODS
+        chosen_method(self.method, methods, self.solver)
 
     @property
     def name(self) -> str:
@@ -70,48 +67,48 @@ class Objective:
         if isinstance(self.goal, BellInequality):
             self.goal.violation(box)
             return
-        measure: Any = {"capacity": capacity, "critical_visibility": critical_visibility}.get(
-            self.goal, statistical_strength
-        )
-        with quietly():
-            measure(box, method=self.method, solver=self.solver, time_limit=0)
+        self._solved(box, time_limit=0)
+
+    def _solved(self, box: Box, **options: Any) -> Any:
+        with quietly():  # a wide interval only makes a step less ambitious
+            result = MEASURES[self.name](box, method=self.method, solver=self.solver, **options)
+        if result.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        return result
 
     def evaluate(self, box: Box, earlier: Evaluation | None = None, tol: float = 0) -> Evaluation:
         if isinstance(self.goal, BellInequality):
             value = self.goal.value(box)
             return Evaluation(value - self.goal.local_bound, self.goal.coefficients, value, None)
-        with quietly():  # a wide interval only makes a step less ambitious
-            evaluation = getattr(self, f"_{self.goal}")(box, earlier, max(tol, self.accuracy))
-        if evaluation.result.stop_reason == "interrupted":
-            raise KeyboardInterrupt
-        return evaluation
+        tol = max(tol, self.accuracy)
+        if self.goal == "statistical_strength":
+            return _of_strength(self._solved(box, tol=tol))
+        if self.goal == "critical_visibility":
+            return _of_visibility(self._solved(box, tol=tol))
+        warm = earlier.result if earlier is not None and self.fast else None
+        return _of_capacity(self._solved(box, tol=tol, warm_start=warm))
 
     def even_gradient(self, box: Box, tol: float) -> Array:
-        """The gradient of J(w) at the uniform w."""
+        """The gradient of J(w) at the uniform w, up to a factor."""
         w = np.full(box.shape[2], 1 / box.shape[2])
-        with quietly():
-            result = capacity(box, self.method, self.solver, w, tol)
-        if result.stop_reason == "interrupted":
-            raise KeyboardInterrupt
-        return result.multipliers
+        return self._solved(box, input_distribution=w, tol=tol).multipliers
 
-    def _capacity(self, box: Box, earlier: Evaluation | None, tol: float) -> Evaluation:
-        warm = earlier.result if earlier is not None and self.fast else None
-        result = capacity(box, self.method, self.solver, tol=tol, warm_start=warm)
-        gradient = result.multipliers * result.input_distribution[:, None] / LN2
-        return Evaluation(result.lower, gradient, result.lower, result)
 
-    def _statistical_strength(self, box: Box, earlier: Evaluation | None, tol: float) -> Evaluation:
-        result = statistical_strength(box, "uniform", self.method, self.solver, tol)
-        pairs = result.pair_distribution
-        ratios = result.inequality.coefficients / np.where(pairs > 0, pairs, 1)
-        gradient = pairs * np.log2(np.maximum(ratios, STEEPEST)) * (result.lower > 0)
-        return Evaluation(result.lower, gradient, result.lower, result)
+def _of_capacity(result: CapacityResult) -> Evaluation:
+    gradient = result.multipliers * result.input_distribution[:, None] / LN2
+    return Evaluation(result.lower, gradient, result.lower, result)
 
-    def _critical_visibility(self, box: Box, earlier: Evaluation | None, tol: float) -> Evaluation:
-        """1/v − 1 is linear in the box, for a given inequality."""
-        result = critical_visibility(box, self.method, self.solver, tol)
-        C = result.inequality.coefficients
-        rise = np.vdot(C, box.probabilities - 1 / (box.shape[0] * box.shape[1]))
-        gradient = C / (rise * result.upper) if result.upper < 1 else C
-        return Evaluation(1 / result.upper - 1, gradient, result.upper, result)
+
+def _of_strength(result: StrengthResult) -> Evaluation:
+    pairs = result.pair_distribution
+    ratios = result.inequality.coefficients / np.where(pairs > 0, pairs, 1)
+    gradient = pairs * np.log2(np.maximum(ratios, STEEPEST)) * (result.lower > 0)
+    return Evaluation(result.lower, gradient, result.lower, result)
+
+
+def _of_visibility(result: VisibilityResult) -> Evaluation:
+    """1/v − 1 is linear in the box, for a given inequality."""
+    C, (R, S, _, _) = result.inequality.coefficients, result.box.shape
+    rise = np.vdot(C, result.box.probabilities - 1 / (R * S))
+    gradient = C / (rise * result.upper) if result.upper < 1 else C
+    return Evaluation(1 / result.upper - 1, gradient, result.upper, result)

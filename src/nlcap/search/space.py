@@ -94,7 +94,9 @@ class Space(ABC):
         """A random point nearby."""
         if (chart := self.chart(point, rng)) is None:
             return point
-        return chart.point(clipped(chart, rng.normal(scale=size, size=chart.dimension)))
+        step = rng.normal(scale=size, size=chart.dimension)
+        inward = np.where(clipped(chart, step) == step, step, -step)  # a bound may hold a saddle
+        return chart.point(clipped(chart, inward))
 
 
 def clipped(chart: Chart, at: Array) -> Array:

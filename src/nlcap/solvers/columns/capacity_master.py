@@ -16,9 +16,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.solvers.columns.equations import ColumnEquations
 from nlcap.solvers.columns.features import Features
 from nlcap.solvers.columns.interior import Direction
-from nlcap.solvers.columns.master import ColumnEquations, Master
+from nlcap.solvers.columns.master import Master
 from nlcap.support.arrays import Array
 
 GROWTH = 2.0  # the most that ℓ may rise in a step, since its exponential is linearised
@@ -61,10 +62,8 @@ class CapacityMaster(Master):
         """
         x, q, w = model.probabilities, model.reference, dual.input_distribution
         tau = max(WARM_GAP * distance, LEAST_WARM_GAP) / (x.size + q.size + w.size)
-        multipliers, M = (
-            features.coordinates(dual.values) * features.free,
-            features.of(model.sequences),
-        )
+        multipliers = features.coordinates(dual.values) * features.free
+        M = features.of(model.sequences)
         top = features.totals(multipliers, M).max(axis=0)
         multipliers -= np.log((w @ np.exp(np.minimum(top, HIGHEST))).max()) * features.constant
         totals = features.totals(multipliers, M)

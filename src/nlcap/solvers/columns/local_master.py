@@ -30,10 +30,8 @@ class LocalMaster(Master):
     def __init__(self, features: Features, sequences: Array, head: Array) -> None:
         (R, _, A, _), K = features.shape, len(sequences)
         qzeta = np.multiply.outer([1 / K, 1 - FIRST_LEVEL], np.ones(K))
-        multipliers, levels = (
-            FIRST_TOTAL * features.constant * features.free,
-            np.full((A, K), FIRST_LEVEL),
-        )
+        multipliers = FIRST_TOTAL * features.constant * features.free
+        levels = np.full((A, K), FIRST_LEVEL)
         z = levels - features.totals(multipliers, features.of(sequences))
         xz = np.array([np.full_like(z, 1 / (R * K)), z])
         super().__init__(features, multipliers, sequences, levels, (xz, qzeta, head))

@@ -16,11 +16,11 @@ from scipy.special import rel_entr, xlogy
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.local_ledgers import StrengthLedger
+from nlcap.solvers.columns.equations import ColumnEquations
 from nlcap.solvers.columns.features import Features, features_for
 from nlcap.solvers.columns.interior import Direction
 from nlcap.solvers.columns.local_master import LocalMaster, attempts
 from nlcap.solvers.columns.loop import generate_columns
-from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
 
@@ -100,10 +100,8 @@ class StrengthEquations:
         """The U with H⁻¹ = U Uᵀ. Forming H would lose half the digits as ease grows huge."""
         m, free = self.master, self.master.features.free
         cells = np.sqrt(m.coefficients / self.Q).transpose(1, 0, 2)[..., None] * m.basis
-        pairs, held = (
-            np.sqrt(self.ease)[..., None] * self.slopes,
-            np.eye(free.shape[1]) * (1 - free[:, None]),
-        )
+        pairs = np.sqrt(self.ease)[..., None] * self.slopes
+        held = np.eye(free.shape[1]) * (1 - free[:, None])
         root = np.concatenate([pairs, cells.reshape(len(free), -1, free.shape[1]), held], axis=1)
         return np.linalg.inv(np.linalg.qr(root, mode="r")) * free[:, :, None]
 

@@ -14,11 +14,11 @@ import numpy as np
 
 from nlcap.boxes.families import noisy
 from nlcap.certificates.local_ledgers import VisibilityLedger
+from nlcap.solvers.columns.equations import ColumnEquations
 from nlcap.solvers.columns.features import Features, features_for
 from nlcap.solvers.columns.interior import Direction
 from nlcap.solvers.columns.local_master import FIRST_TOTAL, LocalMaster, attempts
 from nlcap.solvers.columns.loop import generate_columns
-from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
 
