@@ -149,7 +149,7 @@ class Box(Immutable):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """``(R, S, A, B)``: the numbers of outcomes, then of settings."""
+        """The numbers of outcomes and then of settings, (R, S, A, B)."""
         return self.probabilities.shape
 
     @property

@@ -84,7 +84,7 @@ class BellInequality(Immutable):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """``(R, S, A, B)``: the numbers of outcomes, then of settings."""
+        """The numbers of outcomes and then of settings, (R, S, A, B)."""
         return self.coefficients.shape
 
     @cached_property

@@ -1,7 +1,6 @@
 """Every method on one box: what each one claims, beside what can be proven."""
 
 import html
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -11,10 +10,10 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.limits import check_model_size
 from nlcap.certificates.ledger import Ledger
 from nlcap.measures.capacity import capacity
-from nlcap.measures.result import attempt, outcome
+from nlcap.measures.result import attempt, outcome, quietly
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import positive_number, real_number
-from nlcap.support.errors import ConvergenceWarning, InputError, TooLargeError
+from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.printing import format_bounds, format_interval
 from nlcap.support.progress import counting
 
@@ -170,8 +169,7 @@ def compare(
     box, entries = as_box(box), _entries(methods, solvers)
     tol = None if tol is None else positive_number(tol, "tol")
     time_limit = None if time_limit is None else real_number(time_limit, "time_limit", 0)
-    with warnings.catch_warnings(), counting("Methods", len(entries), progress) as advance:
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the rows say it
+    with quietly(), counting("Methods", len(entries), progress) as advance:
         runs = [_row(box, "columns", None, REFERENCE_GAP, time_limit)]
         for method, solver in entries:
             if runs[-1].stop_reason == "interrupted":

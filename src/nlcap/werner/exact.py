@@ -1,14 +1,13 @@
 """From a heuristic's end to a proof: the best inequality, in integers, and rational directions."""
 
-import warnings
 from fractions import Fraction
 
 import numpy as np
 
 from nlcap.certificates.werner import Proof, box_of, is_state
+from nlcap.measures.result import quietly
 from nlcap.measures.visibility import critical_visibility
 from nlcap.support.arrays import Array, frozen
-from nlcap.support.errors import ConvergenceWarning
 from nlcap.werner.directions import Candidate, correlators, is_biased, seesaw, unit
 
 STATE_DENOMINATOR = 10**12
@@ -92,8 +91,7 @@ def _best_inequality(T: Array, alice: Array, bob: Array) -> Candidate | None:
     if len(alice) < len(bob):  # the columns are Bob's sequences, so he should have the fewer
         swapped = _best_inequality(T.T, bob, alice)
         return swapped and Candidate(alice, bob, swapped.table.T)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the proof does not rest on the gap
+    with quietly():  # the proof does not rest on the gap
         result = critical_visibility(box_of(correlators(T, alice, bob)), tol=GAP)
     if result.upper == 1:
         return None
