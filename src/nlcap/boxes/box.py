@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes import no_signalling
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
-from nlcap.boxes.records import Labels, SignallingTest, check_labels
+from nlcap.boxes.records import Labels, SignallingTest, check_labels, index_labels
 from nlcap.boxes.validation import as_mask, as_table, check_box
 from nlcap.support.arrays import Array, frozen, real_number
 from nlcap.support.errors import InputError
@@ -155,7 +155,7 @@ class Box(Immutable):
     @property
     def labels(self) -> Labels:
         """The names of the outcomes and settings; their indices, unless the user gave others."""
-        return self.__dict__["_labels"] or Labels(*(tuple(map(str, range(n))) for n in self.shape))
+        return self.__dict__["_labels"] or index_labels(self.shape)
 
     @cached_property
     def residual(self) -> float:

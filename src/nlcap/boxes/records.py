@@ -33,6 +33,11 @@ class Labels:
         )
 
 
+def index_labels(shape: tuple[int, ...]) -> Labels:
+    """The labels of a table that has none of its own: its indices."""
+    return Labels(*(tuple(map(str, range(n))) for n in shape))
+
+
 def check_labels(labels: Labels | None, shape: tuple[int, ...]) -> None:
     """Refuse labels that do not fit a table."""
     if labels is None:

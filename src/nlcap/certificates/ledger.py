@@ -8,7 +8,13 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.certificates.checker import lower_bound, trivial_upper_bound, upper_bound
 from nlcap.certificates.scan import Peak, scan
-from nlcap.certificates.witnesses import ClassicalModel, Multipliers, polished, with_plain_rows
+from nlcap.certificates.witnesses import (
+    ClassicalModel,
+    Multipliers,
+    cleaned,
+    polished,
+    with_plain_rows,
+)
 from nlcap.support.arrays import Array
 
 
@@ -65,11 +71,9 @@ class Ledger:
 
     def offer_model(self, model: ClassicalModel, polish: bool = True) -> None:
         """Check a model, and keep it if it is the best yet."""
-        if not (np.isfinite(model.probabilities).all() and np.isfinite(model.reference).all()):
+        if (clean := cleaned(model)) is None:
             return
-        rho, q = np.maximum(model.probabilities, 0), np.maximum(model.reference, 0)
-        model = ClassicalModel(model.sequences, rho, q)
-        model = polished(model, self.box) if polish else model
+        model = polished(clean, self.box) if polish else clean
         if (bound := upper_bound(self.box, model, self.fixed_input)) < self.upper:
             self._primal = bound, model
 

@@ -10,7 +10,7 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.certificates import local
 from nlcap.certificates.checker import trivial_upper_bound
-from nlcap.certificates.witnesses import ClassicalModel
+from nlcap.certificates.witnesses import ClassicalModel, cleaned
 from nlcap.support.arrays import TINY, Array
 
 
@@ -32,9 +32,7 @@ class LocalLedger:
         return usable, *local.local_ceiling(usable, hints, poll)
 
     def usable(self, model: ClassicalModel) -> ClassicalModel:
-        rho, q = np.maximum(model.probabilities, 0), np.maximum(model.reference, 0)
-        finite = np.isfinite(rho).all() and np.isfinite(q).all()
-        return ClassicalModel(model.sequences, rho, q) if finite else self.noise
+        return cleaned(model) or self.noise
 
 
 class VisibilityLedger(LocalLedger):

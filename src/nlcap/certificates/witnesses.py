@@ -70,6 +70,14 @@ class ClassicalModel:
         return f"<ClassicalModel on {len(self.sequences):,} of Bob's sequences>"
 
 
+def cleaned(model: ClassicalModel) -> ClassicalModel | None:
+    """A solver's model with its negative entries raised to zero, or None if it is not finite."""
+    if not (np.isfinite(model.probabilities).all() and np.isfinite(model.reference).all()):
+        return None
+    rho, q = np.maximum(model.probabilities, 0), np.maximum(model.reference, 0)
+    return ClassicalModel(model.sequences, rho, q)
+
+
 def polished(model: ClassicalModel, box: Box) -> ClassicalModel:
     """Move a model onto the box's marginals, by the least change in the norm Σ d² / ρ."""
     S = box.shape[1]

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from nlcap.files.numbers import ascii_forms, readings
 from nlcap.support.errors import TooLargeError
+from nlcap.support.printing import printable
 
 Key: TypeAlias = Decimal | str
 
@@ -35,7 +36,7 @@ def label_key(text: str) -> Key:
 
 def shown(text: str) -> str:
     """A user's text in quotes, short enough for a message and harmless to a terminal."""
-    safe = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:40])
+    safe = printable(text[:40])
     return f'"{safe}{"..." * (len(text) > 40)}"'
 
 

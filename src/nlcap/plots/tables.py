@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
-from nlcap.boxes.records import Labels, check_labels
+from nlcap.boxes.records import Labels, check_labels, index_labels
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.plots.style import axes
 from nlcap.support.arrays import Array
@@ -32,7 +32,7 @@ def inequality(inequality: BellInequality, ax: Any = None, *, labels: Labels | N
     if not isinstance(inequality, BellInequality):
         raise InputError(f"Expected a BellInequality, and got {type(inequality).__name__}.")
     check_labels(labels, inequality.shape)
-    names = labels or Labels(*(tuple(map(str, range(n))) for n in inequality.shape))
+    names = labels or index_labels(inequality.shape)
     reach = np.abs(inequality.coefficients).max() or 1.0
     return _grid(
         ax, inequality.coefficients, names, "coefficient C(r, s, a, b)", "RdBu_r", -reach, reach
