@@ -1,11 +1,15 @@
 import doctest
 import importlib
+import json
 import pkgutil
 import subprocess
 import sys
 from importlib.resources import files
+from pathlib import Path
 
 import nlcap
+
+import released
 
 MODULES = [m.name for m in pkgutil.walk_packages(nlcap.__path__, "nlcap.") if "__" not in m.name]
 HEAVY = {"cvxpy", "numba", "matplotlib"}
@@ -43,3 +47,10 @@ def test_the_examples_in_the_docstrings():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.attempted for result in results) > 10
     assert sum(result.failed for result in results) == 0
+
+
+def test_what_was_released_remains():
+    records = list((Path(__file__).parent / "data").glob("released-*.json"))
+    promised = {item for record in records for item in json.loads(record.read_text())}
+    assert len(promised) > 500
+    assert not promised - released.surface()
