@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes import no_signalling
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
-from nlcap.boxes.records import Labels, SignallingTest, check_labels, index_labels
+from nlcap.boxes.records import Labels, Runs, SignallingTest, check_labels, index_labels
 from nlcap.boxes.validation import as_mask, as_table, check_box
 from nlcap.support.arrays import Array, frozen, real_number
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
 from nlcap.support.storage import PathLike, write_json
 
-BOX_FORMAT, BOX_VERSION = "nlcap-box", 1
+BOX_FORMAT, BOX_VERSION = "nlcap-box", 2  # version 2 adds the key "exposures"
 
 
 class Immutable:
@@ -56,6 +56,10 @@ class Box(Immutable):
         Read-only arrays, as above.
     counts, signalling
         The raw counts and their test if the box came from `from_counts`, or None.
+    runs
+        None, unless the outcomes of some pair of settings were counted for unequal times. Then
+        ``runs.counts`` and ``runs.exposures`` hold what was measured, and ``counts`` is scaled
+        down to the shortest run of each pair, so that its ratios are still frequencies.
 
     Examples
     --------
@@ -67,6 +71,7 @@ class Box(Immutable):
     measured: Array
     counts: Array | None = None
     signalling: SignallingTest | None = None
+    runs: Runs | None = None
 
     def __init__(
         self,
@@ -91,10 +96,22 @@ class Box(Immutable):
             )
 
     @classmethod
-    def from_counts(cls, counts: ArrayLike, *, labels: Labels | None = None) -> "Box":
+    def from_counts(
+        cls, counts: ArrayLike, *, labels: Labels | None = None, exposures: ArrayLike | None = None
+    ) -> "Box":
         """The no-signalling box under which the counts ``N[r, s, a, b]`` are most likely.
 
         A pair of settings with no counts at all is taken as not measured.
+
+        Parameters
+        ----------
+        counts
+            ``N[r, s, a, b]``.
+        labels
+            Names for the outcomes and settings.
+        exposures
+            ``t[r, s, a, b]``, for how long each cell was counted, if each had a run of its own.
+            The counts are then Poisson, with means proportional to t·P within a pair of settings.
 
         Examples
         --------
@@ -104,9 +121,9 @@ class Box(Immutable):
         """
         from nlcap.experiments.counts import fit_counts
 
-        table, fitted, test = fit_counts(counts)
+        table, fitted, test, runs = fit_counts(counts, exposures)
         box = cls(fitted, measured=table.any(axis=(0, 1)), labels=labels)
-        box.__setstate__({"counts": table, "signalling": test})
+        box.__setstate__({"counts": table, "signalling": test, "runs": runs})
         return box
 
     @classmethod
@@ -171,6 +188,7 @@ class Box(Immutable):
                 "measured": self.measured.T,
                 "counts": None if self.counts is None else self.counts.transpose(1, 0, 3, 2),
                 "signalling": self.signalling,
+                "runs": self.runs and self.runs.swapped(),
                 "_labels": self.labels.swapped(),
             }
         )
@@ -181,7 +199,10 @@ class Box(Immutable):
         document = encode_box(self)
         if self.counts is not None:
             document = {"counts": self.counts.tolist(), "labels": document["labels"]}
-        write_json(path, {"format": BOX_FORMAT, "version": BOX_VERSION, **document})
+        if self.runs is not None:
+            document |= {key: array.tolist() for key, array in vars(self.runs).items()}
+        version = 1 if self.runs is None else BOX_VERSION  # the oldest that holds it whole
+        write_json(path, {"format": BOX_FORMAT, "version": version, **document})
 
     def __eq__(self, other: object) -> bool:
         """Boxes are equal when their probabilities are, whatever their labels and counts."""
@@ -240,4 +261,5 @@ def decode_box(document: Any, atol: float = 1e-6) -> Box:
     if "probabilities" in document:
         return Box(document["probabilities"], atol=atol, measured=measured, labels=labels)
     counts = as_table(document["counts"], "counts")
-    return Box.from_counts(np.where(as_mask(measured, counts.shape), counts, 0), labels=labels)
+    counts = np.where(as_mask(measured, counts.shape), counts, 0)
+    return Box.from_counts(counts, labels=labels, exposures=document.get("exposures"))

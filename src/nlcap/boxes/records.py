@@ -1,7 +1,10 @@
-"""What a box remembers of the experiment behind it: labels, and the test for signalling."""
+"""What a box remembers of the experiment behind it: labels, runs, the test for signalling."""
 
 from dataclasses import astuple, dataclass, fields
 
+import numpy as np
+
+from nlcap.support.arrays import Array, frozen
 from nlcap.support.errors import InputError
 
 SIGNIFICANT = 0.01  # below this p-value the counts are said to signal
@@ -44,6 +47,30 @@ def check_labels(labels: Labels | None, shape: tuple[int, ...]) -> None:
         return
     if not isinstance(labels, Labels) or tuple(map(len, astuple(labels))) != shape:
         raise InputError(f"labels must be a Labels with one name for each index of shape {shape}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Raw counts ``[r, s, a, b]``, and for how long each cell was counted, in any one unit."""
+
+    counts: Array
+    exposures: Array
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, frozen(getattr(self, field.name)))
+
+    def __reduce__(self) -> tuple[type, tuple[Array, Array]]:
+        return Runs, (self.counts, self.exposures)  # so that a copy is read-only too
+
+    def levelled(self) -> Array:
+        """The counts scaled down to the shortest run of their pair of settings, and never up."""
+        shortest = self.exposures.min(axis=(0, 1))
+        return self.counts * shortest / np.where(self.exposures > 0, self.exposures, 1)
+
+    def swapped(self) -> "Runs":
+        """The same runs with the parties exchanged."""
+        return Runs(self.counts.transpose(1, 0, 3, 2), self.exposures.transpose(1, 0, 3, 2))
 
 
 @dataclass(frozen=True)

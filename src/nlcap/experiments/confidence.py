@@ -20,6 +20,7 @@ SOURCE = (
 )
 SIGNALS = "These counts signal (p = {:.2g}), which casts doubt on that."
 FRACTIONS = "Some counts are not whole numbers, and were taken as numbers of trials all the same."
+LEVELLED = "Runs of unequal length were scaled down to the shortest, which is cautious."
 
 
 def confidence_bound(
@@ -69,6 +70,14 @@ def confidence_bound(
     assumptions = [SOURCE]
     if box.signalling is not None and box.signalling.signals:
         assumptions.append(SIGNALS.format(box.signalling.p_value))
+    if box.runs is not None:
+        if inequality is not None:
+            raise InputError(
+                "A finite-sample bound needs trials, and these counts are from runs of unequal "
+                "length. Leave out the inequality, for the approximate bound."
+            )
+        box = Box.from_counts(N, labels=box.labels)  # the region is centred on the fit of N
+        assumptions.append(LEVELLED)
     whole = (N.round() == N).all()
     if inequality is None:
         return likelihood_bound(

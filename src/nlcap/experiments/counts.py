@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.no_signalling import conditions, correction, nearest_box
-from nlcap.boxes.records import SignallingTest
+from nlcap.boxes.records import Runs, SignallingTest
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.support.arrays import TINY, Array
 from nlcap.support.errors import InputError
@@ -13,10 +13,13 @@ MAX_STEPS = 200  # twenty to forty are usual
 LAST_BARRIER = 1e-14  # the pseudo-count in an empty cell at the end, as a share of one mean count
 EMPTY = 1e-6  # an empty cell below this share of one count is on its way to zero, and is set to it
 MAX_COUNT = 2.0**53  # past this, a float no longer holds every whole number
+MOST_UNEQUAL = 1e6  # the longest run of a pair over its shortest; a greater ratio is a mistake
 
 
-def fit_counts(counts: ArrayLike) -> tuple[Array, Array, SignallingTest]:
-    """Check the counts, and return them with the fitted probabilities and the signalling test."""
+def fit_counts(
+    counts: ArrayLike, exposures: ArrayLike | None = None
+) -> tuple[Array, Array, SignallingTest, Runs | None]:
+    """Check the counts, and return them with the fit, the signalling test and any unequal runs."""
     table = as_table(counts, "counts")
     check_entries(table, "count")
     if table.max() > MAX_COUNT:
@@ -30,15 +33,66 @@ def fit_counts(counts: ArrayLike) -> tuple[Array, Array, SignallingTest]:
             "These counts add up to at most 1 for each pair of settings, so they look like "
             "probabilities. Pass probabilities to Box, and numbers of trials to Box.from_counts."
         )
-    fitted = most_likely_box(table)
-    return table.astype(np.int64) if whole else table, fitted, signalling_test(table, fitted)
+    raw = table.astype(np.int64) if whole else table
+    if exposures is None or (times := _unequal(exposures, table)) is None:
+        fitted = most_likely_box(table)
+        return raw, fitted, signalling_test(table, fitted * trials), None
+    runs, (fitted, expected) = Runs(raw, times), fit_runs(table, times)
+    return runs.levelled(), fitted, signalling_test(table, expected), runs
 
 
-def most_likely_box(counts: Array) -> Array:
+def _unequal(exposures: ArrayLike, counts: Array) -> Array | None:
+    """The checked exposures, or None if the outcomes of each pair of settings share one."""
+    times = as_table(exposures, "exposures")
+    if times.shape != counts.shape:
+        raise InputError(f"The exposures need the shape of the counts, {counts.shape}.")
+    times[:, :, ~counts.any(axis=(0, 1))] = 1
+    check_entries(times, "exposure")
+    shortest, longest = times.min(axis=(0, 1)), times.max(axis=(0, 1))
+    if not (longest / MOST_UNEQUAL < shortest).all():
+        raise InputError(
+            "An exposure is zero, or a million times shorter than another of its pair of settings. "
+            "Give the length of every run, in one unit."
+        )
+    return None if np.allclose(shortest, longest, rtol=1e-12, atol=0) else times
+
+
+def fit_runs(counts: Array, exposures: Array) -> tuple[Array, Array]:
+    """The most likely box when N is Poisson with mean ρ(a, b)·t·P, and those means.
+
+    Each pair of settings has a rate ρ of its own, as it has its own number of trials when the runs
+    are equal. Given the rates the problem is concave, so only they are searched for, starting from
+    those that are best if signalling is allowed.
+    """
+    from scipy.optimize import minimize
+    from scipy.special import kl_div
+
+    trials = counts.sum(axis=(0, 1))
+    exposures = exposures / exposures.max(axis=(0, 1))
+    start = exposures * (counts / exposures).sum(axis=(0, 1))
+    sigma = 1 / np.sqrt(np.maximum(trials, 1))  # of log ρ, so that all steps are of one size
+
+    def fit(steps: Array) -> tuple[Array, Array]:
+        rates = start * np.exp(sigma * steps.reshape(trials.shape))
+        return (box := most_likely_box(counts, rates)), rates * box
+
+    def misfit(steps: Array) -> tuple[float, Array]:
+        means = fit(steps)[1]
+        return kl_div(counts, means).sum(), (sigma * (means.sum(axis=(0, 1)) - trials)).ravel()
+
+    limits = [(-reach, reach) for reach in np.log(MOST_UNEQUAL) / sigma.ravel()]
+    best = minimize(misfit, np.zeros(trials.size), jac=True, bounds=limits, tol=1e-10)
+    return fit(best.x)
+
+
+def most_likely_box(counts: Array, rates: Array | None = None) -> Array:
     """Maximise Σ N log P over no-signalling boxes, by a primal-dual Newton method.
 
     With the conditions written E P = e, the optimum has P·z = N for some z = Eᵀy ≥ 0. Empty cells
     get a pseudo-count that shrinks to nothing, since the best box may need some of them positive.
+
+    With ``rates`` c it maximises Σ N log P − Σ c P, the likelihood of Poisson counts. Then
+    z = c + Eᵀy, so only the starting point differs.
     """
     R, S, _, _ = counts.shape
     trials = counts.sum(axis=(0, 1))
@@ -48,6 +102,8 @@ def most_likely_box(counts: Array) -> Array:
     matrix, N = matrix[:, np.flatnonzero(live)], counts.ravel()[live]
     one_count = 1 / np.broadcast_to(trials, counts.shape).ravel()[live]
     P, z, barrier = np.full(len(N), 1 / (R * S)), 1 / one_count, trials.max() / (R * S)
+    if rates is not None:
+        z = rates.ravel()[live]
     last = LAST_BARRIER * N[N > 0].min()
     for _ in range(MAX_STEPS):
         target = np.maximum(N, barrier)
@@ -64,12 +120,12 @@ def most_likely_box(counts: Array) -> Array:
     return nearest_box(fitted.reshape(counts.shape), measured)
 
 
-def signalling_test(counts: Array, fitted: Array) -> SignallingTest:
-    """Compare the fit with the raw frequencies, by their likelihood ratio."""
+def signalling_test(counts: Array, expected: Array) -> SignallingTest:
+    """Compare the counts with those that the fit expects, by their likelihood ratio."""
     from scipy.special import chdtrc, kl_div
 
     trials = counts.sum(axis=(0, 1))
-    statistic = max(0.0, 2 * float(kl_div(counts, fitted * trials).sum()))
+    statistic = max(0.0, 2 * float(kl_div(counts, expected).sum()))
     freedom = 0
     for seen, pairs in (
         (counts.any(axis=(1, 3)), (trials > 0).sum(axis=1)),

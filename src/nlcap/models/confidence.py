@@ -48,10 +48,11 @@ def confidence_problem(box: Box, threshold: float) -> ConfidenceModel:
     if not isinstance(box, Box) or box.counts is None:
         raise InputError("The likelihood region needs counts. Pass Box.from_counts(N).")
     threshold = positive_number(threshold, "threshold")
+    counts, box = box.counts, box if box.runs is None else Box.from_counts(box.counts)
     P = cp.Variable(box.probabilities.size, name="P", nonneg=True)
     matrix, totals = conditions(box.shape, box.measured)
-    seen = np.flatnonzero(box.counts)
-    N, fit = box.counts.ravel()[seen], box.probabilities.ravel()[seen]
+    seen = np.flatnonzero(counts)
+    N, fit = counts.ravel()[seen], box.probabilities.ravel()[seen]
     region = -2 * N @ cp.log(P[seen] / fit) <= threshold
 
     # Problem 1 for the fit knows which pairs were measured. P takes the fit's place in it.

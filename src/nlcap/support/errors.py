@@ -17,5 +17,9 @@ class ConvergenceWarning(UserWarning):
     """The bounds hold, but are further apart than the tolerance."""
 
 
+class ReadingWarning(UserWarning):
+    """A file was read, but something in it was assumed, left out or pooled. Check that."""
+
+
 class SignallingWarning(UserWarning):
     """The raw counts signal strongly, so results describe the fitted box and not the data."""

@@ -126,14 +126,18 @@ def _unreadable(path: PathLike, error: OSError) -> InputError:
 
 
 def read_json(path: PathLike) -> Any:
-    """Parse a JSON file. A repeated key is an error, since one value would be lost."""
+    """Parse a JSON file."""
+    return parse_json(read_text(path), path)
+
+
+def parse_json(text: str, path: PathLike) -> Any:
+    """Parse the text of the file ``path``. A repeated key is an error, since one value would be lost."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(mapping := dict(pairs)) < len(pairs):
             raise ValueError("a key appears twice in one object")
         return mapping
 
-    text = read_text(path)
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:
