@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+
 from lab_containers import Grid
 
 QUIRKS = ("shape", "rows", "columns", "names", "labels", "decoys", "totals", "units", "title")

@@ -135,3 +135,11 @@ def varied(seed, most_sequences=2**12):
     longest = int(np.log(most_sequences + 0.5) / np.log(S))
     B = 2 if rng.random() < 0.25 else rng.integers(2, longest + 1)
     return kind, kind(rng, (int(R), int(S), int(rng.integers(2, 9)), int(B)))
+
+
+def lab_counts():
+    """Counts [r, s, a, b] of 10,000 trials for each pair, with no signalling and no symmetry."""
+    r, s = np.array([1, -1])[:, None, None, None], np.array([1, -1])[:, None, None]
+    alice, bob = np.array([[0.1], [-0.06]]), np.array([0.02, 0.14])
+    correlators = np.array([[0.7, 0.62], [0.66, -0.74]])
+    return (2500 * (1 + r * alice + s * bob + r * s * correlators)).round().astype(int)

@@ -10,6 +10,7 @@ from nlcap.support.errors import (
     CertificateError,
     ConvergenceWarning,
     InputError,
+    ReadingWarning,
     SignallingWarning,
     TooLargeError,
 )
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from nlcap.certificates.file import Verification, verify
     from nlcap.certificates.witnesses import ClassicalModel
     from nlcap.experiments.confidence import ConfidenceBound, confidence_bound
-    from nlcap.files.reading import read
+    from nlcap.files.reading import read, read_groups
     from nlcap.inequalities.inequality import BellInequality
     from nlcap.measures.capacity import capacity
     from nlcap.measures.capacity_result import CapacityResult
@@ -59,6 +60,7 @@ __all__ = [
     "Optimum",
     "Progress",
     "QuantumOptimum",
+    "ReadingWarning",
     "Result",
     "SignallingWarning",
     "StrengthResult",
@@ -80,6 +82,7 @@ __all__ = [
     "optimize_measurements",
     "quantum",
     "read",
+    "read_groups",
     "statistical_strength",
     "sweep",
     "verify",
@@ -93,7 +96,7 @@ _HOMES = {
         "certificates.file": "Verification verify",
         "certificates.witnesses": "ClassicalModel",
         "experiments.confidence": "ConfidenceBound confidence_bound",
-        "files.reading": "read",
+        "files.reading": "read read_groups",
         "inequalities.inequality": "BellInequality",
         "measures.capacity": "capacity",
         "measures.capacity_result": "CapacityResult",

@@ -6,17 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import nlcap
-from nlcap.cli import main
 from nlcap.cli.reading import FLAGS
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return lambda line: CliRunner().invoke(main, line, catch_exceptions=False)
 
 
 def test_the_flags_mirror_the_options_of_read(run):
@@ -38,7 +30,7 @@ def test_a_doubt_is_one_line_that_names_the_flag(run):
     result = run("capacity job.json")
     assert (result.exit_code, len(result.stderr.splitlines())) == (1, 1)
     assert "--bit-order" in result.stderr
-    assert "right-hand" in run("capacity job.json --bit-order alice-right").stdout
+    assert "Alice is bit 0" in run("capacity job.json --bit-order alice-right").stdout
 
 
 def test_strong_signalling_is_not_lost_in_json(run):
@@ -49,6 +41,50 @@ def test_strong_signalling_is_not_lost_in_json(run):
     assert json.loads(result.stdout)["signalling"]["strong"] is True
     assert "WARNING: the raw counts signal strongly" in result.stderr
     assert run("capacity delft2015 --json").stderr == ""
+
+
+@pytest.fixture
+def sweep(run):
+    rows = (
+        f"{v},{a},{b},{same},{500 - same},{500 - same},{same}\n"
+        for v in (0.6, 0.8, 1.0)
+        for a, b in np.ndindex(2, 2)
+        for same in [round(250 + 250 * v * (-1) ** (a * b))]
+    )
+    Path("sweep.csv").write_text("<v>,x,y,N++,N+-,N-+,N--\n" + "".join(rows))
+
+
+def test_the_report_begins_with_the_counts_and_warns_apart(run, sweep):
+    result = run("analyze sweep.csv")
+    lines = [line.split() for line in result.stdout.splitlines()[:12]]
+    assert ["0", "0", "1,350", "150", "150", "1,350", "+0.8000"] in lines
+    assert result.stderr.startswith("WARNING: the 3 groups by <v>")
+    (warning,) = json.loads(run("analyze sweep.csv --json").stdout)["warnings"]
+    assert warning in result.stderr
+
+
+def test_where_picks_a_group(run, sweep):
+    result = run("capacity sweep.csv --where <v>=1 --json")
+    assert json.loads(result.stdout)["upper"] == pytest.approx(1, abs=1e-5)  # a PR box
+    assert result.stderr == ""
+
+
+def test_by_gives_a_table_and_a_curve(run, sweep):
+    result = run("analyze sweep.csv --by <v> --report sweep.html")
+    assert [line.split()[0] for line in result.stdout.splitlines()[:4]] == [
+        "<v>",
+        "0.6",
+        "0.8",
+        "1.0",
+    ]
+    assert result.stdout.count("sweep.csv:") == 1
+    page = Path("sweep.html").read_text()
+    assert "The capacity by &lt;v&gt;" in page
+    assert "<v>" not in page
+    groups = json.loads(run("analyze sweep.csv --by <v> --json").stdout)
+    assert [each["input"]["group"] for each in groups] == [
+        {"<v>": v} for v in ("0.6", "0.8", "1.0")
+    ]
 
 
 def test_the_flags_load_without_numpy():

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 from hypothesis import Phase, given, note, settings
 from hypothesis import strategies as st
-from lab_containers import CONTAINERS, containers_for
 from scipy.stats import chi2_contingency
 
 import nlcap
 
+from lab_containers import CONTAINERS, containers_for
 from lab_files import LAYOUTS, QUIRKS, Lab
 
 OPTION = r"""(\w+)=("(?:[^"\\]|\\.)*"|'[^']*'|\([^()]*\)|\d+)"""

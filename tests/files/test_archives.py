@@ -50,8 +50,8 @@ def test_vectors_are_columns(saved):
     assert np.array_equal(read(saved(x=A, y=B, a=2.0 * R - 1, b=S)).counts, COUNTS)
     with pytest.raises(InputError, match="differ in length"):
         read(saved(x=A, y=B, a=R, b=S[1:]))
-    with pytest.raises(InputError, match=r'\("M"\) include neither'):
-        read(saved(M=np.eye(3)))
+    with pytest.raises(InputError, match=r'\("v"\) include none'):
+        read(saved(v=np.arange(3)))
 
 
 def test_rows_in_json(written):
@@ -63,7 +63,7 @@ def test_rows_in_json(written):
 
 def test_bombs_are_refused(saved, monkeypatch):
     for module in "zipped", "matlab":
-        monkeypatch.setattr(f"nlcap.files.{module}.MAX_BYTES", 2**16)
+        monkeypatch.setattr(f"nlcap.files.containers.{module}.MAX_BYTES", 2**16)
     with pytest.raises(TooLargeError, match="unpacks to more"):
         read(saved(N=COUNTS, padding=np.zeros(2**14)))
 

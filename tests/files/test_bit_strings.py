@@ -24,6 +24,7 @@ def test_a_list_is_in_the_order_of_the_settings(written):
     assert np.array_equal(read(JOB, bit_order="alice-left").counts, COUNTS.swapaxes(0, 1))
 
 
+@pytest.mark.filterwarnings("ignore:.*local by its shape")
 def test_several_bits_for_each_party():
     halves = read({"0,0": {"0110": 5, "0111": 7}}, bit_order="alice-right")
     assert (halves.labels.alice_outcomes, halves.labels.bob_outcomes) == (("10", "11"), ("01",))
@@ -41,12 +42,11 @@ def test_the_bit_order_is_never_guessed():
     [
         (JOB[0], "one count dictionary"),
         (JOB * 2, "list of 8"),
-        ([*JOB[:3], 5], "dictionary 4: this is not"),
+        ([*JOB[:3], 5], "dictionary 4: .* is not a dictionary"),
         ([*JOB[:3], {"0000": 5}], "another length"),
         ([*JOB[:3], {}], "dictionary 4: it is empty"),
-        ({"first": JOB[0]}, "does not name a pair"),
+        ({"first": JOB[0], "second": JOB[1]}, "does not name a pair"),
         ({"0,0": {"010": 5}}, "even number"),
-        ({"0,0": {"0x3": 5}}, "get_counts"),
         ({"0,0": {"01": -5}}, '"-5" is negative'),
         ({"0,0": {"01": None}}, "count is empty"),
     ],

@@ -13,7 +13,7 @@ HEADER = ("x", "y", "a", "b", "count")
 
 
 def test_frames_of_counts_and_of_trials(monkeypatch):
-    monkeypatch.setattr("nlcap.files.frames.CHUNK", 100)
+    monkeypatch.setattr("nlcap.files.containers.frames.CHUNK", 100)
     cells = pd.DataFrame(ROWS, columns=HEADER)
     trials = cells.loc[cells.index.repeat(cells["count"]), list("xyab")]
     for frame in (
@@ -32,6 +32,7 @@ def test_frames_of_counts_and_of_trials(monkeypatch):
         assert frame.equals(before)
 
 
+@pytest.mark.filterwarnings("ignore::nlcap.ReadingWarning")
 def test_a_stored_number_is_never_ambiguous():
     frame = pd.DataFrame([(0, 0, 0, 0, 1.234), (0, 0, 0, 1, 2)], columns=HEADER)
     assert read(frame).counts.ravel().tolist() == [1.234, 2]
@@ -42,7 +43,7 @@ def test_a_stored_number_is_never_ambiguous():
     [
         ((0, None, "H", 0, 5), "The DataFrame, row 48: y is empty"),
         ((0, 0, "H", 0, np.inf), "not a finite number"),
-        ((0, [0], "H", 0, 5), "holds lists"),
+        ((0, 0, "H", 0, [5, 6, 7]), "not a finite number"),
     ],
 )
 def test_bad_frames(row, message):
@@ -88,7 +89,7 @@ def test_workbooks_that_cannot_be_opened(workbook, written, monkeypatch):
     with pytest.raises(InputError, match="not a whole Excel file"):
         read(written("x,y,a,b\n", "text.xlsx"))
     path = workbook(Data=[HEADER, *ROWS])
-    monkeypatch.setattr("nlcap.files.zipped.MAX_BYTES", 1000)
+    monkeypatch.setattr("nlcap.files.containers.zipped.MAX_BYTES", 1000)
     with pytest.raises(TooLargeError, match="unpacks"):
         read(path)
     monkeypatch.setitem(sys.modules, "openpyxl", None)

@@ -36,13 +36,14 @@ def long_table(array, name="count", spell=str, delimiter=","):
         (long_table(COUNTS, spell=lambda n: f"{n:_}".replace("_", "\u202f")), "utf-8"),
         (long_table(COUNTS, spell=lambda n: f"{n:.4e}"), "utf-8"),
         (long_table(COUNTS, spell=lambda n: f"{n},00", delimiter=";"), "utf-8"),
-        (long_table(COUNTS - 100) + long_table(np.full(COUNTS.shape, 100)), "utf-8"),
+        (long_table(COUNTS // 2) + long_table(COUNTS - COUNTS // 2), "utf-8"),
     ],
 )
 def test_tables_as_people_save_them(written, text, encoding):
     assert np.array_equal(read(written(text, encoding=encoding)).counts, COUNTS)
 
 
+@pytest.mark.filterwarnings("ignore:.*local by its shape")
 def test_labels_are_kept_and_sorted_by_value(written):
     box = read(written("s,r,note,b,a,count\nV,+1,x,10,1,5\nh,-1,y,9,1,7\nH,1,z,9,1,2\n"))
     assert box.labels == nlcap.boxes.Labels(("-1", "+1"), ("h", "V"), ("1",), ("9", "10"))
@@ -101,8 +102,8 @@ HEADER = "a,b,r,s,count\n"
         (b"\x89PNG\r\n\x1a\n\0\0\0", "x.csv", "not text"),
         ("0,0,0,0,5\n", "x.csv", "no header"),
         (HEADER, "x.csv", "no rows"),
-        ("a,b,r,s\n0,0,0,0\n", "x.csv", "exactly one of count"),
-        ("a,a,b,r,s,count\n", "x.csv", "appears twice"),
+        ("a,b,r,s\n0,0,0,0\n", "x.csv", "each row is one trial"),
+        ("a,b,r,s,n,n\n0,0,0,0,5,8\n0,0,1,1,6,9\n", "x.csv", 'columns="count=5"'),
         (HEADER + "0,0,0,0,5\n\n0,0,0,1,-3\n", "x.csv", 'line 4: the count "-3" is negative'),
         (HEADER + "0,0,0,0,nan\n", "x.csv", "line 2.*not a finite number"),
         (HEADER + "0,0,0,0,1e999\n", "x.csv", "not a finite number"),
@@ -114,7 +115,7 @@ HEADER = "a,b,r,s,count\n"
         (long_table(samples.noisy_pr(0.7)), "x.csv", "look like probabilities"),
         ("a,b,r,s,probability\n0,0,0,0,1\n0,0,0,0,1\n", "x.csv", "line 3.*already"),
         ("{", "x.json", "not valid JSON"),
-        ('{"data": 1}', "x.json", "exactly one of the keys"),
+        ('{"data": 1}', "x.json", "no known layout"),
         ("[[1, 2], [3]]", "x.json", "ragged"),
         ('{"format": "nlcap-box", "version": 9}', "x.json", "Upgrade"),
         (pickle.dumps(COUNTS), "x.npy", "not a whole .npy"),

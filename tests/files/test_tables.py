@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nlcap import InputError, TooLargeError
-from nlcap.files.reading import read_and_explain
+from nlcap.files.explaining import read_and_explain
 
 COUNTS = np.random.default_rng(1).integers(500, 3000, (2, 3, 3, 2))
 
@@ -26,6 +26,7 @@ def counts(written):
         table("x,y,a,b,count"),
         table("a,b,x,y,N", "{r},{s},{a},{b},{n}"),
         table("va,vb,ca,cb,n"),
+        table("x,y,a,b,weight"),
         table("bin,x,y,a,b,n", "7,{a},{b},{r},{s},{n}"),
         table("x,y,a,b,n\n(deg),(deg),-,,1/s"),
         "```csv\n" + table() + "```\n",
@@ -75,29 +76,37 @@ def test_columns_settles_the_rest(counts, header, columns):
         (["112,5°", "22,500", "112.5 deg"], ("22,500", "112,5°")),
         (["1", "(1)", "1.0"], ("(1)", "1")),
         (["1", "1-", "1.0"], ("1-", "1")),
-        (["1 (V)", "0 (H)", "1 (v)"], ("0 (H)", "1 (V)")),
-        (["A10", "A2", "a10"], ("A2", "A10")),
-        (["none", "1", "None"], ("1", "none")),
+        (["A10", "A2", "A10"], ("A2", "A10")),
         (["1" * 20, "1" * 19 + "0", "1" * 20], ("1" * 19 + "0", "1" * 20)),
     ],
 )
 def test_spellings_of_one_label(written, spellings, labels):
-    box, _ = read_and_explain(written("a;b;r;s;n\n" + "".join(f"0;0;{r};0;5\n" for r in spellings)))
+    box = read_and_explain(
+        written("a;b;r;s;n\n" + "".join(f"0;0;{r};0;5\n" for r in spellings))
+    ).box
     assert box.labels.alice_outcomes == labels
     assert box.counts.ravel().tolist() == [5, 10]
 
 
+@pytest.mark.parametrize(("upper", "lower"), [("A", "a"), ("None", "none")])
+def test_case_matters_unless_the_spellings_take_turns(written, upper, lower):
+    side_by_side = table().replace("\n0,", f"\n{upper},").replace("\n1,", f"\n{lower},")
+    reading = read_and_explain(written(side_by_side))
+    assert reading.box.labels.alice_settings == ("2", upper, lower)
+    assert len(reading.doubts) == (upper == "None")
+    in_turns = table().replace("\n0,0,", f"\n{upper},0,").replace("\n0,1,", f"\n{lower},1,")
+    assert read_and_explain(written(in_turns)).box.labels.alice_settings == ("1", "2", upper)
+
+
 def test_the_report_says_what_was_assumed(written):
-    text = "Größe\nx;y;a;b;n;note\n0;0;H;0;1.234\n0;0;h;0;2,5\nSum;;;;1\n"
+    text = "Größe\nx;y;a;b;n;note\n0;0;H;0;1.234\n0;0;h;1;2,5\nSum;;;;1\n"
     understood = read_and_explain(written(text, encoding="cp1252")).understood
     for phrase in (
-        "settings x, y, outcomes a, b and values n",
-        'ignored the columns "note"',
-        "1 repeated row added up",
+        "settings x, y; outcomes a, b; counts n",
         "decimal commas; points between thousands",
         "skipped 1 row",
-        'read "h" as "H"',
-        "Windows-1252 text, split at semicolons, header on line 2",
+        "Windows-1252 text, split at semicolons",
+        "header on line 2",
     ):
         assert phrase in understood
 
@@ -121,17 +130,15 @@ def test_encoding_names_a_code_page(written):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (table("x,y,a,b,weight"), 'columns="count=weight"'),
-        (table("x,y,a,b,n,p"), '"n" and "p" could both be the count'),
-        (table("x,y,a,b,count,coincidences"), "could both be the count"),
-        (table("x,y,a,b,r,s,n"), "settings could be x, y or a, b"),
-        (table("i,j,k,l,m"), 'likeliest row has "i", "j".*--columns'),
+        (table("x,y,a,b,n,p"), "line 2: the row is cut short"),
+        (table("x,y,a,b,count,hits", "{a},{b},{r},{s},{n},1{n}"), 'columns="count=hits"'),
+        (table("i,j,k,l,m"), 'likeliest header has "i", "j".*columns="a=i,b=j,r=k,s=l"'),
         (table() + "#N/A,0,0,0,5\n", 'line 38: a is "#N/A"'),
         (table() + "0,#REF!,0,0,5\n", 'line 38: b is "#REF!"'),
-        (table() + "0,0,1*,0,5\n", r'line 38: the column r has "1\*"'),
-        (table() + "0,about 1,0,0,5\n", 'line 38: the column b has "about 1"'),
+        (table() + "0,0,1*,0,5\n", r'line 38: r is "1\*"'),
+        (table() + "0,about 1,0,0,5\n", 'line 38: b is "about 1"'),
         (table() + "0,inf,0,0,5\n", 'line 38: b is "inf"'),
-        (table("Alice,Bob,A,B,n"), "settings could be a, b or alice, bob"),
+        (table("Alice,Bob,A,B,n"), '"a=Alice,b=Bob,r=A,s=B".*"a=A,b=B,r=Alice,s=Bob"'),
         (table("a,b,A,B,n"), "--columns"),
         (table() + "0,0,0,0,\n", "line 38: count is empty"),
         (table() + '0,0,0,0,1.5\n0,0,0,0,"1,5"\n', "line 39.*another decimal mark"),
@@ -149,7 +156,7 @@ def test_doubts_are_errors(counts, text, message):
     ("text", "message"),
     [
         ("x,y,a,b\n" + "".join(f"{i},0,0,0\n" for i in range(2000)), "line 1026.*x.*1,024"),
-        ("x,y,a,b\n" + "".join(f"0,0,0,{i}\n" for i in range(2000)), "line 258.*b.*256"),
+        ("a,b,r,s\n" + "".join(f"{i % 2},0,0,{i // 4}\n" for i in range(1200)), "1026.*s.*256"),
         ("x,y,a,b\n" + "0" * 2**21, "line is longer"),
     ],
     ids=["settings", "outcomes", "line"],

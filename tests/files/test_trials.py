@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from nlcap import InputError
-from nlcap.files import repeats
-from nlcap.files.reading import read_and_explain
+from nlcap.files.containers import repeats
+from nlcap.files.explaining import read_and_explain
 
 TRIALS = np.random.default_rng(2).integers(0, [2, 3, 11, 2], (1500, 4))
 COUNTS = np.histogramdd(TRIALS, [np.arange(n + 1) for n in (2, 3, 11, 2)])[0]
@@ -31,6 +31,9 @@ LOGS = {
     "lined up": log("# t x y a b", "{i:6} {a:4} {b:.18e}\t{r} {s}"),
     "long labels": log("x,y,a,b", "{a:0140},{b},{r},{s}"),
     "ragged": log("x,y,a,b,note", "{a},{b},{r},{s}", ",,,,a note\n"),
+    "units": log("x,y,a,b\ndeg,deg,bit,bit", "{a},{b},{r},{s}"),
+    "a total": log("x,y,a,b", "{a},{b},{r},{s}") + "Total,,750,1500\n",
+    "numbered": log("n,x,y,a,b", "{i},{a},{b},{r},{s}"),
     "a count of one": log("x,y,a,b,n", "{a},{b},{r},{s},1"),
 }
 
@@ -38,6 +41,7 @@ LOGS = {
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr("nlcap.support.storage.BLOCK", 3000)
+    monkeypatch.setattr("nlcap.files.containers.text.HEAD_ROWS", 150)
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -50,7 +54,7 @@ def test_collisions_and_a_full_memory_change_nothing(written, monkeypatch):
     monkeypatch.setattr(repeats, "MOST_KINDS", 5)
     reading = read_and_explain(written(LOGS["columns between"], encoding="utf-16"))
     assert np.array_equal(reading.box.counts, COUNTS)
-    assert reading.understood.startswith("1,500 rows of one trial each")
+    assert reading.layout.endswith("1,500 rows of one trial each")
 
 
 def test_a_legacy_byte_far_down(written):
@@ -79,13 +83,9 @@ def test_memory_does_not_grow_with_the_rows(written, monkeypatch):
         (LOGS["plain"] + "0,1\n", "line 1502: the row is cut short"),
         (LOGS["plain"] + "0,1,NaN,0\n", 'line 1502: a is "NaN".*--merge'),
         (LOGS["plain"] + "0,1,0,0,1\n", "line 1502: more fields"),
-        (
-            LOGS["plain"].replace("\n", "\ndeg,deg,bit,bit\n", 1),
-            "line 2.*does not look like a trial",
-        ),
-        (log("n,x,y,a,b", "{i},{a},{b},{r},{s}"), 'n rises.*columns="count="'),
+        (LOGS["plain"] + "750,750,0,1\n", "line 1502.*does not look like a trial"),
     ],
-    ids=["cut short", "missing", "too long", "units", "numbered"],
+    ids=["cut short", "missing", "too long", "stray"],
 )
 def test_rows_that_are_not_trials(written, text, message):
     with pytest.raises(InputError, match=message):
@@ -103,5 +103,5 @@ def test_equal_numbers_of_trials_are_not_taken_for_a_table(written):
 
 
 def test_a_header_is_not_taken_for_a_trial(written):
-    with pytest.raises(InputError, match="line 1: "):
-        read_and_explain(written(LOGS["plain"]), columns="1,2,3,4")
+    box = read_and_explain(written(LOGS["plain"]), columns="1,2,3,4").box
+    assert np.array_equal(box.counts, COUNTS)

@@ -7,7 +7,7 @@ from typing import Any
 from nlcap.boxes.box import Box
 from nlcap.cli.progress import watched
 from nlcap.experiments.confidence import ConfidenceBound, confidence_bound
-from nlcap.files.reading import Reading
+from nlcap.files.explaining import Reading
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.capacity import capacity
 from nlcap.measures.cost import communication_cost

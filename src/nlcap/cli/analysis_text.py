@@ -5,8 +5,7 @@ from typing import Any
 
 from nlcap.cli.analysis import MEASURES, Analysis
 from nlcap.cli.report import inequality_json, result_json
-from nlcap.cli.understood import reading_json
-from nlcap.files.signalling import signals_strongly
+from nlcap.cli.understood import reading_json, titled, trials, warnings_of
 from nlcap.inequalities import printing
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result
@@ -83,20 +82,22 @@ def finding_rows(analysis: Analysis, terms: int = SHOWN_TERMS) -> list[tuple[str
 
 
 def comparison_cells(analyses: Sequence[Analysis], level: float) -> list[tuple[str, ...]]:
-    """A header, and then one row for each file."""
+    """A header, and then one row for each file or group."""
+    by = ", ".join(analyses[0].reading.group) if len({a.source for a in analyses}) == 1 else ""
     rows: list[tuple[str, ...]] = [
-        ("File", "Trials", *COLUMNS, f"A to B, {100 * level:g}%", "Signalling p")
+        (by or "File", "Trials", *COLUMNS, f"A to B, {100 * level:g}%", "Signalling p")
     ]
     for analysis in analyses:
         box, results, bound = analysis.reading.box, analysis.results, analysis.confidence
+        total, group = trials(box), ", ".join(analysis.reading.group.values())
         test = "-" if box.signalling is None else f"{box.signalling.p_value:.2g}"
         rows.append(
             (
-                analysis.source,
-                "-" if box.counts is None else f"{box.counts.sum(dtype=float):,.0f}",
+                group if by else titled(analysis.source, analysis.reading),
+                "-" if total is None else f"{total:,.0f}",
                 *(value_text(results[key]) if key in results else "-" for key in MEASURES),
                 "-" if bound is None else f">= {format_floor(bound.lower)}",
-                test + " WARNING" * signals_strongly(box),
+                test + " WARNING" * bool(warnings_of(analysis.reading)),
             )
         )
     return rows

@@ -39,9 +39,9 @@ def capacity(
 ) -> None:
     """Find the nonlocal capacity of the box in FILE.
 
-    FILE is a table of counts, probabilities or single trials (CSV, text or Excel), such as one with
-    the columns a, b (settings), r, s (outcomes) and count; an array in the order [r, s, a, b]
-    (JSON, .npy, .npz or .mat); or the name delft2015, nist2015 or vienna2015.
+    FILE holds counts, single trials, probabilities or correlators: a table or a matrix as text or
+    in a spreadsheet, Qiskit's counts, or an array. The names delft2015, nist2015 and vienna2015
+    stand for those experiments. The report begins with how the file was understood.
 
     Ctrl-C prints the best certified bounds so far.
 
@@ -53,8 +53,8 @@ def capacity(
     """
     from nlcap.cli import report
     from nlcap.cli.progress import watched
-    from nlcap.cli.understood import reading_json, reading_rows
-    from nlcap.files.reading import read_and_explain
+    from nlcap.cli.understood import echo_reading, echo_warnings, reading_json
+    from nlcap.files.explaining import read_and_explain
     from nlcap.measures.capacity import capacity
 
     reading = read_and_explain(file, **how_to_read)
@@ -68,7 +68,9 @@ def capacity(
         report.echo_json(report.result_json(result) | about | reading_json(file, reading))
     else:
         who = "Bob to Alice" if swap else "Alice to Bob"
-        report.echo_rows([*reading_rows(file, reading), *report.capacity_rows(result, who)])
+        echo_reading(file, reading)
+        report.echo_rows(report.capacity_rows(result, who))
+    echo_warnings(file, reading)
     if certificate is not None:  # after the report, so that a full disk does not lose the answer
         result.save(certificate)
         if not as_json:

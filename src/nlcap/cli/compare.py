@@ -46,8 +46,8 @@ def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -
       nlcap compare box.npy --method dual --solver SCS --solver Clarabel
     """
     from nlcap.cli import report
-    from nlcap.cli.understood import reading_json, reading_rows
-    from nlcap.files.reading import read_and_explain
+    from nlcap.cli.understood import echo_reading, echo_warnings, reading_json
+    from nlcap.files.explaining import read_and_explain
     from nlcap.measures.comparison import compare
 
     reading = read_and_explain(file, **how_to_read)
@@ -57,7 +57,8 @@ def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -
     if as_json:
         report.echo_json(asdict(table) | {"unit": "bits"} | reading_json(file, reading))
     else:
-        report.echo_rows(reading_rows(file, reading))
+        echo_reading(file, reading)
         click.echo(f"\n{table}")
+    echo_warnings(file, reading)
     if any(row.stop_reason == "interrupted" for row in table):
         raise SystemExit(options.INTERRUPTED)

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -13,13 +14,15 @@ from matplotlib.figure import Figure
 from nlcap import plots
 from nlcap.cli.analysis import Analysis
 from nlcap.cli.analysis_text import UNITS, comparison_cells, finding_rows, measure_cells
-from nlcap.cli.understood import reading_rows, signalling_text
-from nlcap.files.signalling import signals_strongly
+from nlcap.cli.understood import reading_rows, signalling_text, table_cells, titled, warnings_of
+from nlcap.files.numbers import number
+from nlcap.plots.groups import curve
 from nlcap.plots.style import STYLE
 from nlcap.support.printing import printable
 from nlcap.support.version import __version__
 
 SHOWN_TERMS = 60
+MOST_PLOTTED = 12  # files or groups; past that, each gets its tables but no plots of its own
 HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -35,7 +38,8 @@ td { font-variant-numeric: tabular-nums } thead th { border-bottom: 1px solid #8
 thead + tbody td { white-space: nowrap } thead + tbody th { overflow-wrap: anywhere }
 .warning { border-left: 6px solid #D55E00; background: #fdf0e6; padding: 0.6rem 1rem }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); gap: 1rem }
-figure { margin: 0 } img { width: 100% } figcaption, .note { color: #555; font-size: 0.9rem }
+figure { margin: 0; max-width: 40rem } img { width: 100% }
+figcaption, .note { color: #555; font-size: 0.9rem }
 </style></head><body><h1>Nonlocality report</h1>
 """
 
@@ -45,13 +49,33 @@ def page(analyses: Sequence[Analysis], errors: Sequence[tuple[str, str]], level:
     if len(analyses) > 1:
         header, *rows = comparison_cells(analyses, level)
         parts += [_table(rows, header), _tag("p", UNITS, "note")]
+    parts += _curves(analyses, level)
     for analysis in analyses:
-        parts += _section(analysis)
+        parts += _section(analysis, with_plots=len(analyses) <= MOST_PLOTTED)
     credit = f"Made by nlcap {__version__}, after Schwarz et al., arXiv:1602.05448."
     return "\n".join([*parts, _tag("p", credit, "note"), "</body></html>\n"])
 
 
-def _section(analysis: Analysis) -> list[str]:
+def _curves(analyses: Sequence[Analysis], level: float) -> list[str]:
+    """The capacity against the last column of ``--by``, for each file and outer group."""
+    sweeps: dict[tuple[str, ...], list[Analysis]] = {}
+    for analysis in analyses:
+        if analysis.reading.group and "capacity_alice_to_bob" in analysis.results:
+            *outer, _ = (f"{name}={value}" for name, value in analysis.reading.group.items())
+            sweeps.setdefault((analysis.source, *outer), []).append(analysis)
+    figures = []
+    for title, points in sweeps.items():
+        *_, name = points[0].reading.group
+        labels = [point.reading.group[name] for point in points]
+        places = [number(label.removesuffix("°")) for label in labels]
+        values = [point.results["capacity_alice_to_bob"].value for point in points]
+        floors = [point.confidence.lower if point.confidence else None for point in points]
+        draw = partial(curve, name, labels, places, values, floors, level)
+        figures.append(_figure(f"The capacity by {name}: {', '.join(title)}", draw, (6.0, 4.0)))
+    return figures
+
+
+def _plots(analysis: Analysis) -> str:
     box, forward = analysis.reading.box, analysis.results.get("capacity_alice_to_bob")
     figures = [
         _figure(
@@ -69,18 +93,24 @@ def _section(analysis: Analysis) -> list[str]:
         figures.append(
             _figure("The bounds from Alice to Bob", lambda ax: plots.convergence(forward, ax))
         )
-    bound = analysis.confidence
+    return f'<div class="plots">{"".join(figures)}</div>'
+
+
+def _section(analysis: Analysis, with_plots: bool) -> list[str]:
+    reading, bound = analysis.reading, analysis.confidence
+    cells, signalling = table_cells(reading.box), ("Signalling", signalling_text(reading.box))
     return [
-        _tag("h2", analysis.source),
-        _tag("p", signalling_text(box), "warning") if signals_strongly(box) else "",
-        _table(reading_rows(analysis.source, analysis.reading)),
+        _tag("h2", titled(analysis.source, reading)),
+        *(_tag("p", f"Warning: {text}", "warning") for text in warnings_of(reading)),
+        _table([*reading_rows(analysis.source, reading), signalling]),
+        _table(cells[1:], cells[0]) if cells else "",
         _tag("h3", "Measures"),
         _table(measure_cells(analysis)),
         _table(finding_rows(analysis, SHOWN_TERMS)),
         ""
         if bound is None
         else _tag("p", f"The confidence bound assumes this. {bound.assumptions}", "note"),
-        f'<div class="plots">{"".join(figures)}</div>',
+        _plots(analysis) if with_plots else "",
     ]
 
 
@@ -100,13 +130,15 @@ def _table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
     return f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>'
 
 
-def _figure(caption: str, draw: Callable[[Any], object]) -> str:
+def _figure(
+    caption: str, draw: Callable[[Any], object], size: tuple[float, float] = (4.6, 3.7)
+) -> str:
     picture = io.BytesIO()
     with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
-        figure = Figure(figsize=(4.6, 3.7))
+        figure = Figure(figsize=size)
         draw(figure.add_subplot())
         figure.savefig(picture, format="png", dpi=140)
     data = base64.b64encode(picture.getvalue()).decode()
-    image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{data}">'
+    image = f'<img alt="{escape(printable(caption))}" src="data:image/png;base64,{data}">'
     return f"<figure>{image}{_tag('figcaption', caption)}</figure>"

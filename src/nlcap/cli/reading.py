@@ -10,8 +10,13 @@ FLAGS: dict[str, dict[str, Any]] = {
     "columns": {
         "metavar": "ROLE=NAME,...",
         "multiple": True,
-        "help": "Name the columns of the settings a, b, the outcomes r, s, and the count or "
-        "probability, where the header does not settle them.",
+        "help": "Name the columns of the settings a, b, the outcomes r, s, and any count, "
+        "probability, correlator, time or shots, where the header does not settle them.",
+    },
+    "where": {
+        "metavar": "NAME=VALUE",
+        "multiple": True,
+        "help": "Read only one group of rows, as in backend=lima.",
     },
     "merge": {
         "metavar": "OUTCOME=OTHER,...",
@@ -20,7 +25,27 @@ FLAGS: dict[str, dict[str, Any]] = {
     },
     "bit_order": {
         "type": click.Choice(["alice-right", "alice-left"], case_sensitive=False),
-        "help": "Alice's half of the bit strings in Qiskit counts.",
+        "help": "Alice's side of a bit string, as in Qiskit's counts.",
+    },
+    "bits": {
+        "metavar": "ALICE,BOB",
+        "help": "The two bits of a wider register, as in 0,3, counting from 0 on the right.",
+    },
+    "order": {
+        "metavar": "LETTERS",
+        "help": "The order of r, s, a, b in a packed label, a matrix or an array, as in abrs.",
+    },
+    "settings": {
+        "metavar": "AxB",
+        "help": "The numbers of settings, as in 2x3, where only the order of the rows gives them.",
+    },
+    "angles": {
+        "type": click.Choice(["polariser", "half-wave"], case_sensitive=False),
+        "help": "What the angles in a table of coincidences belong to.",
+    },
+    "repeats": {
+        "type": click.Choice(["add", "average"], case_sensitive=False),
+        "help": "What to do if only some outcomes of a pair of settings have several rows.",
     },
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook, if several hold a table."},
     "variable": {"metavar": "NAME", "help": "The array of an .npz or .mat file, if several fit."},

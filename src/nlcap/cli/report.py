@@ -25,16 +25,24 @@ def echo_rows(rows: Iterable[tuple[str, str]]) -> None:
         click.echo(click.style(heading.ljust(MARGIN), bold=True) + f"\n{' ' * MARGIN}".join(lines))
 
 
-def echo_table(rows: Sequence[Sequence[str]], header: bool = False) -> None:
-    """Print aligned columns, with either the first row or the first column in bold."""
+def echo_table(
+    rows: Sequence[Sequence[str]], header: bool = False, indent: int = 0, numbers_from: int = 99
+) -> None:
+    """Print aligned columns, with either the first row or the first column in bold.
+
+    The columns from ``numbers_from`` on are aligned to the right.
+    """
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for i, row in enumerate(cells):
-        padded = [cell.ljust(width) for cell, width in zip(row[:-1], widths, strict=False)] + row[
-            -1:
+        padded = [
+            cell.ljust(width) if j < numbers_from else cell.rjust(width)
+            for j, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
+        padded[-1] = padded[-1].rstrip()
         click.echo(
-            "  ".join(
+            " " * indent
+            + "  ".join(
                 click.style(cell, bold=(i if header else j) == 0) for j, cell in enumerate(padded)
             )
         )

@@ -2,36 +2,42 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import TypeAlias
 
 from nlcap.files.numbers import ascii_forms, readings
-from nlcap.support.errors import TooLargeError
 from nlcap.support.printing import printable
 
 Key: TypeAlias = Decimal | str
 
-MAX_SETTINGS = 1024  # of one party; a column of times or of row numbers is refused this early
+MAX_SETTINGS = 1024  # of one party
 MAX_OUTCOMES = 256
 MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>", "null")
+SHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!|#+)$", re.IGNORECASE)
 
 _ACCOUNTING = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")  # a spreadsheet's (45) or 45- for -45
 _ANNOTATED = re.compile(
     r"(?:[~≈<>] ?|[a-z.]+ )([-+]?[\d.,]+)|([-+]?[\d.,]+)(?: ?[*?]+| [a-z]+| ?\(.*\))"
 )
-_DEGREES = re.compile(r"\s?([°º˚]|deg(rees?)?)$")
+_DEGREES = re.compile(r"\s?([°º˚]|deg(rees?)?)$", re.IGNORECASE)
 
 
 def label_key(text: str) -> Key:
-    """What the spellings of one label share: a number, or folded text, or "" for a missing value.
+    """What the spellings of one label share: a number, or plain text, or "" for a missing value.
 
     >>> label_key("+1") == label_key("1,0"), label_key("−45°"), label_key("H"), label_key("NaN")
-    (True, Decimal('-45'), 'h', '')
+    (True, Decimal('-45'), 'H', '')
     """
-    folded = " ".join(unicodedata.normalize("NFC", ascii_forms(text)).casefold().split())
-    if numbers := readings(_ACCOUNTING.sub(r"-\1\2", _DEGREES.sub("", folded))):
+    plain = " ".join(unicodedata.normalize("NFC", ascii_forms(text)).split())
+    if numbers := readings(_ACCOUNTING.sub(r"-\1\2", _DEGREES.sub("", plain))):
         return min(map(Decimal, numbers.values()), key=abs)  # 22,500 is an angle, not thousands
-    return "" if folded in MISSING else folded.removesuffix(".") or folded
+    return "" if plain.casefold() in MISSING else plain.removesuffix(".") or plain
+
+
+def folded_key(text: str) -> Key:
+    """The same, whatever the case."""
+    return label_key(text.casefold())
 
 
 def shown(text: str) -> str:
@@ -40,52 +46,19 @@ def shown(text: str) -> str:
     return f'"{safe}{"..." * (len(text) > 40)}"'
 
 
-def listing(names: list[str] | tuple[str, ...], most: int = 8) -> str:
+def listing(names: Sequence[str], most: int = 8) -> str:
     """The first few of some names, for a message."""
     return ", ".join(map(shown, names[:most])) + (", ..." if len(names) > most else "")
 
 
-class Axis:
-    """The labels met so far in one column, each under its first spelling."""
+def rank(key: Key) -> tuple[bool, Key, Key]:
+    """The order of labels: numbers first by value, and then text, with A2 before A10."""
+    if isinstance(key, Decimal):
+        return False, key, key
+    return True, re.sub("[0-9]+", lambda digits: digits[0].zfill(12), key.casefold()), key
 
-    def __init__(self, title: str, limit: int) -> None:
-        self.title, self.limit = title, limit
-        self.names: list[str] = []
-        self.codes: dict[Key, int] = {}
-        self.spellings: dict[str, int] = {}
 
-    def code(self, text: str) -> int:
-        """The place of a label in ``names``."""
-        if text not in self.spellings:
-            code = self.codes.setdefault(label_key(text), len(self.names))
-            if code == len(self.names):
-                self.names.append(str(text))
-            if code >= self.limit or len(self.spellings) >= 16 * self.limit:
-                raise TooLargeError(
-                    f"{self.title} has more than the limit of {self.limit:,} distinct labels "
-                    f"({listing(self.names, 3)}). If it is the wrong column, name the right one "
-                    "with columns (--columns)."
-                )
-            self.spellings[text] = code
-        return self.spellings[text]
-
-    def annotated(self) -> list[int]:
-        """The codes of labels such as "1*" or "about 45", where the bare number is a label too."""
-        found = (
-            (_ANNOTATED.fullmatch(key), i) for key, i in self.codes.items() if isinstance(key, str)
-        )
-        return [i for match, i in found if match and label_key(match[1] or match[2]) in self.codes]
-
-    def labels(self) -> tuple[str, ...]:
-        """The names in order. Every spelling of a missing value becomes the empty name."""
-        return tuple("" if i == self.codes.get("") else self.names[i] for i in self.order())
-
-    def order(self) -> list[int]:
-        """The codes, with numbers first by value, and then text, with A2 before A10."""
-
-        def rank(key: Key) -> tuple[bool, Key]:
-            if isinstance(key, Decimal):
-                return False, key
-            return True, re.sub("[0-9]+", lambda digits: digits[0].zfill(12), key)
-
-        return [self.codes[key] for key in sorted(self.codes, key=rank)]
+def annotated_number(key: Key) -> Key | None:
+    """The number in a label such as "1*" or "about 45"."""
+    match = _ANNOTATED.fullmatch(key.casefold()) if isinstance(key, str) else None
+    return label_key(match[1] or match[2]) if match else None

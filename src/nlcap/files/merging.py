@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.files.labels import label_key, listing, shown
-from nlcap.files.options import hint
+from nlcap.files.labels import folded_key, listing, shown
+from nlcap.files.questions import Question
 from nlcap.support.errors import InputError
 
 PARTIES = ("alice", "bob")
@@ -20,12 +20,13 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
     table = np.array(box.probabilities if box.counts is None else box.counts)
     names, notes = [list(box.labels.alice_outcomes), list(box.labels.bob_outcomes)], []
     for source, target in merge.items():
+        others = {key: item for key, item in merge.items() if key != source}
         party, colon, label = source.partition(":")
         if not (colon and party.lower() in PARTIES):
             party, label = "", source
         axes = [i for i, name in enumerate(PARTIES) if party.lower() in ("", name)]
         axes = [axis for axis in axes if _find(names[axis], label) is not None]
-        if not axes and label_key(label) != "":
+        if not axes and folded_key(label) != "":
             raise InputError(
                 f"there is no outcome {shown(label)} to merge. Choose from Alice's "
                 f"{listing(names[0])} and Bob's {listing(names[1])}."
@@ -34,14 +35,14 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
             old, new = _find(names[axis], label), _find(names[axis], target)
             assert old is not None
             whose = f"{PARTIES[axis].title()}'s outcome {shown(label)}"
-            if new is None and label_key(label) == "" and label_key(target) != "":
+            if new is None and folded_key(label) == "" and folded_key(target) != "":
                 names[axis][old] = target
                 notes.append(f"kept {whose} as {shown(target)}")
             elif new is None or new == old:
-                raise InputError(
+                raise Question(
                     f"{whose} cannot be merged into {shown(target)}. Choose another of "
-                    f"{listing(names[axis])}; for one party alone, write "
-                    f"{hint('merge', f'{PARTIES[1 - axis]}:{label}={target}')}."
+                    f"{listing(names[axis])}.",
+                    [{"merge": {**others, f"{PARTIES[1 - axis]}:{label}": target}}],
                 )
             else:
                 table.swapaxes(0, axis)[new] += table.swapaxes(0, axis)[old]
@@ -50,9 +51,9 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
                 notes.append(f"merged {whose} into {shown(target)}")
     for party, outcomes in zip(PARTIES, names, strict=True):
         if "" in outcomes:
-            raise InputError(
-                f"{party.title()}'s outcome is blank in some rows too. Say what that means, as in "
-                f"{hint('merge', f'{party}:=none')}."
+            raise Question(
+                f"{party.title()}'s outcome is blank in some rows too. Say what that means.",
+                [{"merge": {**merge, f"{party}:": "none"}}],
             )
     labels = replace(box.labels, alice_outcomes=tuple(names[0]), bob_outcomes=tuple(names[1]))
     if box.counts is None:
@@ -65,4 +66,4 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
 def _find(names: list[str], label: str) -> int | None:
     if label in names:
         return names.index(label)
-    return next((i for i, name in enumerate(names) if label_key(name) == label_key(label)), None)
+    return next((i for i, name in enumerate(names) if folded_key(name) == folded_key(label)), None)

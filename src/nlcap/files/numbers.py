@@ -28,6 +28,8 @@ class Exact(str):
 
 def cell_text(value: object) -> str:
     """A cell of a workbook or a data frame as text. None and NaN are blank."""
+    if isinstance(value, tuple | list):
+        return ",".join(cell_text(v) if isinstance(v, Real) else str(v) for v in value)
     if isinstance(value, bool) or not isinstance(value, Real):
         return "" if value is None else str(value).strip()
     return "" if (text := str(value)) == "nan" else Exact(text.removesuffix(".0"))
@@ -55,6 +57,11 @@ def readings(text: str) -> dict[str, str]:
         if group not in bare and _PLAIN.fullmatch(plain := bare.replace(decimal, ".")):
             found[decimal] = plain
     return found
+
+
+def number(text: str) -> float:
+    """The likeliest value of a cell, or NaN. It serves to tell what a column is, not to read it."""
+    return float(next(iter(readings(text).values()), "nan"))
 
 
 def printed_tolerance(numbers: Iterable[str], shape: tuple[int, ...]) -> float:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.files.arrays import load_npy
-from nlcap.files.zipped import as_damage
+from nlcap.files.containers.variables import load_npy
+from nlcap.files.containers.zipped import as_damage
 from nlcap.support.arrays import Array, finite_array
 from nlcap.support.errors import InputError
 from nlcap.support.storage import PathLike, as_path, read_bytes, read_json, read_text

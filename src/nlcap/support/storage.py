@@ -6,7 +6,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -66,18 +66,33 @@ class TextFile:
         The name of the encoding, which is final once the blocks have been read.
     """
 
-    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        encoding: str | None = None,
+        unpack: Callable[[], io.BufferedReader] | None = None,
+    ) -> None:
+        """``unpack`` opens the text inside a compressed file."""
         self.path, self._stated, self.encoding = path, encoding, encoding or "UTF-8"
+        self._unpack = unpack
+
+    def can_reopen(self) -> bool:
+        """False for a pipe, which gives its text only once."""
+        return bool(self._unpack) or as_path(self.path).is_file()
+
+    def text(self, data: bytes) -> str:
+        """The whole text, from bytes that have been read."""
+        return "".join(self._decode(io.BufferedReader(io.BytesIO(data)), MAX_BYTES))
 
     def blocks(self) -> Generator[str, None, None]:
         """The text in runs of whole lines, each line ending in one line feed."""
         try:
-            with as_path(self.path).open("rb") as file:
-                yield from self.decode(file, MAX_LINE)
+            with self._unpack() if self._unpack else as_path(self.path).open("rb") as file:
+                yield from self._decode(file, MAX_LINE)
         except OSError as error:
             raise _unreadable(self.path, error) from None
 
-    def decode(self, file: io.BufferedReader, longest: int) -> Generator[str, None, None]:
+    def _decode(self, file: io.BufferedReader, longest: int) -> Generator[str, None, None]:
         """The blocks of a file that is already open, whose lines may be ``longest`` long."""
         start = file.peek(4)[:4]
         codec = next((name for mark, name in _MARKS if start.startswith(mark)), self._stated)
@@ -116,9 +131,7 @@ class TextFile:
 
 def read_text(path: PathLike) -> str:
     """The whole text of a file that is neither empty nor oversized, decoded as by `TextFile`."""
-    return "".join(
-        TextFile(path).decode(io.BufferedReader(io.BytesIO(read_bytes(path))), MAX_BYTES)
-    )
+    return TextFile(path).text(read_bytes(path))
 
 
 def _unreadable(path: PathLike, error: OSError) -> InputError:
@@ -131,7 +144,7 @@ def read_json(path: PathLike) -> Any:
 
 
 def parse_json(text: str, path: PathLike) -> Any:
-    """Parse the text of the file ``path``. A repeated key is an error, since one value would be lost."""
+    """Parse the text of ``path``. A repeated key is an error, since one value would be lost."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(mapping := dict(pairs)) < len(pairs):

@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 
-from nlcap.files.zipped import too_large_unpacked
+from nlcap.files.containers.zipped import too_large_unpacked
 from nlcap.support.errors import InputError
 from nlcap.support.storage import MAX_BYTES
 

@@ -1,10 +1,11 @@
-"""Open the ZIP archives behind ``.npz`` and ``.xlsx``, unless they would unpack to too much."""
+"""Open compressed files and ZIP archives, unless they would unpack to too much."""
 
 import copy
 import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.storage import MAX_BYTES
@@ -27,7 +28,7 @@ def as_damage(kind: str) -> Iterator[None]:
 def too_large_unpacked() -> TooLargeError:
     return TooLargeError(
         f"It unpacks to more than the limit of {MAX_BYTES >> 20} MiB. Save the table by itself, "
-        "or as CSV, which may have any length."
+        "or as plain CSV, which may have any length."
     )
 
 
@@ -53,3 +54,21 @@ def _ends_where_declared(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> b
         while piece := stream.read(2**20):
             size += len(piece)
     return size == member.file_size
+
+
+class Unpacking(io.RawIOBase):
+    """What a decompressor gives, up to the limit."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream, self._room = stream, MAX_BYTES
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with as_damage("compressed"):
+            size = self._stream.readinto(buffer)
+        self._room -= size
+        if self._room < 0:
+            raise too_large_unpacked()
+        return int(size)

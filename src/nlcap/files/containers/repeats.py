@@ -14,7 +14,7 @@ BUCKET_BITS = 14  # the hash table stays in the processor's cache
 MOST_KINDS = 2**15  # of line, remembered from block to block; this bounds the memory
 LONGEST = 128  # bytes; a line whose labels are longer is parsed by itself
 
-_NEWLINE, _SPACE, _TAB, _QUOTE, _HASH = b'\n \t"#'
+_NEWLINE, _SPACE, _QUOTE, _HASH = b'\n "#'
 _NO_WORDS = np.zeros(0, dtype=np.uint64)
 _MIXER = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio, as in Fibonacci hashing
 _FIRST_BYTES = np.array([2 ** (8 * n) - 1 for n in range(9)], dtype=np.uint64)
@@ -61,13 +61,13 @@ class Kinds:
 
 
 class LineCounter:
-    """Counts lines that agree in their fields at ``places`` and in all past the first ``named``.
+    """Counts lines that agree in all their fields but those at the ``ignored`` places.
 
     ``above`` is the number of lines that came before the next block.
     """
 
-    def __init__(self, delimiter: str, places: list[int], named: int, above: int) -> None:
-        self.delimiter, self.places, self.named, self.above = delimiter, places, named, above
+    def __init__(self, delimiter: str, ignored: frozenset[int], above: int) -> None:
+        self.delimiter, self.ignored, self.above = delimiter, ignored, above
         self._kinds: dict[tuple[int, ...], Kinds] = {}  # by the fields and words that a line has
 
     def new_lines(self, block: str) -> list[Line] | None:
@@ -120,7 +120,7 @@ class LineCounter:
         self, data: bytes, edges: Array, heads: Array, bounds: Array
     ) -> tuple[int, Array, list[tuple[Array, Array]]]:
         """The commonest number of fields, the lines that can be compared, and their spans."""
-        widths, least = np.diff(heads), max(self.places) + 1
+        widths, least = np.diff(heads), len(self.ignored) + 1
         width = int(widths[0])
         if not (usual := widths == width).all() or width < least:
             width = least + int(np.bincount(widths, minlength=least + 1)[least:].argmax())
@@ -129,7 +129,7 @@ class LineCounter:
             marks = np.flatnonzero(np.frombuffer(data, np.uint8) == _HASH)
             line = np.searchsorted(bounds, marks, side="right") - 1
             usual[line[marks < edges[heads[line] + 1]]] = False
-        compared = {*self.places, *range(self.named, width)}
+        compared = set(range(width)) - self.ignored
         spans = _spans(edges, heads[:-1][usual], compared)
         if any(lengths.max(initial=0) > LONGEST for _, lengths in spans):
             usual[usual.copy()] = np.all([lengths <= LONGEST for _, lengths in spans], axis=0)

@@ -1,0 +1,100 @@
+"""Take the candidate that explains a file best, or ask."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+import numpy as np
+
+from nlcap.files.layouts.table import GUESS, Candidate, Table
+from nlcap.files.questions import Misfit, Question, Unlike
+from nlcap.files.signalling import SIGNIFICANT
+from nlcap.support.errors import InputError
+
+NEAR = 2  # a candidate that costs no more than this above the best is taken, if that is implausible
+FAR = 14  # and one that costs more than this above it is not even built
+QUIET = 0.05  # the p-value above which a reading shows no sign of signalling
+MUCH_MORE = 10  # times the signalling of another reading, for each degree of freedom
+
+Built = tuple[Candidate, Table]
+
+
+def choose(candidates: Iterable[Candidate]) -> Table:
+    """The reading of the first tier that has any. If none has, the likeliest misfit is raised."""
+    ranked = sorted(candidates, key=lambda candidate: (candidate.tier, candidate.cost))
+    misfits: list[Misfit] = []
+    for _, tier in groupby((c for c in ranked if c.tier < GUESS), lambda c: c.tier):
+        built: list[Built] = []
+        for candidate in tier:
+            if built and candidate.cost > built[0][0].cost + FAR:
+                break
+            try:
+                built.append((candidate, candidate.build()))
+            except Misfit as misfit:
+                misfits.append(misfit)
+            except InputError:
+                if not built:  # the best reading has a fault, which a worse one must not hide
+                    raise
+        if built:
+            return _best(built)
+    hints = [hint for misfit in misfits for hint in misfit.hints]
+    hints += [candidate.hint for candidate in ranked if candidate.tier == GUESS]
+    telling = [misfit for misfit in misfits if not isinstance(misfit, Unlike)]
+    raise Misfit(str(telling[0]) if telling else "no known layout fits it.", hints)
+
+
+def beats(table: Table, other: Table) -> bool:
+    """Whether ``other`` has strong signalling that ``table`` does not have."""
+    mine, theirs = table.signalling, other.signalling
+    if table.flaw or table.assumed or not mine.freedom or not theirs.strong:
+        return False
+    much_less = MUCH_MORE * mine.statistic * theirs.freedom < theirs.statistic * mine.freedom
+    return mine.p_value > SIGNIFICANT or much_less
+
+
+def _best(built: list[Built]) -> Table:
+    """The cheapest plausible reading, if it is near the cheapest of all and has no rival."""
+    cheapest, first = built[0]
+    sound = [(c, t) for c, t in built if not t.flaw and not any(beats(u, t) for _, u in built)]
+    if not sound:
+        return first
+    best, table = sound[0]
+    if best.cost > cheapest.cost + NEAR:
+        fault = first.flaw or "read as its names or its order suggest, it signals strongly."
+        text = f"{fault} Another reading has no such fault, so say which is meant."
+        raise Question(text, [best.hint, cheapest.hint], offer_all=True)
+    if rivals := _rivals(sound):
+        hints = [candidate.hint for candidate in (best, *rivals)]
+        raise Question("it can be read in more than one way, so say which.", hints)
+    if best.cost > cheapest.cost and not first.flaw:
+        how = "; ".join(table.frame.used) or table.layout
+        return table.doubt(f"it was read with {how}, since the usual reading signals strongly.")
+    return table
+
+
+def _rivals(sound: list[Built]) -> list[Candidate]:
+    """The different readings that are as good as the first.
+
+    They cost the same, or they cost a little more and are free of some signalling that it has.
+    """
+    (best, table), *others = sound
+    reach = NEAR if table.signalling.p_value < SIGNIFICANT else 0
+    rivals, seen = [], [table]
+    for candidate, other in others:
+        is_quiet = other.signalling.p_value > QUIET and not other.assumed
+        is_tied = candidate.cost <= best.cost + (reach if is_quiet else 0)
+        if is_tied and not any(_same(other, known) for known in seen):
+            rivals.append(candidate)
+            seen.append(other)
+    return rivals
+
+
+def _same(table: Table, other: Table) -> bool:
+    """Whether two readings differ at most in the names and the order of their labels."""
+    mine, theirs = table.frame, other.frame
+    if table.values.shape != other.values.shape:
+        return False
+    if np.allclose(table.values, other.values):
+        return True
+    if "r" not in mine.roles.keys() & theirs.roles.keys() or len(mine) != len(theirs):
+        return False
+    return all(mine.roles[role].follows(theirs.roles[role].codes) for role in "rsab")

@@ -1,0 +1,83 @@
+"""What every container gives: grids of cells, arrays with four axes, or a box that was saved."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from importlib import import_module
+from itertools import islice
+from typing import Any, NamedTuple, TypeAlias
+
+from nlcap.boxes.box import Box
+from nlcap.files.labels import SHEET_ERROR
+from nlcap.support.errors import InputError
+
+Row: TypeAlias = tuple[int, list[str], int]  # its number, its cells, and how often it occurs
+
+HEAD_ROWS = 4200  # are held in memory, in order: enough for a matrix of 1,024 × 4 rows
+
+
+@dataclass
+class Grid:
+    """Rows of cells, of which only the first are in memory.
+
+    Attributes
+    ----------
+    head
+        The first rows that are not blank.
+    rest
+        Gives the other rows, if there are any. Its argument is a set of columns that are not
+        needed, which may grow meanwhile. Rows that differ only in those may be given as one.
+    name
+        Of the sheet or variable. Grids of one name are rival ways to cut up the same text.
+    headed
+        Whether the first row is known to be the header.
+    """
+
+    head: list[Row]
+    rest: Callable[[set[int]], Iterable[Row]] | None
+    about: str
+    unit: str = "row"
+    name: str = ""
+    delimiter: str | None = None
+    headed: bool = False
+    is_sheet: bool = False
+    cache: dict[Any, Any] = field(default_factory=dict)  # so that a long file is read only once
+
+
+class Cube(NamedTuple):
+    """An array that should have four axes."""
+
+    load: Callable[[], Any]
+    about: str
+    name: str = ""
+
+
+class Saved(NamedTuple):
+    box: Box
+    about: str
+    name: str = ""
+
+
+Part: TypeAlias = Grid | Cube | Saved
+
+
+def grid_of(rows: Callable[[], Iterator[Row]], about: str, **details: Any) -> Grid:
+    """The grid of rows that can be gone through again."""
+    head = list(islice(rows(), HEAD_ROWS + 1))
+    if len(head) <= HEAD_ROWS:
+        return Grid(head, None, about, **details)
+    return Grid(head[:-1], lambda _: islice(rows(), HEAD_ROWS, None), about, **details)
+
+
+def is_comment(cells: list[str]) -> bool:
+    return bool(cells) and cells[0].startswith("#") and not SHEET_ERROR.match(cells[0])
+
+
+def optional(module: str, files: str) -> Any:
+    """A library of the extra ``tables``."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f'{files} need {module.partition(".")[0]}. Run pip install ".[tables]" in the folder '
+            "of nlcap's source, or save the table as CSV."
+        ) from None

@@ -1,0 +1,84 @@
+"""What programs print in place of a table: a quED protocol, dictionaries, aligned columns."""
+
+import re
+from itertools import zip_longest
+
+from nlcap.files.containers.grid import Grid, Row
+from nlcap.files.labels import shown
+from nlcap.support.errors import InputError
+
+# One dictionary, as in {'01': 464, ...}. It is matched and never evaluated.
+DICTIONARY = re.compile(r"""\{\s*(?:['"][^'"{}]{1,300}['"]|\d+|\([^(){}]*\))\s*:[^{}]*\}""")
+WIDEST = 400  # characters of a printed table
+LABELS = ("label", "line above", "line before that")  # any of which may name the settings
+
+_START = re.compile(r"(?im)^[ \t]*X\s*=[^=\n]{0,40}Y\s*=.{0,40}rate")
+_RUN = re.compile(
+    r"(?i)X ?= ?(\S+?) ?(?:deg|°) ?[,;]? ?Y ?= ?(\S+?) ?(?:deg|°) ?[,;]? ?rate ?: ?(\S.*)"
+)
+
+
+def printout(text: str, whole: bool, about: str) -> Grid | None:
+    """The grid of a text that is one of these, and short enough to be held ``whole``."""
+    if whole and _START.search(text):
+        return Grid(_protocol(text), None, f"a quED protocol in {about}", "line", headed=True)
+    found = [match for match in DICTIONARY.finditer(text) if "#" not in _before(match)]
+    in_cells = found and re.search(r'[";\t|] ?$', _before(found[0]))
+    if not whole or len(found) < 2 or in_cells:
+        return None
+    ends = [0, *(match.end() for match in found)]
+    labels = [
+        [kept for line in text[end : match.start()].split("\n") if (kept := _bare(line))][::-1]
+        for end, match in zip(ends, found, strict=False)
+    ]
+    depth = min(len(LABELS), *map(len, labels))
+    rows = [[*LABELS[:depth], "counts"]]
+    rows += [[*label[:depth], match[0]] for label, match in zip(labels, found, strict=True)]
+    head = [(number, cells, 1) for number, cells in enumerate(rows)]
+    return Grid(head, None, f"dictionaries printed in {about}", "dictionary", headed=True)
+
+
+def aligned(text: str) -> str | None:
+    """A table whose outer labels are printed only once, as by pandas or R's ftable, with tabs.
+
+    Its columns are the runs of places at which some line has more than a space.
+    """
+    lines = [line for line in text.split("\n") if not line.startswith(("dtype: ", "Name: "))]
+    if re.search("[\t,;|]", "".join(lines)) or max(map(len, lines), default=0) > WIDEST:
+        return None
+    inked = "".join(
+        " " if set(place) == {" "} else "x" for place in zip_longest(*lines, fillvalue=" ")
+    )
+    spans = [found.span() for found in re.finditer("x+", inked)]
+    rows = [[line[start:end].strip() for start, end in spans] for line in lines]
+    indented = sum(not row[0] and bool(row[-1]) for row in rows if row)
+    if indented < 2 or len(spans) < 3 or any(" " in cell for row in rows for cell in row):
+        return None
+    return "\n".join("\t".join(row) for row in rows) + "\n"
+
+
+def _before(match: re.Match[str]) -> str:
+    """The last character before a match on its line, after a # if the line is a comment."""
+    line = match.string[match.string.rfind("\n", 0, match.start()) + 1 : match.start()]
+    return "#" * line.startswith("#") + line[-2:].replace("#", "")
+
+
+def _bare(line: str) -> str:
+    """A line without the punctuation that Python prints around a key."""
+    line = " ".join(re.sub(r"Counter\($", "", line.strip()).split()).lstrip("){}[], ").rstrip(":= ")
+    return line[1:-1] if line[:1] in ("'", '"') and line[-1] == line[0] else line
+
+
+def _protocol(text: str) -> list[Row]:
+    name = "rate corrected for accidentals" if re.search("(?i)rate corr", text) else "rate"
+    rows: list[Row] = [(0, ["X", "Y", name], 1)]
+    for number, line in enumerate(text.split("\n"), 1):
+        line = " ".join(line.split())
+        if len(line) < 200 and (run := _RUN.fullmatch(line)):
+            rows.append((number, list(run.groups()), 1))
+        elif (len(rows) > 1 or _START.match(line)) and line.strip("=- ") and line[0] != "#":
+            raise InputError(
+                f'line {number}: {shown(line)} is not like "X = 0 deg, Y = 22.5 deg rate: 71". '
+                "Correct it, or begin it with #."
+            )
+    return rows

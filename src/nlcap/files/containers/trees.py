@@ -1,0 +1,209 @@
+"""JSON, and lists and dictionaries in Python, laid out as a grid."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from nlcap.boxes.box import BOX_FORMAT, BOX_VERSION, decode_box
+from nlcap.boxes.validation import as_table
+from nlcap.certificates import file as certificate
+from nlcap.files.containers.grid import Cube, Grid, Part, Row, Saved, grid_of
+from nlcap.files.containers.primitives import decoded
+from nlcap.files.containers.variables import array_part
+from nlcap.files.numbers import DEFAULT_ATOL, cell_text, printed_tolerance
+from nlcap.support.errors import InputError
+from nlcap.support.storage import check_format
+
+Record = dict[str, str]
+
+DEEPEST = 12  # levels of nesting that are searched for a table
+MOST_NAMES = 4096  # of columns
+
+_LISTS = (list, tuple, np.ndarray)
+_OUTCOMES = re.compile(r"[01 ]+|0[xb][0-9a-f]+|\d+|[-+−01HVpmud↑↓(), ]{2,8}")
+_SHOT = re.compile("[01][01 ]+|0x[0-9a-f]+")
+
+
+def open_tree(tree: Any, about: str) -> list[Part]:
+    if isinstance(tree, Mapping) and (saved := _saved(dict(tree), about)):
+        return [saved]
+    tree = decoded(tree)
+    if _depth(tree) > 2:
+        return [Cube(lambda: tree, f"an array in {about}")]
+    if (
+        isinstance(tree, Mapping)
+        and _depth(tree.get("columns")) == _depth(tree.get("data")) - 1 == 1
+    ):
+        tree = [tree["columns"], *tree["data"]]  # pandas' orient="split"
+    if _depth(tree) in (1, 2) and not _holds_counts(tree):
+        return [_rows(tree, about)]
+    parts: list[Part] = []
+    if isinstance(tree, Mapping) and _is_by_column(tree):
+        parts.append(_grid(_records({k: list(v.values()) for k, v in tree.items()}), about, "row"))
+    if _holds_counts(tree):
+        parts.append(_grid(_runs(tree, {}), f"count dictionaries in {about}", "dictionary"))
+    elif isinstance(tree, (Mapping, *_LISTS)):
+        parts.append(_grid(_records(tree), about, "row"))
+    if isinstance(tree, Mapping):
+        arrays = {str(key): item for key, item in tree.items() if _depth(item) == 2}
+        parts += [_rows(item, about, key) for key, item in arrays.items()]
+    return parts
+
+
+def _saved(tree: dict[str, Any], about: str) -> Saved | None:
+    """A certificate, a saved box, or an array [r, s, a, b] under a key that says what it holds."""
+    if tree.get("format") == certificate.FORMAT:
+        check_format(tree, certificate.FORMAT, certificate.VERSION)
+        return Saved(decode_box(certificate.field(tree, "box"), atol=0), "the box of a certificate")
+    if str(tree.get("format")).startswith("nlcap"):
+        check_format(tree, BOX_FORMAT, BOX_VERSION)
+    elif max(_depth(tree.get("counts")), _depth(tree.get("probabilities"))) < 3:
+        return None
+    atol, kind = DEFAULT_ATOL, "counts"
+    if "probabilities" in tree:
+        table, kind = as_table(tree["probabilities"], "probabilities"), "probabilities"
+        atol = printed_tolerance(map(repr, table[np.isfinite(table)].tolist()), table.shape)
+    return Saved(
+        decode_box(tree, atol), f"an array of {kind} in {about}, in the order [r, s, a, b]"
+    )
+
+
+def _depth(node: Any) -> int:
+    """The axes of nested lists of plain values, and 0 for anything else."""
+    depth = 0
+    while (
+        isinstance(node, _LISTS) and getattr(node, "ndim", True) and len(node) and depth < DEEPEST
+    ):
+        node, depth = node[0], depth + 1
+    return 0 if isinstance(node, Mapping) else depth
+
+
+def _is_plain(node: Any) -> bool:
+    return not isinstance(node, (Mapping, *_LISTS)) or (_depth(node) == 1 and len(node) == 2)
+
+
+def _is_by_column(tree: Mapping[Any, Any]) -> bool:
+    """Whether this is how pandas writes a frame: each column as {row number: value}."""
+    return all(
+        isinstance(column, Mapping) and list(map(str, column)) == list(map(str, range(len(column))))
+        for column in tree.values()
+    ) and any(len(str(key)) == 1 or len(tree) > 4 for key in tree)
+
+
+def _counts(node: Any) -> Mapping[Any, Any] | None:
+    """A count dictionary, or the tally of a list of shots."""
+    if isinstance(node, Mapping) and node:
+        plain = (_OUTCOMES.fullmatch(str(k)) and _depth([v]) == 1 for k, v in node.items())
+        return node if all(plain) else None
+    if _depth(node) == 1 and len(node) > 20 and all(isinstance(shot, str) for shot in node):
+        return tally if all(map(_SHOT.fullmatch, tally := Counter(node))) else None
+    return None
+
+
+def _children(node: Any) -> list[tuple[Any, Any]]:
+    if isinstance(node, Mapping):
+        return list(node.items())
+    return list(enumerate(node)) if isinstance(node, list | tuple) else []
+
+
+def _holds_counts(node: Any, room: int = DEEPEST) -> bool:
+    if _counts(node) is not None:
+        return True
+    return room > 0 and any(_holds_counts(child, room - 1) for _, child in _children(node))
+
+
+def _plain_cells(node: Mapping[Any, Any], prefix: str = "", room: int = 2) -> Record:
+    """The plain values of a mapping, and of those inside it."""
+    cells = {prefix + cell_text(key): cell_text(v) for key, v in node.items() if _is_plain(v)}
+    for key, item in node.items():
+        if isinstance(item, Mapping) and room:
+            cells |= _plain_cells(item, f"{prefix}{key} ", room - 1)
+    return cells
+
+
+def _key_name(record: Record) -> str:
+    depth = sum(bool(re.fullmatch(r"key( \d+)?", name)) for name in record)
+    return f"key {depth + 1}" if depth else "key"
+
+
+def _runs(node: Any, above: Record, beside: Mapping[Any, Any] | None = None) -> Iterator[Record]:
+    """A record for each count dictionary, with the keys that lead to it and the values nearby."""
+    if (counts := _counts(node)) is not None:
+        entries = (f"'{key}': {cell_text(count)}" for key, count in counts.items())
+        yield above | {"counts": f"{{{', '.join(entries)}}}"}
+    elif isinstance(node, Mapping) and _holds_counts(node):
+        inner = {key: item for key, item in node.items() if _holds_counts(item) or item == {}}
+        others = {key: item for key, item in node.items() if key not in inner}
+        if "counts" in inner:  # and not the probabilities or the shots again
+            inner = {"counts": inner["counts"]}
+        above = above | _plain_cells(others)
+        for key, item in inner.items():
+            keyed = len(inner) > 1 or (len(node) == 1 and not str(key).isidentifier())
+            yield from _runs(
+                item, above | {_key_name(above): cell_text(key)} if keyed else above, others
+            )
+    elif isinstance(node, list | tuple) and _holds_counts(node):
+        lists = {k: v for k, v in (beside or {}).items() if _depth(v) and len(v) == len(node)}
+        for i, item in enumerate(node):
+            cells = {str(key): cell_text(values[i]) for key, values in lists.items()}
+            if isinstance(item, list | tuple) and not _counts(item) and any(map(_is_plain, item)):
+                plain = [cell_text(value) for value in item if _is_plain(value)]  # (a, b, counts)
+                cells[_key_name(above)] = ", ".join(plain)
+                item = [value for value in item if not _is_plain(value)]
+            yield from _runs(item, above | cells)
+    else:
+        yield above | {"counts": "{}" if isinstance(node, Mapping) else "none"}
+
+
+def _records(node: Any, above: Record | None = None, room: int = DEEPEST) -> Iterator[Record]:
+    """The rows of a list of records, of records by key, or of columns by name."""
+    above = above or {}
+    if not isinstance(node, Mapping):
+        if not room or not all(isinstance(item, Mapping) for item in node):
+            raise InputError("its list mixes objects with other values. Make each row an object.")
+        yield from (above | _plain_cells(item) for item in node)
+        return
+    plain = above | {str(key): cell_text(item) for key, item in node.items() if _is_plain(item)}
+    tables = [v for v in node.values() if isinstance(v, list) and v and isinstance(v[0], Mapping)]
+    lengths = Counter(len(v) for v in node.values() if _depth(v) in (1, 2) and not _is_plain(v))
+    inner = {key: item for key, item in node.items() if isinstance(item, Mapping)}
+    shapes = Counter(frozenset(item) for item in inner.values())
+    if len(tables) == 1:
+        yield from _records(tables[0], plain, room)
+    elif lengths and not tables:
+        length = lengths.most_common(1)[0][0]
+        columns = {str(k): v for k, v in node.items() if _depth(v) and len(v) == length}
+        for i in range(length):
+            yield plain | {name: cell_text(column[i]) for name, column in columns.items()}
+    elif room and (tables or (inner and (max(shapes.values()) > 1 or len(inner) == len(node)))):
+        for key, item in node.items():
+            if isinstance(item, Mapping) or any(item is table for table in tables):
+                yield from _records(item, plain | {_key_name(above): cell_text(key)}, room - 1)
+    else:
+        yield above | _plain_cells(node)
+
+
+def _grid(records: Iterator[Record], about: str, unit: str) -> Grid:
+    found = list(records)
+    names = list(dict.fromkeys(name for record in found for name in record))
+    if len(names) > MOST_NAMES:
+        raise InputError(f"it has over {MOST_NAMES:,} different keys. Give it as a list of rows.")
+
+    def rows() -> Iterator[Row]:
+        yield -1, names, 1
+        for number, record in enumerate(found, unit == "dictionary"):
+            yield number, [record.get(name, "") for name in names], 1
+
+    return grid_of(rows, about, unit=unit, headed=True)
+
+
+def _rows(lists: Any, about: str, name: str = "") -> Part:
+    if _depth(lists) == 2 and len({len(row) if _depth(row) else -1 for row in lists}) > 1:
+        raise InputError("its lists are ragged. Give every row the same length.")
+    array = np.empty((len(lists), len(lists[0]) if _depth(lists) == 2 else 1), dtype=object)
+    for i, row in enumerate(lists):
+        array[i] = list(map(cell_text, row)) if _depth(lists) == 2 else cell_text(row)
+    return array_part(array, f"an array in {about}", name)

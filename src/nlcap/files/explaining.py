@@ -1,0 +1,167 @@
+"""Read a source, group by group, and say how it was understood."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from nlcap.boxes.box import Box
+from nlcap.files import layouts
+from nlcap.files.choice import choose
+from nlcap.files.containers import open_source
+from nlcap.files.containers.grid import Grid, Part, Saved
+from nlcap.files.hints import answered, in_group
+from nlcap.files.labels import listing, shown
+from nlcap.files.layouts.frame import Split
+from nlcap.files.layouts.review import reviewed
+from nlcap.files.layouts.table import Table
+from nlcap.files.merging import merge_outcomes
+from nlcap.files.options import Options, checked_options
+from nlcap.files.questions import Misfit, Question, Unlike
+from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.storage import as_path
+
+MAX_GROUPS = 10_000
+EMPTY = "it holds no table. Check that it was saved completely."
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A box, and how its file was understood. ``group`` has the value of each column in ``by``."""
+
+    box: Box
+    layout: str
+    columns: str = ""
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    group: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def understood(self) -> str:
+        return "; ".join(filter(None, [self.layout, self.columns, *self.notes]))
+
+
+def source_name(source: Any, group: Mapping[str, str]) -> str:
+    is_path = isinstance(source, str | os.PathLike)
+    name = str(as_path(source)) if is_path else f"The {type(source).__name__}"
+    return name + "".join(f" [{column}={value}]" for column, value in group.items())
+
+
+def read_and_explain(source: Any, **options: Any) -> Reading:
+    """Like `nlcap.read`, but nothing is warned of: the doubts are returned."""
+    ((_, reading),) = read_each(source, **options)
+    if isinstance(reading, InputError):
+        raise reading
+    return reading
+
+
+def read_each(source: Any, **given: Any) -> Iterator[tuple[dict[str, str], Reading | InputError]]:
+    """Each group with its reading or its error. Without ``by`` there is one, which is empty."""
+    waiting: list[tuple[dict[str, str], Options]] = [({}, checked_options(given))]
+    parts: list[Part] = []
+    while waiting:
+        group, options = waiting.pop()
+        try:
+            parts = parts or open_source(source, options.encoding)
+            yield group, replace(_explained(parts, options), group=group)
+        except Split as split:
+            column, values = options.by[0], reversed(split.values)
+            if len(waiting) + len(split.values) > MAX_GROUPS:
+                text = f"{column} has over {MAX_GROUPS:,} values. Group by another column."
+                yield group, _named(TooLargeError(text), source_name(source, group))
+                return
+            waiting += [(group | {column: value}, in_group(options, value)) for value in values]
+        except Question as question:
+            text = answered(question, options, partial(_attempt, parts), is_error=True)
+            yield group, _named(InputError(text), source_name(source, group))
+        except InputError as error:
+            yield group, _named(error, source_name(source, group))
+
+
+def _named(error: InputError, name: str) -> InputError:
+    text = str(error)
+    joint = "," if text.startswith(("line ", "row ", "sheet ", "dictionary ")) else ":"
+    return type(error)(text if text.startswith(f"{name}: ") else f"{name}{joint} {text}")
+
+
+def _explained(parts: list[Part], options: Options) -> Reading:
+    part, table = _chosen(parts, options)
+    box, merged = _as_box(table, options)
+    if isinstance(table, Box):
+        return Reading(box, part.about, notes=merged)
+    frame = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
+    attempt = partial(_attempt, parts)
+    doubts = tuple(answered(doubt, options, attempt, is_error=False) for doubt in frame.doubts)
+    layout = f"{part.about}; {table.layout}"
+    return Reading(box, layout, "; ".join(frame.used), (*frame.notes, *merged), doubts)
+
+
+def _attempt(parts: list[Part], options: Options) -> Table | None:
+    _, table = _chosen(parts, options)
+    _as_box(table, options)  # which may find a fault
+    return table if isinstance(table, Table) else None
+
+
+def _as_box(table: Table | Box, options: Options) -> tuple[Box, tuple[str, ...]]:
+    """The box, and a note if outcomes were merged."""
+    groups = [*options.where, *options.by]
+    if groups and (isinstance(table, Box) or "a" not in table.frame.roles):
+        raise InputError(f"it is one table, with no column {shown(groups[0])} to group by.")
+    box = table if isinstance(table, Box) else table.box()
+    if not options.merge:
+        return box, ()
+    box, merged = merge_outcomes(box, options.merge)
+    return box, (merged,)
+
+
+def _chosen(parts: list[Part], options: Options) -> tuple[Part, Table | Box]:
+    """The one sheet or variable that holds a table, and the best reading of it."""
+    option = "sheet" if any(isinstance(p, Grid) and p.is_sheet for p in parts) else "variable"
+    names = _wanted([part.name for part in parts], option, getattr(options, option))
+    found: dict[str, tuple[Part, Table | Box] | InputError] = {}
+    misfits: list[tuple[str, Misfit]] = []
+    for part in parts:
+        if part.name not in names or part.name in found or "" in found:
+            continue
+        try:
+            found[part.name] = part, _best_reading(part, options)
+        except Misfit as misfit:
+            misfits.append((part.name, misfit))
+        except InputError as fault:
+            if option == "sheet":
+                joint = "," if str(fault).startswith("row ") else ":"
+                fault.args = (f"sheet {shown(part.name)}{joint} {fault}",)
+            found[part.name] = fault
+    if len(found) > 1:
+        text = f"the {option}s {listing(list(found))} each hold a table. Choose one."
+        raise Question(text, [{option: name} for name in found])
+    for outcome in found.values():
+        if isinstance(outcome, InputError):
+            raise outcome
+        return outcome
+    hints = [
+        hint | {option: name} if name and len(names) > 1 else hint
+        for name, misfit in misfits
+        for hint in misfit.hints
+    ]
+    raise Misfit(next((str(m) for _, m in misfits if not isinstance(m, Unlike)), EMPTY), hints)
+
+
+def _wanted(names: list[str], option: str, stated: str | None) -> set[str]:
+    if stated is None or not any(names):
+        return set(names)
+    wanted = {stated} & set(names) or {n for n in names if n.casefold() == stated.casefold()}
+    if not wanted:
+        raise InputError(f"no {option} is named {shown(stated)}. Use {listing(names)}.")
+    return wanted
+
+
+def _best_reading(part: Part, options: Options) -> Table | Box:
+    if isinstance(part, Saved):
+        return part.box
+    if isinstance(part, Grid) and not part.head:
+        if part.rest:
+            next(iter(part.rest(set())), None)  # raises the fault in its first row
+        raise Unlike(EMPTY)
+    return choose(layouts.candidates(part, options))

@@ -1,0 +1,33 @@
+"""Layouts: from a grid to candidate tables. None of them knows which container the grid is from.
+
+A layout is a function that yields a `Candidate` for each way in which it could explain the grid.
+To add one, write that function and list it here.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+from nlcap.files.containers.grid import Cube, Grid
+from nlcap.files.layouts import arrays, long, matrix, slices
+from nlcap.files.layouts.table import Candidate, Table
+from nlcap.files.options import Options
+from nlcap.files.questions import Misfit
+from nlcap.support.errors import InputError
+
+LAYOUTS = (long.candidates, matrix.candidates, slices.candidates)
+FAULT = 6.5  # the cost of a layout that found a fault before it had any candidate
+
+
+def candidates(part: Grid | Cube, options: Options) -> Iterator[Candidate]:
+    if isinstance(part, Cube):
+        yield from arrays.candidates(part, options)
+        return
+    for layout in LAYOUTS:
+        try:
+            yield from list(layout(part, options))
+        except InputError as error:
+            yield Candidate(-1 if isinstance(error, Misfit) else FAULT, {}, partial(_fail, error))
+
+
+def _fail(error: InputError) -> Table:
+    raise error

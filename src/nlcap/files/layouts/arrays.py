@@ -1,0 +1,45 @@
+"""Whole arrays, whose axes are [r, s, a, b] unless the user says otherwise."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from nlcap.boxes.validation import as_table
+from nlcap.files.containers.grid import Cube
+from nlcap.files.layouts.frame import Frame
+from nlcap.files.layouts.orders import ORDERS
+from nlcap.files.layouts.table import Candidate, Table
+from nlcap.files.numbers import printed_tolerance
+from nlcap.files.options import Options
+from nlcap.support.errors import InputError
+
+OTHER_ORDER = 5  # its cost is so high that it is offered, and never taken unasked
+
+
+def candidates(cube: Cube, options: Options) -> Iterator[Candidate]:
+    """Whole numbers are counts, unless each pair of settings sums to 1: a deterministic box."""
+    array = as_table(cube.load(), "entries")
+
+    def build(order: str) -> Table:
+        table = array.transpose([order.index(role) for role in "rsab"])
+        frame = Frame((), np.zeros(1, int), np.ones(1, int))
+        frame = frame.using(f"axes in the order [{', '.join(order)}]")
+        if np.array_equal(table, table.round()) and table.sum(axis=(0, 1)).max() > 1:
+            return Table("counts", frame, table, counts=np.ones(1))
+        digits = map(repr, table[np.isfinite(table)].tolist())
+        return Table("probabilities", frame, table, atol=printed_tolerance(digits, table.shape))
+
+    stated = options.order or _numbered(options)
+    for order in [stated] if stated else ORDERS:
+        yield Candidate(OTHER_ORDER * (order != ORDERS[0]), {"order": order}, partial(build, order))
+
+
+def _numbered(options: Options) -> str | None:
+    """For an array, ``columns`` can number the axes."""
+    numbers = [options.columns.get(role) for role in "rsab"]
+    if not any(isinstance(number, int) for number in numbers):
+        return None
+    if set(numbers) != {1, 2, 3, 4}:
+        raise InputError("Give each of an array's axes a role, as in a=1,b=2,r=3,s=4.")
+    return "".join("rsab"[numbers.index(axis)] for axis in (1, 2, 3, 4))

@@ -1,0 +1,78 @@
+"""Correlators E(a, b) of outcomes ±1, with or without the two parties' means."""
+
+import re
+
+import numpy as np
+
+from nlcap.boxes.records import Labels
+from nlcap.files.labels import listing
+from nlcap.files.layouts.digits import numbers_of
+from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.names import named_pairs
+from nlcap.files.layouts.table import Table, filled
+from nlcap.files.layouts.tabulation import check_once
+from nlcap.files.options import Options
+from nlcap.files.questions import Question, Unlike
+from nlcap.support.errors import InputError
+
+SIGNS = np.array([1, -1])
+ROUNDING = 0.01  # by which printed means and correlators may make a probability negative
+
+_MEAN = re.compile(r"(?i)^[<⟨]|mean|marg|avg|expect|^(e|ev|m)[^a-z]*(a|b|alice|bob|1|2)\W*$|^[ab]$")
+
+
+def correlator_table(layout: str, frame: Frame, options: Options) -> Table:
+    frame = _with_correlators(frame, options)
+    value = frame.roles["value"]
+    frame, E, _ = numbers_of(frame, value, "correlator", options)
+    if (np.abs(E) > 1).any():
+        error = InputError if value.kind == "correlator" else Unlike
+        raise error(f"{frame.at(np.abs(E) > 1)}: a correlator is outside [-1, 1]. Correct it.")
+    check_once(frame, "correlator")
+    frame = frame.using(f"correlators {value.title}") if value.name else frame
+    r, s = SIGNS[:, None, None, None], SIGNS[:, None, None]
+    P = 1 + r * s * filled(frame, E, "ab")
+    if means := _means(frame):
+        for role, column, sign in zip("ab", means, (r, s), strict=True):
+            mean = filled(frame, column.numbers, role) / filled(frame, np.ones(1), role)
+            P = P + sign * (mean[:, None] if role == "a" else mean)
+        frame = frame.without(*means).using(f"means {means[0].title}, {means[1].title}")
+        frame = frame.note("each party's mean was averaged over the other's settings")
+    else:
+        frame = frame.doubt(
+            "the file has correlators and no marginals, so unbiased marginals were assumed. The "
+            "true capacity is at least that of this box, and there is no confidence bound."
+        )
+    labels = Labels(("+1", "-1"), ("+1", "-1"), *(tuple(frame.roles[role].texts) for role in "ab"))
+    return Table(layout, frame, P / 4, labels, atol=ROUNDING, assumed=True)
+
+
+def _with_correlators(frame: Frame, options: Options) -> Frame:
+    def look_so(column: Column) -> bool:
+        numbers = column.numbers
+        return bool((np.abs(numbers) <= 1).all() and (numbers < 0).any() and (numbers % 1).any())
+
+    if value := frame.roles.get("value"):
+        if value.kind != "correlator" and not look_so(value) and not options.states("correlator"):
+            raise Unlike("it has no correlators.")
+        return frame
+    found = [column for column in frame.spare if column.kind == "correlator"]
+    found = found or [c for c in frame.spare if c.kind in ("", "outcome", "setting") and look_so(c)]
+    if options.states("correlator"):
+        found = list(filter(None, [frame.find(options.columns["correlator"])]))
+    if not found:
+        raise Unlike("it has no correlators.")
+    if len(found) > 1:
+        raise Question(
+            f"{listing([c.title for c in found])} could each be the correlators. Say which.",
+            [{"columns": {"correlator": frame.handle(column)}} for column in found],
+        )
+    return frame.assign(value=found[0])
+
+
+def _means(frame: Frame) -> list[Column]:
+    for pair in named_pairs([column.name for column in frame.columns]):
+        columns = [frame.columns[i] for i in pair[:2]]
+        if all(_MEAN.search(c.name) and (np.abs(c.numbers) <= 1).all() for c in columns):
+            return columns
+    return []

@@ -1,0 +1,69 @@
+"""Read a column of numbers, under one decimal mark for all its cells."""
+
+import re
+from functools import partial
+
+import numpy as np
+
+from nlcap.files.labels import shown
+from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.numbers import Exact, readings
+from nlcap.files.options import Options
+from nlcap.files.questions import Question
+from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
+
+_AFTER_NUMBER = re.compile(r"\s*%?(\s*(±|\+/?-)\s*[\d.,]+\s*%?|(?<=\d)\(\d+\))?$")  # an error bar
+_MARK_NAMES = {".": "points", ",": "commas"}
+
+
+def numbers_of(
+    frame: Frame, column: Column, noun: str, options: Options
+) -> tuple[Frame, Array, list[str]]:
+    """The frame with a note on the marks, a value for each row, and the digits of each text."""
+    texts = [t if isinstance(t, Exact) else _AFTER_NUMBER.sub("", t[:200]) for t in column.texts]
+    found, marks = list(map(readings, texts)), set(options.decimal or ".,")
+    cell = partial(_cell, frame, column, noun)
+    for code, ways in enumerate(found):
+        if not column.texts[code]:
+            place = frame.at(column.codes == code)
+            raise InputError(f"{place}: {column.title} is empty. Fill it in, or drop the row.")
+        if not ways or not np.isfinite([float(way) for way in ways.values()]).all():
+            raise InputError(f"{cell(code)} is not a finite number. Correct it.")
+        if not (marks := marks & set(ways)):
+            other = "the option decimal says" if options.decimal else "the rows above"
+            raise InputError(f"{cell(code)} has another decimal mark than {other}. Use only one.")
+    mark = max(marks)
+    unclear = [code for code, ways in enumerate(found) if len(set(ways.values())) > 1]
+    if len(marks) > 1 and unclear:
+        seen, unseen = ".," if "." in texts[unclear[0]] else ",."
+        if noun == "count" and not _separates_thousands(seen, texts, frame.delimiter):
+            raise Question(
+                f"{cell(unclear[0])} could be thousands or decimals. Name the decimal mark.",
+                [{"decimal": unseen}, {"decimal": seen}],
+            )
+        mark = unseen if noun == "count" else seen
+    digits = [ways[mark] for ways in found]
+    numbers = np.array([float(text) for text in digits])
+    if noun == "count" and (numbers < 0).any():
+        raise InputError(f"{cell(int((numbers < 0).argmax()))} is negative. Correct it.")
+    return _with_notes(frame, texts, mark), numbers[column.codes], digits
+
+
+def _cell(frame: Frame, column: Column, noun: str, code: int) -> str:
+    return f"{frame.at(column.codes == code)}: the {noun} {shown(column.texts[code])}"
+
+
+def _separates_thousands(mark: str, texts: list[str], delimiter: str | None) -> bool:
+    """That is safe to assume only of the mark that such a file does not use for decimals."""
+    usual = "," if delimiter == ";" else "."
+    return mark != usual and (delimiter == "," or any(map(str.isdigit, texts)))
+
+
+def _with_notes(frame: Frame, texts: list[str], decimal: str) -> Frame:
+    written = set("".join(text for text in texts if not isinstance(text, Exact)))
+    if decimal == "," and "," in written:
+        frame = frame.note("decimal commas")
+    for mark in _MARK_NAMES.keys() & written - {decimal}:
+        frame = frame.note(f"{_MARK_NAMES[mark]} between thousands")
+    return frame

@@ -1,0 +1,130 @@
+"""The rows of a table that are not data, and the blank cells that stand for the one above."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import zip_longest
+
+import numpy as np
+
+from nlcap.files.containers.grid import Grid, Row
+from nlcap.files.labels import label_key, listing
+from nlcap.files.layouts.frame import Column
+from nlcap.files.numbers import number
+from nlcap.files.questions import Question
+from nlcap.support.printing import plural
+
+TOTAL = re.compile(
+    r"(?i)((grand|sub|row|col\w*)[ _-]?)?(totals?|sums?|summe|all|σ|∑|mean|average):?"
+)
+RULE = re.compile(r"[-=_:+|`~─]{3,}\w*|:?--?:|:--?|-{2}")
+_UNIT = re.compile(r"(?i)[(\[]?(°|deg(rees?)?|counts?|cps|hz|1?/s|units?|<\w+>)[)\]]?")
+
+
+def is_rule(cells: list[str]) -> bool:
+    return all(RULE.fullmatch(cell) for cell in cells if cell) and len("".join(cells)) > 2
+
+
+def without_furniture(
+    rows: list[Row], names: list[str], paired: set[int], grid: Grid
+) -> tuple[list[Row], tuple[str, ...], tuple[Question, ...]]:
+    """The rows of data, with a note on the others, and a doubt if they hold a second table."""
+    rows = [row for row in rows if not is_rule(row[1])]
+    if not rows or grid.unit == "dictionary":
+        return rows, (), ()
+    kinds = _kinds(rows, names, paired)
+    doubts: tuple[Question, ...] = ()
+    if not grid.rest and (end := _second_table(rows, kinds)):
+        text = f"the rows from {grid.unit} {rows[end][0]} on look like another table"
+        doubts = (Question(f"{text}, and were left out. Check that the first one is meant."),)
+        rows, kinds = rows[:end], kinds[:end]
+    data = [row for row, kind in zip(rows, kinds, strict=True) if not kind]
+    skipped = [row for row, kind in zip(rows, kinds, strict=True) if kind]
+    if len(data) > 4 and _adds_up(data[-1][1], data[:-1]):
+        skipped.append(data.pop())
+    if not skipped:
+        return data, (), doubts
+    firsts = list(dict.fromkeys(next(filter(None, cells)) for _, cells, _ in skipped))
+    count = plural(sum(times for _, _, times in skipped), "row")
+    return data, (f"skipped {count} of totals, headers or notes ({listing(firsts, 4)})",), doubts
+
+
+def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
+    """For each row, "header", "total", "units", "note" or "text", or "" if it is data."""
+    header = [name.casefold() for name in names if name]
+    columns = [Counter(cells) for cells in zip_longest(*(row[1] for row in rows), fillvalue="")]
+    numbers = [{text for text in column if not np.isnan(number(text))} for column in columns]
+    numeric = [i for i, c in enumerate(columns) if 2 * sum(c[t] for t in numbers[i]) >= len(rows)]
+    full = {i for i, column in enumerate(columns) if 2 * column[""] < len(rows)}
+    short = min(2, len(full) // 2)  # cells, which a note has at most
+    labels = {pair for row in rows if sum(map(bool, row[1])) > short for pair in enumerate(row[1])}
+
+    def kind(cells: list[str], is_first: bool) -> str:
+        filled = {i: cell for i, cell in enumerate(cells) if cell}
+        place, first = next(iter(filled.items()))
+        found = sum(filled.get(i) in numbers[i] for i in numeric)
+        if header and [cell.casefold() for cell in filled.values()] == header:
+            return "header"
+        totals = {i for i, cell in filled.items() if TOTAL.fullmatch(cell) and len(columns[i]) > 1}
+        if totals and (totals & {place, *paired} or full - filled.keys()):
+            return "total"
+        if all(_UNIT.fullmatch(cell) or (cell == "-" and numeric) for cell in filled.values()):
+            return "units" if found == 0 and set(filled.values()) != {"-"} else ""
+        is_text = first[0].isalpha() and label_key(first) != ""
+        if len(filled) <= short:
+            return "note" if is_text and (place, first) not in labels else ""
+        is_rare = all(columns[i][cell] <= 2 or i in numeric for i, cell in filled.items())
+        lacks_numbers = numeric and found <= min(1, len(numeric) // 3)
+        return (
+            "text" if is_rare and lacks_numbers and (is_text or is_first) and len(rows) > 2 else ""
+        )
+
+    return [kind(cells, k == 0) for k, (_, cells, _) in enumerate(rows)]
+
+
+def _second_table(rows: list[Row], kinds: list[str]) -> int | None:
+    """The place of another header: a row of text after data and a gap, with more data under it."""
+    for k in range(1, len(rows) - 2):
+        after_gap = rows[k][0] > rows[k - 1][0] + 1 or kinds[k - 1] == "note"
+        if (
+            kinds[k] == "text"
+            and after_gap
+            and "" in kinds[:k]
+            and "header" not in kinds[k : k + 3]
+        ):
+            return k if "" in kinds[k:] else None
+    return None
+
+
+def _adds_up(last: list[str], rows: list[Row]) -> bool:
+    """Whether a row is the sum of the others, with no word to say so."""
+    for i, cell in enumerate(last):
+        column: Counter[str] = Counter()
+        for _, cells, times in rows if cell else ():
+            column[cells[i] if i < len(cells) else ""] += times
+        total = sum(number(text) * times for text, times in column.items() if text)
+        if cell and not np.isclose(number(cell), total, rtol=1e-6):
+            return False
+    return any(abs(number(cell)) > 2 for cell in last)
+
+
+def filled_down(columns: list[Column], values: set[int]) -> list[Column]:
+    """Fill in merged cells, as pandas and people write the outer labels of a table only once.
+
+    Such blanks are common, have a label to their right, and never separate two equal labels.
+    """
+    blanks = [column.where(text == "" for text in column.texts) for column in columns]
+    start = next((i for i, blank in enumerate(blanks) if blank.any() and not blank.all()), None)
+    if start is None or blanks[start][0] or blanks[start].mean() < 0.25:
+        return columns
+    depth = start + np.argmin([*blanks[start:], np.zeros_like(blanks[0])], axis=0)
+    if depth.max() >= len(columns) or values & set(range(start, depth.max() + 1)):
+        return columns
+    filled = list(columns)
+    for i in range(start, depth.max()):
+        source = np.maximum.accumulate(np.where(depth > i, 0, np.arange(len(depth))))
+        codes = columns[i].codes[source]
+        if ((codes[1:] == codes[:-1]) & (depth[1:] == i)).any():
+            return columns
+        filled[i] = replace(columns[i].take(source), filled=True)
+    return filled

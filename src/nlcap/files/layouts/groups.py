@@ -1,0 +1,89 @@
+"""Columns that separate rows which were added up, and whether their groups have one box."""
+
+import numpy as np
+
+from nlcap.files.labels import listing
+from nlcap.files.layouts.axes import repeat_column
+from nlcap.files.layouts.frame import Column, Frame, distinct, joint
+from nlcap.files.layouts.table import Table
+from nlcap.files.signalling import SIGNIFICANT, tail
+from nlcap.support.arrays import Array
+from nlcap.support.printing import plural
+
+MOST_TESTED = 2**24  # groups × cells
+MOST_DAYS = 64  # a clock with no more values may name the day of a run
+FEWEST_TRIALS = 8  # in an average group of a log
+ROUNDS = 30  # of scaling, which fits one box and a rate for each group to runs of unequal length
+MEASURED = ("beside", "derived", "correlator", "probability", "rate", "count", "number", "shots")
+
+
+def makes_groups(frame: Frame, column: Column) -> bool:
+    """Whether a column separates rows that are added up, into parts of some size."""
+    size, pairs = len(column.texts), frame.codes("ab")
+    if column.follows(frame.codes("abrs")):
+        return False
+    if "value" not in frame.roles:
+        is_clock = column.kind in ("clock", "time") and size > MOST_DAYS
+        return FEWEST_TRIALS * size <= frame.times.sum() and not is_clock
+    if distinct(pairs) == 1:
+        return column.kind not in MEASURED and 2 * size <= len(frame)
+    return column.kind not in MEASURED and distinct(pairs, column.codes) >= 1.5 * size
+
+
+def with_groups_tested(frame: Frame, table: Table, columns: list[Column]) -> Frame:
+    """The frame with a note on the groups that agree, and a doubt about those that do not."""
+    doubts, kinds = len(frame.doubts), []
+    while columns:  # a job's id and its backend make the same groups, and get one test
+        first = columns[0]
+        alike = [c for c in columns if c.follows(first.codes) and first.follows(c.codes)]
+        columns = [column for column in columns if column not in alike]
+        kinds.append(min(alike, key=lambda c: (c.kind == "clock", max(map(len, c.texts)))))
+        frame = _tested(frame, table, kinds[-1], " and ".join(column.title for column in alike))
+    if len(frame.doubts) > doubts:
+        return frame
+    codes = [column.codes for column in kinds]
+    if len(kinds) > 1 and _agreement(table, joint(*codes)) < SIGNIFICANT:
+        return frame.doubt(
+            f"the groups by {listing([column.title for column in kinds])} together differ, and "
+            "were pooled. The results describe their mixture.",
+            {"by": ",".join(map(frame.handle, kinds))},
+        )
+    if "value" in frame.roles and distinct(frame.codes("abrs"), *codes) < len(frame):
+        return _tested(frame, table, repeat_column(frame), "repeat")
+    return frame
+
+
+def _tested(frame: Frame, table: Table, column: Column, name: str) -> Frame:
+    p, groups = _agreement(table, column.codes), f"{plural(len(column.texts), 'group')} by {name}"
+    if p > SIGNIFICANT:
+        return frame.note(f"pooled the {groups}, which agree (p = {p:.2g})")
+    figure = "p < 1e-300" if p < 1e-300 else f"p = {p:.2g}"
+    verdict = "are too many to compare" if np.isnan(p) else f"differ ({figure})"
+    return frame.doubt(
+        f"the {groups} ({listing(column.texts, 3)}) {verdict}, and were pooled. The results "
+        "describe their mixture.",
+        *frame.group_hints(column),
+    )
+
+
+def _agreement(table: Table, groups: Array) -> float:
+    """The p-value of one box for all groups, by the more cautious of two usual statistics."""
+    from scipy.special import kl_div
+
+    frame, shape = table.frame, (groups.max() + 1, *table.values.shape)
+    if np.prod(shape) > MOST_TESTED:
+        return np.nan
+    places = (groups, *(frame.roles[role].codes for role in "rsab"))
+    counts, means = np.zeros(shape), np.ones(shape)  # [group, r, s, a, b]
+    np.add.at(counts, places, frame.times * table.counts)
+    if table.lengths is not None:
+        means[:] = 0
+        np.add.at(means, places, frame.times * table.lengths)
+    for axes in [(1, 2), (0,)] * (1 if table.lengths is None else ROUNDS):
+        fitted = np.maximum(means.sum(axes, keepdims=True), 1e-300)
+        means *= counts.sum(axes, keepdims=True) / fitted
+    live = means > 1e-200
+    cells, runs, pairs = (live.any(axis=axes).sum() for axes in (0, (1, 2), (0, 1, 2)))
+    N, mean = counts[live], means[live]
+    pearson, likelihood_ratio = ((N - mean) ** 2 / mean).sum(), 2 * kl_div(N, mean).sum()
+    return tail(min(pearson, likelihood_ratio), live.sum() - (cells + runs - pairs))

@@ -1,0 +1,183 @@
+"""Tables with a header: every way to combine a source of settings with a source of outcomes."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import combinations
+
+from nlcap.files.containers.grid import Grid
+from nlcap.files.labels import listing, shown
+from nlcap.files.layouts.angles import angle_table
+from nlcap.files.layouts.axes import with_axes
+from nlcap.files.layouts.correlators import correlator_table
+from nlcap.files.layouts.frame import Column, Frame, select
+from nlcap.files.layouts.header import find_header
+from nlcap.files.layouts.names import THIRD_PARTY
+from nlcap.files.layouts.orders import ORDERS, ordered
+from nlcap.files.layouts.positions import by_position
+from nlcap.files.layouts.rows import frame_under
+from nlcap.files.layouts.sources import Source, label_columns, sources, unpacked
+from nlcap.files.layouts.table import GUESS, Candidate, Table
+from nlcap.files.layouts.tabulation import tabulate
+from nlcap.files.layouts.values import with_value
+from nlcap.files.layouts.wide import melted
+from nlcap.files.options import Options
+from nlcap.files.questions import Hint, Misfit, more_parties
+
+NO_OUTCOMES = 3  # the cost of a reading as angles; one as correlators costs 1 more
+NOT_MELTED = 6  # of a reading that leaves a family of columns unexplained
+CROSSED = 5  # of one with Alice down the rows of a wide table, and Bob across
+
+
+def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
+    header = find_header(grid, options)
+    frame = frame_under(header, grid, options)
+    if header.names and not grid.headed:
+        frame = frame.note(f"header on {grid.unit} {grid.head[header.start - 1][0]}")
+    for name in filter(None, options.columns.values()):
+        if frame.find(name) is None:
+            raise Misfit(f"no column is named {shown(str(name))}. It has {_titles(frame)}.")
+    frame = select(frame, options)
+    wide = None if options.states("r", "s", "outcomes") else melted(frame, options)
+    if wide:
+        yield from readings(wide, options, wide.columns[-1])
+        yield from _crossed(wide, options)
+    if not wide or wide.columns[-1].kind == "header":
+        for candidate in readings(frame, options):
+            yield candidate._replace(cost=candidate.cost + (NOT_MELTED if wide else 0))
+    for packed in (wide or frame).columns:
+        yield from _cells(wide or frame, packed, options)
+    yield from _guesses(frame)
+
+
+def _titles(frame: Frame) -> str:
+    return listing([column.title for column in frame.columns])
+
+
+def readings(
+    frame: Frame, options: Options, labels: Column | None = None, layout: str = ""
+) -> Iterator[Candidate]:
+    """``labels`` is the column that a wide table's header became, which must be used."""
+    settings = sources(frame, "ab", options)
+    row_for_each_pair = labels or any(column.kind == "correlator" for column in frame.columns)
+    if row_for_each_pair and not options.states("a", "b", "settings"):
+        settings = [by_position(options), *([] if options.settings else settings)]
+    no_outcomes = options.columns.get("r") == "" or options.states("correlator")
+    outcomes = [] if no_outcomes else sources(frame, "rs", options)
+    for ab in settings:
+        for rs in outcomes:
+            used, hint = [*ab.columns, *rs.columns], _joined(ab.hint, rs.hint)
+            if len(set(used)) < len(used) or labels not in (None, *used):
+                continue
+            if labels and labels.kind == "header" and len(used) == 2:  # down, and then across
+                hint["order"] = "abrs" if labels in rs.columns else "rsab"
+                if options.order not in (None, hint["order"]):
+                    continue
+            build = partial(_with_outcomes, layout or _layout(labels, rs), frame, ab, rs, options)
+            tier = GUESS if ab.tier and rs.tier else max(ab.tier, rs.tier)
+            yield Candidate(ab.cost + rs.cost, hint, build, tier)
+        if labels in (None, *ab.columns) and not options.states("r", "s", "outcomes"):
+            yield from _without_outcomes(layout, frame, ab, options)
+
+
+def _layout(labels: Column | None, outcomes: Source) -> str:
+    if labels is None:
+        return "a row for each cell"
+    if labels.kind == "keys":
+        return "a set of counts for each pair of settings"
+    if labels in outcomes.columns:
+        return "a row for each pair of settings, and a column for each pair of outcomes"
+    return "a row for each pair of outcomes, and a column for each pair of settings"
+
+
+def _joined(first: Hint, second: Hint) -> Hint:
+    columns = first.get("columns", {}) | second.get("columns", {})
+    return first | second | ({"columns": columns} if columns else {})
+
+
+def _with_outcomes(layout: str, frame: Frame, ab: Source, rs: Source, options: Options) -> Table:
+    frame = ab.apply(frame)
+    frame = rs.apply(frame)
+    if not options.states("r", "s"):
+        labels = {*frame.roles["r"].texts, *frame.roles["s"].texts}
+        _check_two_parties(frame, rs.third if rs.third and set(rs.third.texts) <= labels else None)
+    return tabulate(layout, with_value(with_axes(frame, options), options), options)
+
+
+def _without_outcomes(
+    layout: str, frame: Frame, ab: Source, options: Options
+) -> Iterator[Candidate]:
+    """The settings may be angles, or the values may be correlators."""
+
+    def build(table: Callable[[str, Frame, Options], Table], name: str) -> Table:
+        known = ab.apply(frame)
+        if not options.states("a", "b"):
+            has_third = ab.third and 2 * len(ab.third.texts) <= len(known)
+            _check_two_parties(known, ab.third if has_third else None)
+        return table(name, with_axes(known, options), options)
+
+    cost, hint = ab.cost + NO_OUTCOMES, _joined(ab.hint, {"columns": {"r": "", "s": ""}})
+    if ab.columns and not options.states("correlator"):
+        name = layout or "a row for each pair of angles"
+        yield Candidate(cost, hint, partial(build, angle_table, name), ab.tier)
+    if not options.states("count", "probability"):
+        if named := [column for column in frame.columns if column.kind == "correlator"]:
+            hint = _joined(ab.hint, {"columns": {"correlator": frame.handle(named[0])}})
+        yield Candidate(cost + 1, hint, partial(build, correlator_table, "correlators"), ab.tier)
+
+
+def _check_two_parties(frame: Frame, third: Column | None) -> None:
+    for column in frame.columns:
+        if (column is third or THIRD_PARTY.search(column.name)) and len(column.texts) > 1:
+            raise more_parties(f"it has a column {shown(column.name)} beside Alice's and Bob's")
+
+
+def _crossed(wide: Frame, options: Options) -> Iterator[Candidate]:
+    """A matrix whose labels hold a setting and an outcome each, as a+ and a'- do."""
+    *left, header = wide.columns
+    if header.kind != "header" or not left or not (across := unpacked(header, 2)):
+        return
+    edges = [(left, left)] if len(left) == 2 else []  # the fields, and the columns they are from
+    if (found := unpacked(left[0], 2)) and (edges or options.order not in ("abrs", "rsab")):
+        edges.insert(0, (found[0], left[:1]))
+    cost = -1 if options.order else CROSSED
+    for down, used in edges:
+        if all(len(field.texts) > 1 for field in down):
+            frame, fields = wide.without(*used, header), [*down, *across[0]]
+            yield from ordered("a matrix", frame, fields, options, cost, ("arbs", "rasb"))
+
+
+def _cells(frame: Frame, packed: Column, options: Options) -> Iterator[Candidate]:
+    """One label for a whole cell, such as 0110 or P(01|10)."""
+    if len(packed.texts) <= 4 or packed.kind not in ("", "header", "keys", "outcome", "setting"):
+        return
+    fields, _ = unpacked(packed, 4) or ([], False)
+    if fields and all(1 < len(field.texts) <= len(packed.texts) // 4 for field in fields):
+        frame = frame.without(packed).using(f"labels in {packed.title}")
+        tier = GUESS if packed.kind == "keys" and not options.order else 1
+        orders = ("rsab",) if all("|" in text for text in packed.texts) else ORDERS
+        yield from ordered("a packed label for each cell", frame, fields, options, 0, orders, tier)
+
+
+def _guesses(frame: Frame) -> Iterator[Candidate]:
+    """Nothing more is known, so say what was seen, and offer the columns that could be labels."""
+    few = label_columns(frame)[:6]
+    codes = [column.codes for column in few]
+    independent = 1 + sum(not few[i].follows(*codes[:i]) for i in range(1, len(few)))
+    named = any(column.name for column in frame.columns)
+    seen = f"the likeliest header has {_titles(frame)}." if named else "it has no header."
+    hints = []
+    if independent > 4:
+        seen += " So many columns of labels may be three parties, and nlcap handles two."
+    for four in combinations(few, 4) if independent <= 4 else ():
+        for ab in combinations(four, 2):
+            columns = [*ab, *(column for column in four if column not in ab)]
+            hints.append({"columns": dict(zip("abrs", map(frame.handle, columns), strict=True))})
+
+    def build() -> Table:
+        raise Misfit(
+            f"no known layout fits it: {seen} With columns (--columns), name those of the settings "
+            "a, b, the outcomes r, s, and any count, or give their positions from 1.",
+            hints,
+        )
+
+    yield Candidate(0, {}, build, GUESS - 1)

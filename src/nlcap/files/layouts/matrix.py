@@ -1,0 +1,171 @@
+"""Matrices: Alice down the rows and Bob across, with angles or labels on the edges, or bare."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from nlcap.files.containers.grid import Grid
+from nlcap.files.layouts.angles import PLATE, angle_table
+from nlcap.files.layouts.axes import with_axes
+from nlcap.files.layouts.correlators import correlator_table
+from nlcap.files.layouts.edges import Matrix, matrices
+from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.long import readings
+from nlcap.files.layouts.names import named_pairs, words
+from nlcap.files.layouts.orders import ORDERS, ordered
+from nlcap.files.layouts.table import GUESS, Candidate, Table
+from nlcap.files.options import Options
+from nlcap.files.questions import Unlike
+from nlcap.support.arrays import Array
+
+LABELLED, BARE = 5, 7  # the costs of the two kinds
+MOST_OUTCOMES = 8  # that a bare matrix is tried with
+ABSURD = 0.05  # chi-squared for each count: marginals that move by a fifth are no experiment's
+
+_INDEX = re.compile(r"\[?,?[A-Za-z_]{0,4}(\d{1,9}),?\]?")
+_PARTIES = [
+    re.compile(rf"\b({names})\b")
+    for names in ("alice|alpha|α|a|x|signal|left|1", "bob|beta|β|b|y|idler|right|2")
+]
+
+
+def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
+    has_columns = options.states(*"abrs", "settings", "outcomes", "count")
+    if grid.rest or has_columns or grid.unit == "dictionary":
+        return
+    for matrix in matrices(grid):
+        frame, fields = matrix.frame, [*matrix.down, *matrix.across]
+        are_named = len(named_pairs([field.name for field in fields])) > 1
+        if len(fields) == 2:
+            yield from _two_edges(matrix, options)
+        elif len(fields) == 4 and are_named and not options.order:
+            yield from readings(frame.plus(*fields), options, layout="a matrix")
+        elif len(fields) == 4:
+            yield from ordered("a matrix", frame, fields, options, LABELLED)
+
+
+def _two_edges(matrix: Matrix, options: Options) -> Iterator[Candidate]:
+    """With one label for each line, it holds coincidences or correlators, or it is bare."""
+    edges = [*matrix.down, *matrix.across]
+    unlabelled = sum(edge.kind == "index" for edge in edges)
+    are_numbered = all(map(_is_index, edges))
+    if not unlabelled and not options.order:
+        yield Candidate(LABELLED, {}, partial(_coincidences, matrix, options))
+    if (are_numbered or not unlabelled) and not options.order:
+        yield Candidate(LABELLED + 1 + unlabelled, {}, partial(_correlators, matrix, options))
+    if are_numbered or (options.order and not unlabelled):
+        yield from _bare(matrix, options, BARE if unlabelled == 2 else BARE - 1)
+    elif not unlabelled and not np.isfinite(edges[1].numbers).any():
+        yield from (candidate._replace(tier=GUESS) for candidate in _bare(matrix, options, BARE))
+
+
+def _is_index(edge: Column) -> bool:
+    """Whether labels only number the lines, as 0, 1, 2 and R's [1,] and V1 do."""
+    found = [_INDEX.fullmatch(text) for text in edge.texts]
+    numbers = [int(match[1]) if match else -1 for match in found]
+    return numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+
+def _coincidences(matrix: Matrix, options: Options) -> Table:
+    numbers = matrix.frame.roles["value"].numbers
+    if (np.abs(numbers) <= 1).all() and (numbers < 0).any():
+        raise Unlike("it has negative entries.")
+    frame = with_axes(_with_parties(matrix), options)
+    if not options.angles and PLATE.search(f"{matrix.title} {matrix.down[0].name}"):
+        frame = frame.assign(a=replace(frame.roles["a"], name="the edge of half-wave plates"))
+    return angle_table("a matrix of coincidences", frame, options)
+
+
+def _correlators(matrix: Matrix, options: Options) -> Table:
+    if min(_columns(matrix).shape) == 1:
+        raise Unlike("one line is no matrix.")
+    if matrix.across[0].kind == "index" and {0, 1} in map(set, _columns(matrix)):
+        raise Unlike("a column of 0 and 1 holds labels, and no correlators.")
+    frame = with_axes(_with_parties(matrix), options)
+    return correlator_table("a matrix of correlators", frame, options)
+
+
+def _columns(matrix: Matrix) -> Array:
+    return matrix.frame.roles["value"].numbers.reshape(len(matrix.down[0].texts), -1).T
+
+
+def _with_parties(matrix: Matrix) -> Frame:
+    """The frame with the two edges as settings."""
+    rows = replace(matrix.down[0], name="the first column")
+    top = replace(matrix.across[0], name="the header")
+    owner = _owner_of_rows(matrix)
+    if owner == 1:
+        return matrix.frame.using("Alice across the top").assign(a=top, b=rows)
+    frame = matrix.frame.using("Alice down the rows").assign(a=rows, b=top)
+    if owner is None:
+        return frame.doubt(
+            "nothing says whose the rows are, so they were taken for Alice's. If they are Bob's, "
+            "the two directions of the capacity are exchanged."
+        )
+    return frame
+
+
+def _owner_of_rows(matrix: Matrix) -> int | None:
+    """0 for Alice and 1 for Bob, if the corner, the labels or a word above the matrix say so."""
+    (down,), (across,) = matrix.down, matrix.across
+    corner = re.split(r"[\\/|]", down.name, maxsplit=1)
+    initials = [_party(edge.texts[0][:1]) for edge in (down, across)]
+    clues = [  # a party, and whether it is the one across
+        (_party(corner[0]), False),
+        (_party(" ".join([*corner[1:], across.name])), True),
+        (initials[0] if set(initials) == {0, 1} else None, False),
+        (_party(matrix.title) if len(words(matrix.title).split()) <= 3 else None, True),
+    ]
+    return next((party ^ is_across for party, is_across in clues if party is not None), None)
+
+
+def _party(text: str) -> int | None:
+    said = words(text)
+    named = [party for party, names in enumerate(_PARTIES) if names.search(said)]
+    return named[0] if len(named) == 1 and not said.isdigit() else None
+
+
+def _bare(matrix: Matrix, options: Options, cost: float) -> Iterator[Candidate]:
+    """Each edge stands for two indices. Most ways to choose those make the counts signal."""
+    entries = _columns(matrix)
+    columns, rows = entries.shape
+    has_labels = rows > 8 and any(4 * len(set(column)) <= rows for column in entries)
+    if not options.order and (has_labels or entries.min() < 0 or set(entries.flat) <= {0, 1}):
+        return
+    layout = f"a bare {rows} × {columns} matrix"
+    for order in [options.order] if options.order else ORDERS:
+        for sizes in _scenarios(rows, columns, order, options.shape):
+            indices = np.unravel_index(np.arange(entries.size), [sizes[role] for role in order])
+            fields = [Column.numbered("an index", codes) for codes in indices]
+            extra = sizes["r"] * sizes["s"] > 4
+            (found,) = ordered(layout, matrix.frame, fields, options, cost + extra, [order])
+            settings = {"settings": f"{sizes['a']}x{sizes['b']}"} if entries.size > 16 else {}
+            build = partial(_not_absurd, found, options)
+            yield found._replace(hint=found.hint | settings, build=build)
+
+
+def _scenarios(
+    rows: int, columns: int, order: str, stated: tuple[int, int] | None
+) -> Iterator[dict[str, int]]:
+    """The sizes of r, s, a and b that fit. The parties are alike unless the edges differ."""
+    is_flat = min(rows, columns) == 1
+    for R, S in product(range(2, MOST_OUTCOMES + 1), repeat=2):
+        pairs, remainder = divmod(rows * columns, R * S)
+        for A in range(2, pairs // 2 + 1) if not remainder and (R == S or stated) else ():
+            sizes = {"r": R, "s": S, "a": A, "b": (B := pairs // A)}
+            fits = pairs == A * B and (is_flat or sizes[order[0]] * sizes[order[1]] == rows)
+            edges_tell = not is_flat and order[:2] not in ("ab", "rs")
+            if fits and (stated == (A, B) if stated else A == B or edges_tell):
+                yield sizes
+
+
+def _not_absurd(candidate: Candidate, options: Options) -> Table:
+    table = candidate.build()
+    test = table.signalling
+    if not options.order and test.strong and test.statistic > ABSURD * table.levelled.sum():
+        raise Unlike("it has no header, and as a bare matrix it signals in every order.")
+    return table

@@ -1,0 +1,157 @@
+"""What the name of a column suggests. A name is evidence, and the cells have the last word."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+# Patterns for the words of a name, with spaces between. The first that is found gives the kind.
+KINDS = {
+    "derived": r"corrected|subtract|mitigat|\bnet\b|normali[sz]ed count",
+    "beside": r"single|accid|\bacc|background|\bbg\b|dark|err|sigma|σ|δ|\bstd|\bs[de]\b|uncert|"
+    r"\bunc\b|\bvar(iance)?\b|\bdelta\b|\bd[en]\b|sqrt|theor|ideal|expected|predict|exact|\bqm\b|"
+    r"\bfit|window|\bwins?\b|\bwon\b|parity|product|\bchsh( value)?$|^s( value)?$|violat|signific",
+    "rate": r"\brate\b|cerate|\b[k]?hz\b|\bcps\b|per (s|sec|second|min|minute)\b",
+    "count": r"count(?!er|ry)|coinc|koinz|occurr|\bhits?\b|\bcnts?\b|tally|^(cc|n ?ab|n ?c|size)\b",
+    "clock": r"stamp|\bdate|clock|\btag|epoch|elapsed|\b(start|end|stop)|\bid\b|index|\bidx\b|"
+    r"counter|^unnamed|^(trial|shot|round|event|row|no|nr)( number| no| nr| num)?$",
+    "duration": r"durat|integrat|expos|\bacq|dwell|\bgate\b|\blive|interval|\bd ?t\b|\bt ?int\b|"
+    r"\bint ?t(ime)?\b|(meas|run|collect|sampl)\w* ?(time|length)|\bt (meas|run)",
+    "time": r"time|^t( |$)|^(sec(ond)?s?|min(ute)?s?|ms)$",
+    "correlator": r"correl|\bcorr\b|expect|\bexp ?val|^(e|evs?|zz)( |$)",
+    "probability": r"probab|\bprobs?\b|^pr?( ab| xy| rs| ab xy| a b x y)?$|percent|\bfrac|proport",
+    "shots": r"shots|trials|total|\btot\b|samples|rounds|repetitions|^(n ?)?(sum|tot)$",
+    "number": r"^(n|num|number|events|freq|frequency|clicks|detections|pairs)\b|\bevents\b",
+    "outcome": r"outcome|output|result|answer|respons|\bout\b|\bres\b|\bbits?|colou?r|\bclick",
+    "setting": r"setting|input|\bin\b|\bset\b|bas[ie]s|question|choice|meas|angle|\bang\b|theta|θ|"
+    r"\bphi\b|φ|ϕ|\bpol|hwp|wave ?plate|analy[sz]|\baxis|direction|observable|\bdeg|^[xyαβ]$",
+    "context": r"temp|power|wavelength|visib|efficien|fidel|noise|volt|current|humid|note|comment",
+}
+# Alice's mark in a name, Bob's, and a third party's.
+CLEAR_MARKS = ["alice bob charlie", "alices bobs charlies", "a b c", "1 2 3", "left right"]
+MARKS = [*CLEAR_MARKS, "l r", "signal idler", "0 1 2", "alpha beta gamma", "α β γ", "x y z", "s i"]
+# Marks that are whole names, with the cost of taking them for the settings, and for the outcomes.
+BARE = {
+    "x y z": (2, 4),
+    "alpha beta gamma": (1, 7),
+    "α β γ": (1, 7),
+    "theta phi": (1, 7),
+    "va vb vc": (1, 7),
+    "r s t": (7, 1),
+    "ca cb cc": (4, 1),
+}
+# The same two costs for other pairs, by what the rest of their names suggests.
+COSTS = {"setting": (0, 7), "outcome": (7, 0), "bare": (2, 2), "": (3, 3)}
+THIRD_PARTY = re.compile(r"(?i)charl|carol|claire")
+
+_UNIT = re.compile(r"[(\[](?!(alice|bob|a|b|1|2)[)\]]).*[)\]]|[ _/]+(deg(rees)?|rad)$")
+
+
+class NamedPair(NamedTuple):
+    """Two columns whose names differ by the party, and the likely name of a third party's."""
+
+    first: int
+    second: int
+    costs: tuple[int, int] | None  # as settings and as outcomes; None for singles and the like
+    third: str
+
+
+def plain_name(name: str) -> str:
+    """A header without its case, spaces, punctuation and unit.
+
+    >>> plain_name("Alice's Angle (deg)"), plain_name("P(a,b|x,y)"), plain_name("Setting (Bob)")
+    ('alicesangle', 'p', 'settingbob')
+    """
+    return re.sub(r"[\W_]", "", _UNIT.sub("", unicodedata.normalize("NFKC", name[:200]).casefold()))
+
+
+def words(name: str) -> str:
+    """A header as small words and numbers, with spaces between.
+
+    >>> words("intTime_ms"), words("N2 (Hz)")
+    ('int time ms', 'n 2 hz')
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
+
+
+@lru_cache(4096)
+def kind_of(name: str) -> str:
+    """One of `KINDS`, or "" for a name that suggests nothing."""
+    if re.fullmatch(r"[<⟨].*[aA].*[bB].*[>⟩]", name):
+        return "correlator"
+    text = words(re.sub(r"/ ?s(ec)?\b|s\^?[-⁻][1¹]", " per s", name))
+    if re.search(r"\b(count|integration|acquisition|coincidence)\w* (time|duration)(?! win)", text):
+        return "duration"
+    spellings = text, words(_UNIT.sub("", name.casefold()))
+    return next((kind for said in spellings for kind in KINDS if re.search(KINDS[kind], said)), "")
+
+
+def named(names: Sequence[str], name: str) -> list[int]:
+    """The places that a user's name for a column can mean, by the closest spelling."""
+    for spell in str, str.casefold, plain_name:
+        target = spell(name)
+        if target and (found := [i for i, other in enumerate(names) if spell(other) == target]):
+            return found
+        if name.isdigit():
+            break
+    return []
+
+
+def _marked(name: str) -> Iterator[tuple[str, int, str, str]]:
+    """Each way to see a party's mark in a name: the marks, the party, and what stands around it."""
+    plain, parts = plain_name(name), words(_UNIT.sub("", name.casefold())).split()
+    for marks in (*BARE, *MARKS):
+        for party, mark in enumerate(marks.split()[:2]):
+            places = [i for i, word in enumerate(parts) if word == mark]
+            cuts = {("".join(parts[:i]), "".join(parts[i + 1 :])) for i in places}
+            if plain.startswith(mark):
+                cuts.add(("", plain.removeprefix(mark)))
+            if plain.endswith(mark):
+                cuts.add((plain.removesuffix(mark), ""))
+            for before, after in sorted(cuts):
+                may_be_whole = not mark.isdigit() and marks != "s i"
+                if marks in MARKS if before or after else may_be_whole:
+                    yield marks, party, before, after
+
+
+def named_pairs(names: Sequence[str]) -> list[NamedPair]:
+    """The pairs of names that differ only by the party, and then "alice_x" with "bob_basis"."""
+    sides: dict[tuple[str, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for i, name in enumerate(names):
+        for marks, party, before, after in _marked(name):
+            sides[marks, before, after][party].append(i)
+    pairs: dict[tuple[int, int], NamedPair] = {}
+    for (marks, before, after), (alice, bob) in sides.items():
+        for i, j in product(alice[:4], bob[:4]):
+            if len(alice) > 1 and len(bob) > 1 and names[i].isupper() != names[j].isupper():
+                continue  # a goes with b, and A with B
+            costs = _costs(before + after, names[i], marks)
+            third = "".join([before, *marks.split()[2:], after]) if len(marks.split()) > 2 else ""
+            pairs.setdefault((i, j), NamedPair(i, j, costs, third))
+    taken = {i for pair in pairs for i in pair}
+    loose: dict[tuple[int, int], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for (marks, before, after), parties in sides.items():
+        for party, places in enumerate(parties):
+            for i in set(places) - taken:
+                stem = before + after
+                costs = _costs(stem, "", marks) if stem else None
+                if marks in CLEAR_MARKS and costs and costs != COSTS[""]:
+                    loose[costs][party].append(i)
+    for costs, (alice, bob) in loose.items():
+        pairs |= {(i, j): NamedPair(i, j, costs, "") for i, j in product(alice, bob) if i != j}
+    return list(pairs.values())
+
+
+def _costs(stem: str, name: str, marks: str) -> tuple[int, int] | None:
+    if name.startswith(("<", "⟨")):  # a mean
+        return None
+    if not stem:
+        return BARE.get(marks, COSTS["bare"])
+    if stem in ("a", "b", "r", "s") and marks.startswith("alice"):  # alice_a and bob_b
+        return COSTS["bare"]
+    kind = "setting" if stem in ("alpha", "beta") else kind_of(stem) or kind_of(name)
+    return COSTS.get("" if kind == "probability" and len(stem) == 1 else kind)

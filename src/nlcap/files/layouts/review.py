@@ -1,0 +1,101 @@
+"""Account for every column that the chosen reading does not use."""
+
+import numpy as np
+
+from nlcap.files.labels import listing, shown
+from nlcap.files.layouts.frame import Column, Frame, distinct
+from nlcap.files.layouts.groups import makes_groups, with_groups_tested
+from nlcap.files.layouts.runs import EPOCH
+from nlcap.files.layouts.table import Table
+from nlcap.files.layouts.values import is_counter
+from nlcap.files.options import Options
+from nlcap.support.arrays import Array
+
+
+def reviewed(table: Table, options: Options) -> Frame:
+    """The frame with a note on each harmless column, and a doubt about each of the others."""
+    frame = table.frame
+    if "a" not in frame.roles:
+        return frame
+    groups = [column for column in frame.columns if makes_groups(frame, column)]
+    accounted = [*groups, *map(frame.find, frame.selected)]
+    unused = [c for c in frame.columns if c not in accounted and (c.dropped or any(c.texts))]
+    if unused:
+        frame = frame.note(f"not used: {listing([column.title for column in unused])}")
+    is_harmless = _is_harmless if "value" in frame.roles else _is_harmless_in_log
+    for column in unused:
+        if column not in table.frame.singles and not is_harmless(table, column, options):
+            frame = frame.doubt(
+                f"the column {shown(column.title)} was not used, and nothing shows what it is. "
+                "Check that it holds neither the counts nor the lengths of the runs.",
+                *({"columns": {role: frame.handle(column)}} for role in _open_roles(table)),
+            )
+    if table.counts is None:
+        return frame
+    return with_groups_tested(_check_shots(frame, table.counts), table, groups)
+
+
+def _open_roles(table: Table) -> list[str]:
+    """The roles that no name has settled."""
+    value = table.frame.roles.get("value")
+    if table.counts is None or value is None:
+        return [] if table.counts is None else ["count"]
+    is_open = {
+        "count": value.place and value.kind != "count",
+        "time": "time" not in table.frame.roles,
+    }
+    return [role for role in is_open if is_open[role]]
+
+
+def _is_harmless_in_log(table: Table, column: Column, options: Options) -> bool:
+    """Only whole numbers under an unknown name could be counts, and not if they are a clock's."""
+    if column.kind or column.dropped or "count" in options.columns:
+        return True
+    numbers = column.numbers
+    is_whole = (numbers >= 0).all() and (numbers % 1 == 0).all()
+    is_clock = (np.diff(numbers) >= 0).all() or is_counter(column)
+    return bool(not is_whole or is_clock or column.follows(table.frame.codes("abrs")))
+
+
+def _is_harmless(table: Table, column: Column, options: Options) -> bool:
+    """Whether a column beside the values has a known name, or follows from those in use."""
+    frame, numbers, value = table.frame, column.numbers, table.frame.roles["value"]
+    if column.kind == "time" and not column.dropped:
+        may_be_lengths = (numbers > 0).all() and numbers.min() < EPOCH
+        return table.lengths is None or "time" in options.columns or not may_be_lengths
+    if column.kind or column.dropped:
+        return bool(column.kind)
+    if not np.isfinite(numbers).all() or is_counter(column) or set(numbers) <= {0, 1, -1}:
+        return True
+    if "time" in options.columns and value.kind == "count":
+        return True
+    keys = [
+        frame.codes(roles) for roles in ("ab", "rs", "ar", "bs") if set(roles) <= set(frame.roles)
+    ]
+    if len(set(frame.numbers)) < len(frame):  # a wide table, where it has a value for each line
+        keys.append(frame.numbers)
+    may_be_correlators = table.counts is None and (np.abs(numbers) <= 1).all() and numbers.min() < 0
+    if any(map(column.follows, keys)) and not may_be_correlators:
+        return True
+    return _rises_with(numbers, value.numbers, frame.codes("ab"))
+
+
+def _rises_with(numbers: Array, values: Array, pairs: Array) -> bool:
+    """Whether the numbers rise with the values of each setting pair, as shares and errors do."""
+    order = np.lexsort((values, pairs))
+    steps = np.diff(numbers[order])[np.diff(pairs[order]) == 0]
+    return bool(len(steps) and (steps >= 0).all())
+
+
+def _check_shots(frame: Frame, counts: Array) -> Frame:
+    """Counts that fall short of the shots have been selected by their outcomes."""
+    shots, pairs = frame.roles.get("shots"), frame.codes("ab")
+    if shots is None or distinct(frame.codes("abrs")) < len(frame):
+        return frame
+    totals = np.bincount(pairs, counts)[pairs], counts.sum()  # of each run, or of them all
+    if any(np.allclose(total, shots.numbers, rtol=0.01, atol=2) for total in totals):
+        return frame
+    return frame.doubt(
+        f"the counts do not add up to {shown(shots.title)}. If trials with no click were left "
+        "out, the results hold only under fair sampling."
+    )

@@ -1,0 +1,116 @@
+"""Gather the rows under a header into a frame. A long log is tallied as it streams by."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from nlcap.boxes.validation import MAX_CELLS
+from nlcap.files.containers.grid import Grid, Row, is_comment
+from nlcap.files.labels import MAX_SETTINGS, shown
+from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.furniture import filled_down, without_furniture
+from nlcap.files.layouts.header import Header
+from nlcap.files.layouts.names import kind_of, named, named_pairs
+from nlcap.files.layouts.values import RANKS, is_counter
+from nlcap.files.layouts.wide import families
+from nlcap.files.options import Options
+from nlcap.support.errors import InputError, TooLargeError
+
+CROWDED = 2**15  # kinds of row, past which a log gives up a column to keep its memory small
+FEW = 32  # values; a column with no more is never given up
+
+
+def frame_under(header: Header, grid: Grid, options: Options) -> Frame:
+    """The frame, from the grid's cache unless that lacks a column which the options name."""
+    rows = [row for row in grid.head[header.start :] if not is_comment(row[1])]
+    width = max([len(header.names), *(len(cells) for _, cells, _ in rows)])
+    names = header.names + [""] * (width - len(header.names))
+    asked = [*options.columns.values(), *options.where, *options.by]
+    stated = {i for name in asked for i in named(names, str(name))}
+    stated |= {int(name) - 1 for name in asked if str(name).isdecimal()}
+    values = {i for family in families(names) for i in family.places}
+    values |= {i for i, name in enumerate(names) if kind_of(name) in (*RANKS, "correlator")}
+    frame: Frame | None = grid.cache.get(key := (header.start, bool(options.merge)))
+    if frame and not any(column.dropped and column.place - 1 in stated for column in frame.columns):
+        return frame
+    dropped: set[int] = set()
+    if grid.rest:
+        values -= {i for i in values if is_counter(Column.of("", _cells(rows, i)))}
+        rows = _tallied(rows, grid, width, stated | values, dropped)
+    paired = {i for pair in named_pairs(names) for i in pair[:2]}
+    rows, notes, doubts = without_furniture(rows, names, paired, grid)
+    if not rows:
+        raise InputError("it has no rows of data under a header. Add one for each cell or trial.")
+    if grid.delimiter and header.known:
+        _check_alignment(rows, header.names, grid.delimiter, values | paired)
+    columns = [Column.of(name, _cells(rows, i), place=i + 1) for i, name in enumerate(names)]
+    columns = [replace(column, dropped=column.place - 1 in dropped) for column in columns]
+    if not options.merge:  # which may say that a blank is an outcome
+        columns = filled_down(columns, values)
+    numbers, times = (np.array([row[i] for row in rows]) for i in (0, 2))
+    kept = tuple(column for column in columns if column.name or column.dropped or any(column.texts))
+    frame = Frame(kept, numbers, times, grid.unit, grid.delimiter, notes=notes, doubts=doubts)
+    return grid.cache.setdefault(key, frame)
+
+
+def _cells(rows: list[Row], place: int) -> Iterable[str]:
+    return (cells[place] if place < len(cells) else "" for _, cells, _ in rows)
+
+
+def _tallied(
+    head: list[Row], grid: Grid, width: int, needed: set[int], dropped: set[int]
+) -> list[Row]:
+    """Each kind of row once. Columns with very many values, such as clocks, join ``dropped``."""
+    tally: dict[tuple[str, ...], list[int]] = {}
+
+    def add(number: int, cells: list[str], times: int) -> None:
+        if dropped:
+            cells = ["" if i in dropped else cell for i, cell in enumerate(cells)]
+        tally.setdefault(tuple(cells), [number, 0])[1] += times
+
+    def thin() -> None:
+        while spare := set(range(width)) - needed - dropped:
+            sizes = {i: len({cells[i : i + 1] for cells in tally}) for i in spare}
+            most = max(sizes, key=sizes.__getitem__)
+            is_log = len(spare | dropped) == width
+            if sizes[most] <= (FEW if is_log and len(tally) > CROWDED else MAX_SETTINGS):
+                break
+            dropped.add(most)
+            kinds = list(tally.items())
+            tally.clear()
+            for cells, (number, times) in kinds:
+                add(number, list(cells), times)
+        if len(tally) > MAX_CELLS:
+            raise TooLargeError(f"it has over {MAX_CELLS:,} different rows. Add them up.")
+
+    assert grid.rest is not None
+    check_at = 2 * MAX_SETTINGS
+    for row in chain(head, grid.rest(dropped)):
+        if any(row[1]) and not is_comment(row[1]):
+            add(*row)
+            if len(tally) >= check_at:
+                thin()
+                check_at = len(tally) + max(len(tally) // 2, MAX_SETTINGS)
+    return [(number, list(cells), times) for cells, (number, times) in tally.items() if any(cells)]
+
+
+def _check_alignment(rows: list[Row], names: list[str], delimiter: str, known: set[int]) -> None:
+    """Refuse a row of text whose cells have slid out from under their names."""
+    last = max(i + 1 for i, name in enumerate(names) if name)
+    for number, cells, _ in rows:
+        beyond = cells[last:]
+        split_number = delimiter == "," and any(map(str.isdigit, beyond[:1])) and any(cells[:last])
+        if any(beyond) and (len(cells) > len(names) or split_number):
+            raise InputError(
+                f"line {number}: more fields than the header has names. Name every column, and "
+                f"put quotes around a value that holds {shown(delimiter)}."
+            )
+        if delimiter == " " and 2 < len(cells) < last:
+            raise InputError(
+                f"line {number}: fewer fields than the header has names, and spaces do not show "
+                "which is missing. Fill it in, or separate the fields by commas."
+            )
+        if len(cells) <= max(known, default=-1) and any(cells[i] for i in known if i < len(cells)):
+            raise InputError(f"line {number}: the row is cut short. Complete it, or drop it.")

@@ -1,0 +1,129 @@
+"""For how long each row was counted, where the outcomes were not all counted at once."""
+
+import re
+
+import numpy as np
+
+from nlcap.files.labels import shown
+from nlcap.files.layouts.digits import numbers_of
+from nlcap.files.layouts.frame import Column, Frame, distinct
+from nlcap.files.layouts.names import words
+from nlcap.files.layouts.values import is_counter
+from nlcap.files.numbers import number
+from nlcap.files.options import Options
+from nlcap.files.questions import Question
+from nlcap.files.signalling import SIGNIFICANT, tail
+from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
+
+SECONDS = {"ms": 1e-3, "min": 60, "minutes": 60, "h": 3600}
+SECONDS |= dict.fromkeys(["s", "sec", "secs", "seconds"], 1)
+NEVER_ZERO = 20  # a cell that gets this many counts in a run is not left out of another as empty
+EPOCH = 1e6  # a time in seconds that is past this is a date
+UNEQUAL = 1.05  # a smaller ratio among the values of an unknown column would change little
+
+_WITH_UNIT = re.compile(rf"(.*?\d) ?({'|'.join(SECONDS)})|\d{{1,6}}(?::\d\d){{1,2}}")
+
+
+def with_time(frame: Frame, options: Options, separate: bool) -> Frame:
+    """The frame with the role "time", if a column holds the lengths of the runs."""
+    if "time" in options.columns:
+        column = frame.find(options.columns["time"]) if options.states("time") else None
+        return frame.assign(time=column) if column else frame
+    named = [column for column in frame.spare if column.kind == "duration"]
+    named = named or [c for c in frame.spare if c.kind == "time" and not _is_clock(c)]
+    if len(named) == 1:
+        return frame.assign(time=named[0])
+    if suspects := named or [c for c in frame.spare if _may_be_lengths(frame, c, separate)]:
+        raise Question(
+            f"{' or '.join(shown(c.title) for c in suspects)} may be the length of each counting "
+            "run. Say which column is, or that none is.",
+            [{"columns": {"time": name}} for name in (*map(frame.handle, suspects), "")],
+        )
+    return frame
+
+
+def _may_be_lengths(frame: Frame, column: Column, separate: bool) -> bool:
+    """Whether a column has a few positive values, which differ within a pair of settings."""
+    numbers, cells = column.numbers, frame.codes("abrs")
+    if column.kind not in ("", "shots") or 2 * len(column.texts) > len(frame) or is_counter(column):
+        return False
+    if not (numbers > 0).all() or numbers.max() <= UNEQUAL * numbers.min():
+        return False
+    makes_groups = distinct(cells, column.codes) >= 1.5 * distinct(cells)
+    spells_labels = ("ab",) if separate else ("ab", "ar", "bs", "rs")
+    return not makes_groups and not any(column.follows(frame.codes(r)) for r in spells_labels)
+
+
+def _is_clock(column: Column) -> bool:
+    """Whether a column called "time" says when, and not for how long."""
+    numbers = column.mapped(map(_in_seconds, column.texts)).numbers
+    is_time_of_day = len(column.texts) > 4 and any(":" in text for text in column.texts)
+    if is_time_of_day or not (numbers > 0).all() or numbers.min() > EPOCH:
+        return True
+    all_differ = len(column.texts) == len(numbers) > 4
+    return all_differ and bool((np.diff(numbers) > 0).all() or numbers.max() > 8 * numbers.min())
+
+
+def _in_seconds(text: str) -> str:
+    """A cell such as "2 min" or "1:30" as a plain number, and any other as it is."""
+    if not (match := _WITH_UNIT.fullmatch(text)):
+        return text
+    if match[2]:
+        return f"{number(match[1]) * SECONDS[match[2]]:.9e}"
+    return str(sum(int(part) * 60**i for i, part in enumerate(reversed(text.split(":")))))
+
+
+def seconds(frame: Frame, options: Options) -> Array:
+    """The length of each row's run. It is in seconds unless the file says otherwise."""
+    column = frame.roles["time"]
+    plain = column.mapped(map(_in_seconds, column.texts))
+    lengths = numbers_of(frame, plain, "duration", options)[1]
+    if (lengths <= 0).any():
+        raise InputError(f"{frame.at(lengths <= 0)}: {column.title} is not above zero. Correct it.")
+    has_unit = column.where(_WITH_UNIT.fullmatch(text) for text in column.texts)
+    return lengths * np.where(has_unit, 1, unit_in(column.name))
+
+
+def unit_in(name: str) -> float:
+    return next((SECONDS[word] for word in words(name).split() if word in SECONDS), 1)
+
+
+def counted_apart(
+    frame: Frame, counts: Array, lengths: Array, options: Options
+) -> tuple[Frame, bool]:
+    """Whether a table with columns of outcomes has a run of its own in each row.
+
+    That matters only if the cells of a pair of settings have unequal lengths or numbers of rows.
+    """
+    if options.repeats:
+        return frame, options.repeats == "average"
+    cells, pairs = frame.codes("abrs"), frame.codes("ab")
+    exposure, total = (np.bincount(cells, frame.times * x)[cells] for x in (lengths, counts))
+    longest = np.zeros(distinct(pairs))
+    np.maximum.at(longest, pairs, exposure)
+    if np.allclose(exposure, longest[pairs]):
+        return frame, False
+    if distinct(cells) == len(frame):
+        return frame, True
+    is_short = (longest[pairs] - exposure) * total / exposure >= NEVER_ZERO
+    if not is_short.any():  # a tally of a run has no row for a cell that the run never met
+        return frame, False
+    if "time" in frame.roles:
+        return frame, True
+    means = np.maximum(lengths * total / exposure, 1e-300)
+    pearson = frame.times @ ((counts - means) ** 2 / means)
+    agree = tail(pearson, len(frame) - distinct(cells)) > SIGNIFICANT
+    if agree and any(
+        distinct(cells, c.codes) == len(frame) > 2 * len(c.texts) for c in frame.columns
+    ):
+        agree = False  # a column names the runs, so these are tallies of whole runs
+        if len(set(cells[is_short])) > 0.2 * distinct(cells):
+            raise Question(
+                "many cells are missing from some of its runs. They may have had no counts, or "
+                "not have been measured again, so say whether to add the rows or to average them.",
+                [{"repeats": "add"}, {"repeats": "average"}],
+            )
+    done, other = ("averaged, as repeated runs", "add") if agree else ("added up", "average")
+    text = f"some cells have more rows than the others of their settings, and those were {done}."
+    return frame.doubt(text, {"repeats": other}), agree

@@ -1,0 +1,70 @@
+"""A small matrix of outcomes under a title for each pair of settings, as R prints an array."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from nlcap.files.containers.grid import Grid
+from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.furniture import TOTAL, is_rule
+from nlcap.files.layouts.header import is_number
+from nlcap.files.layouts.orders import ordered
+from nlcap.files.layouts.sources import is_grid, unpacked
+from nlcap.files.layouts.table import Candidate
+from nlcap.files.options import Options
+
+Line = tuple[int, tuple[str, ...]]  # its number, and the cells that are filled
+
+COST = 2  # four titled matrices of one shape are no accident
+
+
+def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
+    if grid.rest or options.columns:
+        return
+    lines = [(n, tuple(filter(None, cells))) for n, cells, _ in grid.head if not is_rule(cells)]
+    if not (entries := list(_entries(lines))):
+        return
+    numbers, *texts = zip(*entries, strict=True)
+    names = "the titles", "the rows", "the header", ""
+    titles, down, across, value = (
+        Column.of(name, cells, kind="value") for name, cells in zip(names, texts, strict=True)
+    )
+    if (found := unpacked(titles, 2)) and is_grid(*found[0]):
+        frame = Frame.of_values(value, np.array(numbers), grid)
+        layout, fields = "a titled matrix for each pair of labels", [*found[0], down, across]
+        yield from ordered(layout, frame, fields, options, COST, ["abrs"])
+        if not options.order:
+            yield from ordered(layout, frame, fields, options, COST + 1, ["rsab"])
+
+
+def _entries(lines: list[Line]) -> Iterator[tuple[int, str, str, str, str]]:
+    """For each number in a matrix: its line, the title, its row, its column, and itself."""
+    repeats = Counter(cells for _, cells in lines)
+    starts = [k for k in range(1, len(lines) - 2) if _heads_a_matrix(lines, k, repeats)]
+    starts = [k for k in starts if lines[k][1] == lines[starts[0]][1]]
+    if len(starts) < 4:
+        return
+    width = len(lines[starts[0] + 1][1]) - 1
+    across, end = lines[starts[0]][1][-width:], 0
+    for start in starts if len(across) == width else ():
+        titles = [" ".join(cells) for _, cells in lines[end:start] if repeats[cells] < len(starts)]
+        end = start + 1
+        while end < len(lines) and len(lines[end][1]) == width + 1 and _is_data(lines[end][1]):
+            number, (label, *cells) = lines[end]
+            for name, cell in zip(across, cells, strict=True):
+                if not (TOTAL.fullmatch(label) or TOTAL.fullmatch(name)):
+                    yield number, "".join(titles[-1:]), label, name, cell
+            end += 1
+
+
+def _heads_a_matrix(lines: list[Line], k: int, repeats: Counter[tuple[str, ...]]) -> bool:
+    """Whether a line comes again and again, above numbers and under a title."""
+    (number_above, above), (number, cells), (_, below) = lines[k - 1 : k + 2]
+    title_of_numbers = number == number_above + 1 and repeats[above] == 1 and not _is_data(cells)
+    fits_below = _is_data(below) and len(cells) >= len(below) - 1
+    return repeats[cells] >= 4 and fits_below and (not _is_data(above) or title_of_numbers)
+
+
+def _is_data(cells: tuple[str, ...]) -> bool:
+    return len(cells) > 2 and all(map(is_number, cells[1:]))

@@ -1,0 +1,96 @@
+"""One reading of a file, and the candidates among which one is chosen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.boxes.records import Labels
+from nlcap.files.layouts.frame import Frame
+from nlcap.files.numbers import DEFAULT_ATOL
+from nlcap.files.questions import Hint
+from nlcap.files.signalling import Evidence, evidence
+from nlcap.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One reading of a file: counts or probabilities ``values[r, s, a, b]``.
+
+    ``counts`` and ``lengths`` have an entry for each row of the frame. The lengths, and the
+    exposures that they add up to, are None if the outcomes of a pair were counted together.
+    """
+
+    layout: str
+    frame: Frame
+    values: Array
+    labels: Labels | None = None
+    counts: Array | None = None  # None for probabilities
+    lengths: Array | None = None
+    exposures: Array | None = None
+    atol: float = DEFAULT_ATOL
+    assumed: bool = False  # whether it has no signalling only because none could show
+
+    def box(self) -> Box:
+        if self.counts is not None:
+            return Box.from_counts(self.values, labels=self.labels, exposures=self.exposures)
+        measured = None if self.labels is None else filled(self.frame, np.ones(1), "ab") > 0
+        return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
+
+    def doubt(self, text: str) -> "Table":
+        return replace(self, frame=self.frame.doubt(text))
+
+    @cached_property
+    def levelled(self) -> Array:
+        """Values whose ratios are frequencies, with no more weight than the data have."""
+        if self.counts is None:
+            return self.values.clip(0) / max(self.atol, 0.01) ** 2
+        if self.exposures is None:
+            return self.values
+        return self.values * self.exposures.min(axis=(0, 1)) / self.exposures
+
+    @cached_property
+    def signalling(self) -> Evidence:
+        return evidence(self.levelled)
+
+    @cached_property
+    def flaw(self) -> str:
+        """What makes this an implausible reading, or ""."""
+        seen = (self.values != 0) | (self.counts is None)
+        for party, axes in ("Alice", (0, 2)), ("Bob", (1, 3)):
+            for noun, axis in zip(("outcome", "setting"), axes, strict=True):
+                if seen.any(axis=tuple({0, 1, 2, 3} - {axis})).sum() == 1:
+                    return f"{party} has only one {noun}, so the box is local by its shape."
+        if self.counts is not None and "value" in self.frame.roles and np.ptp(self.values) == 0:
+            return "every count is the same, so the box is local."
+        return ""
+
+
+class Candidate(NamedTuple):
+    """A way to read a file. ``cost`` is how much of it rests on weak names or on convention.
+
+    Those of a later ``tier`` are tried only if none of an earlier one fits. ``hint`` holds the
+    options that would pick it.
+    """
+
+    cost: float
+    hint: Hint
+    build: Callable[[], Table]
+    tier: int = 0
+
+
+GUESS = 9  # the tier of candidates that are never taken, and only offered
+
+
+def filled(frame: Frame, values: Array, roles: str = "rsab") -> Array:
+    """The sum of a value for each row, as an array with an axis for each role."""
+    table = np.zeros([len(frame.roles[role].texts) for role in roles])
+    np.add.at(table, tuple(frame.roles[role].codes for role in roles), frame.times * values)
+    return table
+
+
+def labels_of(frame: Frame) -> Labels:
+    return Labels(*(tuple(frame.roles[role].texts) for role in "rsab"))

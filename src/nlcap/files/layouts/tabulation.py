@@ -1,0 +1,140 @@
+"""Add up the rows of a frame that has its roles: trials, counts, rates or probabilities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlcap.files.labels import listing
+from nlcap.files.layouts.digits import numbers_of
+from nlcap.files.layouts.frame import Column, Frame, distinct
+from nlcap.files.layouts.names import words
+from nlcap.files.layouts.runs import counted_apart, seconds, unit_in, with_time
+from nlcap.files.layouts.table import Table, filled, labels_of
+from nlcap.files.layouts.values import USUAL_TRIALS
+from nlcap.files.numbers import printed_tolerance
+from nlcap.files.options import Options
+from nlcap.files.questions import Question
+from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
+from nlcap.support.printing import plural
+
+
+def tabulate(layout: str, frame: Frame, options: Options, separate: bool = False) -> Table:
+    """If ``separate``, each row is known to be a counting run of its own."""
+    if "value" not in frame.roles:
+        return _trials(frame)
+    value = frame.roles["value"]
+    are_shares = value.kind != "count" and (np.abs(value.numbers) <= 1).all()
+    noun = "probability" if value.kind == "probability" or are_shares else "count"
+    frame, numbers, digits = numbers_of(frame, value, noun, options)
+    if not _are_probabilities(frame, numbers, options):
+        if value.name not in ("", "the count"):
+            frame = frame.using(f"{'rates' if value.kind == 'rate' else 'counts'} {value.title}")
+        return _counts(layout, frame, numbers, options, separate)
+    if _in_percent(value):
+        numbers, digits = numbers / 100, [f"{float(text) / 100:.6g}" for text in digits]
+    frame, table = frame.using(f"probabilities {value.title}"), filled(frame, numbers)
+    atol = printed_tolerance(digits, table.shape)
+    if "shots" in frame.roles:
+        return _counts(layout, *_times_shots(frame, numbers, atol, options), options, separate)
+    check_once(frame, "probability")
+    return Table(layout, frame, table, labels_of(frame), atol=atol)
+
+
+def _trials(frame: Frame) -> Table:
+    trials, settings = int(frame.times.sum()), [frame.roles[role] for role in "ab"]
+    alone = np.all([np.bincount(c.codes, frame.times)[c.codes] == 1 for c in settings], axis=0)
+    if alone.any() and trials >= USUAL_TRIALS * distinct(frame.codes("ab")):
+        stray = listing([column.texts[column.codes[alone.argmax()]] for column in settings])
+        raise InputError(
+            f"{frame.at(alone)}: the settings {stray} occur in no other row, so this does not "
+            "look like a trial. Drop it, or begin it with #."
+        )
+    layout, ones = f"{plural(trials, 'row')} of one trial each", np.ones(len(frame))
+    return Table(layout, frame, filled(frame, ones), labels_of(frame), ones)
+
+
+def _counts(layout: str, frame: Frame, numbers: Array, options: Options, separate: bool) -> Table:
+    frame, lengths = with_time(frame, options, separate), np.ones(len(frame))
+    if time := frame.roles.get("time"):
+        frame, lengths = frame.using(f"durations {time.title}"), seconds(frame, options)
+    frame, counts = _raw(frame, numbers, lengths)
+    if not separate:
+        frame, separate = counted_apart(frame, counts, lengths, options)
+    table = Table(layout, frame, filled(frame, counts), labels_of(frame), counts)
+    if not separate or options.repeats == "add":
+        return table
+    exposures = filled(frame, lengths)
+    exposures = np.where(exposures > 0, exposures, np.maximum(exposures.max(axis=(0, 1)), 1e-9))
+    if not np.allclose(exposures, exposures[:1, :1]):
+        frame = frame.note("the runs are of unequal length, and were fitted with those lengths")
+    return replace(table, frame=frame, lengths=lengths, exposures=exposures)
+
+
+def _in_percent(value: Column) -> bool:
+    return "%" in value.name + value.texts[0] or "percent" in words(value.name)
+
+
+def _are_probabilities(frame: Frame, numbers: Array, options: Options) -> bool:
+    """The name must not contradict the numbers, and where it is vague the numbers decide."""
+    value, fractions = frame.roles["value"], bool((numbers % 1 != 0).any())
+    if _in_percent(value):
+        return True
+    if value.kind == "probability":
+        if fractions or numbers.max() <= 1:
+            return True
+        if not value.place:
+            return False  # P++ may count the pairs that passed
+        text = "these probabilities look like counts. If they are, say so."
+        raise Question(text, [{"columns": {"count": frame.handle(value)}}])
+    look_so = bool(fractions and numbers.max() <= 1 and value.kind != "rate")
+    if value.kind == "count" and look_so and filled(frame, numbers, "ab").max() < 1.01:
+        text = "these counts look like probabilities. If they are, say so."
+        raise Question(text, [{"columns": {"probability": frame.handle(value)}}])
+    return look_so and not options.states("count")
+
+
+def _times_shots(frame: Frame, shares: Array, atol: float, options: Options) -> tuple[Frame, Array]:
+    """Each run's shares add up to 1, or else those of the whole table do."""
+    shots, totals = frame.roles["shots"], filled(frame, shares, "ab")
+    sums = totals[totals > 0] if totals.sum() > 1.5 else totals.sum()
+    runs = np.maximum(sums.round(), 1)
+    if (shares < 0).any() or (np.abs(sums - runs) > 2 * atol * runs + 1e-3).any():
+        raise InputError("its probabilities do not add up to 1 for each run. Check them.")
+    counts = (shares * numbers_of(frame, shots, "count", options)[1]).round()
+    return frame.using(f"shots {shots.title}").note("the counts are probability × shots"), counts
+
+
+def _raw(frame: Frame, numbers: Array, lengths: Array) -> tuple[Frame, Array]:
+    """Counts from rates and durations, or else a doubt about whatever is not a raw count."""
+    value = frame.roles["value"]
+    if value.kind == "rate" and "time" in frame.roles:
+        counts = numbers * lengths / unit_in(value.name)
+        counts = counts.round() if np.abs(counts - counts.round()).max() < 0.02 else counts
+        return frame.note("the counts are rate × duration"), counts
+    if value.kind in ("rate", "derived") or (numbers % 1 != 0).any():
+        frame = frame.doubt(
+            "the values look like rates, averages or corrected counts, and were taken as raw "
+            "counts. That leaves the capacity right, but not the signalling test or the "
+            "confidence bounds."
+        )
+    return frame, numbers
+
+
+def check_once(frame: Frame, noun: str) -> None:
+    """Without their weights, two probabilities or correlators for one cell cannot be pooled."""
+    cells = frame.codes("abrs")
+    again = np.ones(len(frame), dtype=bool)
+    again[np.unique(cells, return_index=True)[1]] = False
+    if not (again := again | (frame.times > 1)).any():
+        return
+    labels = [column for column in frame.columns if column.kind not in ("beside", "correlator")]
+    groups = [column for column in labels if distinct(cells, column.codes) == len(frame)]
+    if not groups:
+        raise InputError(f"{frame.at(again)}: this cell already has a {noun}. Keep one of them.")
+    column = min(groups, key=lambda group: len(group.texts))
+    raise Question(
+        f"it holds a table for each {column.title} ({listing(column.texts, 4)}). Without counts "
+        "they cannot be pooled, so pick one or read each.",
+        frame.group_hints(column),
+    )

@@ -1,0 +1,118 @@
+"""Which column holds the counts, probabilities or correlators."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlcap.files.labels import listing
+from nlcap.files.layouts.frame import Column, Frame, distinct
+from nlcap.files.options import VALUES, Options
+from nlcap.files.questions import Question, Unlike
+from nlcap.support.arrays import Array
+
+# Of several columns that could hold the values, the one whose name ranks lowest does.
+RANKS = {"count": 0, "number": 1, "rate": 2, "probability": 2, "shots": 3, "derived": 4}
+UNKNOWN = 3  # the rank of a name that suggests nothing
+ROW_NUMBERS = 20  # this many rising values are row numbers; a 2×2 table has only 16
+USUAL_TRIALS = 10  # rows for each cell, with which a file is surely a log
+
+
+def is_counter(column: Column) -> bool:
+    """Whether a column numbers the rows, in their order or not, and perhaps afresh for each run."""
+    numbers = column.numbers
+    if len(numbers) < 4 or not np.isfinite(numbers).all():
+        return False
+    values, times = np.unique(numbers, return_counts=True)
+    steps = (np.diff(values) == 1).all() and len(values) >= max(4, times.max() + 1)
+    if steps and values[0] in (0, 1) and (times.max() == 1 or len(values) >= ROW_NUMBERS):
+        return bool((np.diff(times) <= 0).all())
+    return len(numbers) >= ROW_NUMBERS and bool((np.diff(numbers) > 0).all())
+
+
+def is_log(frame: Frame) -> bool:
+    """Whether the cells have many rows, and unequal numbers of them."""
+    rows = np.bincount(frame.codes("abrs"), frame.times)
+    return bool(rows.sum() >= max(ROW_NUMBERS, 2 * len(rows)) and np.ptp(rows) > 0)
+
+
+def with_value(frame: Frame, options: Options) -> Frame:
+    """The frame with the roles "value" and "shots", if it has such columns."""
+    for kind in filter(options.states, VALUES):
+        if column := frame.find(options.columns[kind]) or frame.roles.get("value"):
+            frame = frame.without(column).assign(value=replace(column, kind=kind))
+    if options.states("shots") and (column := frame.find(options.columns["shots"])):
+        frame = frame.assign(shots=column)
+    if "value" not in frame.roles and options.columns.get("count") != "":
+        frame = _with_likeliest(frame)
+    if {"value", "r"} <= frame.roles.keys() and "shots" not in options.columns:
+        for column in frame.spare:
+            is_total = column.kind in ("shots", "number", "count") and _is_flat(frame, column)
+            if is_total and np.isfinite(column.numbers).all():
+                return frame.assign(shots=column)
+    return frame
+
+
+def _is_flat(frame: Frame, column: Column) -> bool:
+    """Whether the outcomes of a run share one value, as they share the number of shots."""
+    if "r" not in frame.roles:
+        return len(column.texts) == 1
+    pairs = frame.codes("ab")
+    runs = len(frame) * distinct(pairs) / distinct(frame.codes("abrs"))
+    return distinct(pairs, column.codes) <= max(distinct(pairs), 1.25 * runs)
+
+
+def _may_be_values(frame: Frame, column: Column) -> bool:
+    """Whether a column with an unknown name holds numbers, other than flags or run labels."""
+    is_unknown = not column.kind or (column.kind == "outcome" and len(column.texts) > 4)  # "result"
+    if not is_unknown or (column.numbers >= 0).mean() <= 0.8 or _is_flat(frame, column):
+        return False
+    largest, size, cells = np.nanmax(column.numbers), len(column.texts), frame.codes("abrs")
+    numbers_the_runs = size <= 3 and largest <= 20 and distinct(cells, column.codes) == len(frame)
+    return (largest > 1 or size > 2) and ("r" in frame.roles or not numbers_the_runs)
+
+
+def _with_likeliest(frame: Frame) -> Frame:
+    """Take for the values the column whose name ranks best, among those that vary as counts do."""
+    cells, in_log = frame.codes("abrs"), is_log(frame)
+    rows = np.bincount(cells, frame.times)
+    spare = [column for column in frame.spare if column.kind == "count" or not is_counter(column)]
+    named = [column for column in spare if column.kind in RANKS]
+    if in_log:  # where shots are the length of the whole run
+        named = [c for c in named if c.kind == "count" or not c.follows(frame.codes("ab"))]
+    unknown = [column for column in spare if _may_be_values(frame, column)]
+
+    def makes_a_table(column: Column) -> bool:
+        """Whether the cells have a few rows each, or the other columns tell all the rows apart."""
+        keys = [c.codes for c in spare if c is not column and 2 * len(c.texts) <= len(frame)]
+        told_apart = frame.times.max() == 1 and distinct(cells, *keys) == len(frame)
+        return bool(told_apart or (np.ptp(rows) == 0 and rows[0] < USUAL_TRIALS))
+
+    pool = [c for c in named if not _is_flat(frame, c) or (c.kind == "count" and len(c.texts) > 1)]
+    pool = [*pool, *filter(makes_a_table, unknown)] or named
+    if not pool:
+        _check_trials(frame, unknown, rows)
+        return frame
+    best = min(RANKS.get(column.kind, UNKNOWN) for column in pool)
+    value, *rivals = [column for column in pool if RANKS.get(column.kind, UNKNOWN) == best]
+    rivals = [c for c in rivals if not np.array_equal(c.numbers, value.numbers, equal_nan=True)]
+    rivals += [c for c in named if c.kind == "count" and value.kind == "" and not in_log]
+    if rivals:
+        raise Question(
+            f"{listing([c.title for c in (value, *rivals)])} could each be the counts. Say which.",
+            [{"columns": {"count": frame.handle(column)}} for column in (value, *rivals)],
+        )
+    return frame.assign(value=value)
+
+
+def _check_trials(frame: Frame, unknown: list[Column], rows: Array) -> None:
+    """Refuse to take each row for a trial if the file may be a table of counts."""
+    if "r" not in frame.roles:
+        raise Unlike("it has neither outcomes nor counts.")
+    whole = [c for c in unknown if (c.numbers % 1 == 0).all() and len(c.texts) > 4]
+    if rows.max() == 1 or (whole and rows.mean() < USUAL_TRIALS):
+        others = [c for c in frame.columns if np.isfinite(c.numbers).all() and len(c.texts) > 2]
+        raise Question(
+            "its cells have few rows each, so it may be a table whose counts or probabilities "
+            "were not found. Name their column, or say that each row is one trial.",
+            [{"columns": {"count": name}} for name in (*map(frame.handle, whole or others), "")],
+        )

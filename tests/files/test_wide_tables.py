@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from nlcap import InputError
+
+import samples
+
+N = samples.lab_counts()
+E = (N[0, 0] + N[1, 1] - N[0, 1] - N[1, 0]) / 10_000
+
+
+def wide(header, row):
+    rows = (
+        row.format(*N[:, :, a, b].flat, a=a, b=b, E=E[a, b], p=N[:, :, a, b].ravel() / 10_000)
+        for a, b in np.ndindex(2, 2)
+    )
+    return "\n".join([header, *rows]) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("x,y,N++,N+-,N-+,N--", "{a},{b},{0},{1},{2},{3}"),
+        ("alpha,beta,VV,HH,HV,VH,Total,E", "{a},{b},{3},{0},{1},{2},10000,{E}"),
+        ("a,b,shots,n00,n01,n10,n11", "{a},{b},10000,{0},{1},{2},{3}"),
+        ("setting,C_mm,C_mp,C_pm,C_pp", "A{a}B{b},{0},{1},{2},{3}"),
+        ("x,y,A+,A-,B+,B-,C++,C+-,C-+,C--", "{a},{b},9{0},9{1},8{2},8{3},{0},{1},{2},{3}"),
+        ("x,y,acc++,acc+-,acc-+,acc--,N++,N+-,N-+,N--", "{a},{b},3,1,4,1,{0},{1},{2},{3}"),
+        ("x,y,P++,P+-,P-+,P--,shots", "{a},{b},{p[0]},{p[1]},{p[2]},{p[3]},10000"),
+        ("|x|y|`++`|`+-`|`-+`|`--`|\n|-:|-:|--|--|--|--|", "|{a}|{b}|{0}|{1}|{2}|**{3}**|"),
+    ],
+)
+def test_a_column_for_each_pair_of_outcomes(explained, header, row):
+    reading = explained(wide(header, row))
+    assert np.array_equal(reading.box.counts, N)
+    assert not reading.doubts
+
+
+def test_bare_bit_strings_in_the_header_need_their_order(explained):
+    text = wide("x,y,00,10,01,11", "{a},{b},{0},{1},{2},{3}")
+    with pytest.raises(InputError, match="alice-right") as error:
+        explained(text)
+    assert "alice-left" not in str(error.value)  # under which it would signal
+    assert np.array_equal(explained(text, bit_order="alice-right").box.counts, N)
+
+
+def test_two_sets_of_counts_are_a_question(explained):
+    text = wide(
+        "x,y,N++,N+-,N-+,N--,n_pp,n_pm,n_mp,n_mm", "{a},{b},{0},{1},{2},{3},{3},{2},{1},{0}"
+    )
+    with pytest.raises(InputError, match=r'columns="count=N\+\+".*columns="count=n_pp"'):
+        explained(text)
+    assert np.array_equal(explained(text, columns="count=N++").box.counts, N)
+
+
+def test_a_column_for_each_pair_of_settings(explained):
+    rows = (f"{'+-'[r]}{'+-'[s]} {' '.join(map(str, N[r, s].flat))}\n" for r, s in np.ndindex(2, 2))
+    assert np.array_equal(explained("outcome A1B1 A1B2 A2B1 A2B2\n" + "".join(rows)).box.counts, N)
+
+
+@pytest.mark.parametrize("label", ["{r}{s}{a}{b}", "{a}{b}{r}{s}", "P({r}{s}|{a}{b})"])
+def test_the_order_of_a_packed_label_is_the_one_that_does_not_signal(explained, label):
+    rows = (f"{label.format(r=r, s=s, a=a, b=b)} {n}\n" for (r, s, a, b), n in np.ndenumerate(N))
+    reading = explained("".join(rows))
+    assert np.array_equal(reading.box.counts, N)
+    assert "If Bob comes first" in reading.doubts[0]
+
+
+def test_counts_short_of_the_shots_draw_a_warning(explained):
+    reading = explained(wide("a,b,shots,n00,n01,n10,n11", "{a},{b},20000,{0},{1},{2},{3}"))
+    assert "fair sampling" in reading.doubts[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        wide("x,y,E", "{a},{b},{E}"),
+        wide("setting,correlation,error,shots", "A{a}B{b},{E},0.01,1000"),
+        "E_a0b0,E_a0b1,E_a1b0,E_a1b1,S\n0.7,0.62,0.66,-0.74,2.72\n",
+        "Alice\\Bob,B0,B1\nA0,0.7,0.62\nA1,0.66,-0.74\n",
+    ],
+)
+def test_correlators_get_unbiased_marginals(explained, text):
+    reading = explained(text)
+    assert_allclose(reading.box.probabilities[0], [(1 + E) / 4, (1 - E) / 4], atol=1e-12)
+    assert any("unbiased marginals were assumed" in doubt for doubt in reading.doubts)
+
+
+def test_correlators_with_means_are_the_whole_box(explained):
+    rows = (f"{a},{b},{E[a, b]},{[0.1, -0.06][a]},{[0.02, 0.14][b]}\n" for a, b in np.ndindex(2, 2))
+    reading = explained("x,y,<AB>,<A>,<B>\n" + "".join(rows))
+    assert_allclose(reading.box.probabilities, N / 10_000, atol=1e-12)
+    assert not reading.doubts
+
+
+def three_parties(header, row):
+    cells = enumerate(np.ndindex(*6 * [2]))
+    return (
+        header + "\n" + "".join(row.format(*cell, n=100 + i * i % 37) + "\n" for i, cell in cells)
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        three_parties("x,y,z,a,b,c,n", "{},{},{},{},{},{},{n}"),
+        three_parties("in_1,in_2,in_3,out_1,out_2,out_3", "{},{},{},{},{},{}") * 9,
+        three_parties("settings,outcomes,count", "{}{}{},{}{}{},{n}"),
+        "x,y,z,E\n0,0,1,0.9\n0,1,0,0.8\n1,0,0,0.9\n1,1,1,-0.8\n",
+    ],
+    ids=["cells", "trials", "packed", "correlators"],
+)
+def test_three_parties_are_refused(explained, text):
+    with pytest.raises(InputError, match="two parties only"):
+        explained(text)
