@@ -78,7 +78,7 @@ def main(rows=10_000_000):
             readers = [
                 (
                     "nlcap.files.reading, scipy.sparse.linalg, scipy.special",
-                    "nlcap.files.reading.read_and_explain(path).box.counts.sum()",
+                    "nlcap.read(path).counts.sum()",
                 ),
                 ("pandas", f"len(pandas.read_csv(path, sep={delimiter!r}, encoding={log[-1]!r}))"),
             ]

@@ -24,10 +24,11 @@ def matrix(header, labels, entries=BLOCKS, delimiter=","):
         matrix("Alice\\Bob,22.5,112.5,67.5,157.5\n", ["0", "90", "45", "135"]),
         matrix("Bob/Alice,0°,90°,45°,135°\n", ["22.5°", "112.5°", "67.5°", "157.5°"], BLOCKS.T),
         matrix("HWP A / HWP B,11.25,56.25,33.75,78.75\n", ["0", "45", "22.5", "67.5"]),
+        matrix(",a0+,a0-,a1+,a1-\n", ["b0+", "b0-", "b1+", "b1-"], BLOCKS.T),
         matrix(",Bob\n,H,V,D,A\n", "HVDA") + "Total,1,2,3,4\n",
     ],
 )
-def test_angles_on_both_edges(explained, text):
+def test_labels_on_both_edges(explained, text):
     reading = explained(text)
     assert np.array_equal(reading.box.counts, N)
     assert not reading.doubts
@@ -46,7 +47,6 @@ def test_rows_are_alices_by_convention(explained):
         matrix("", 4 * [""], N.reshape(4, 4), " "),
         matrix("", 4 * [""], N.reshape(4, 4).T, "\t"),
         matrix("     [,1] [,2] [,3] [,4]\n", ["[1,]", "[2,]", "[3,]", "[4,]"], delimiter=" "),
-        matrix(",b0+,b0-,b1+,b1-\n", ["a0+", "a0-", "a1+", "a1-"]),
     ],
 )
 def test_the_order_of_a_bare_matrix_is_the_one_that_does_not_signal(explained, text):

@@ -28,6 +28,7 @@ def job(key="{s}{r}"):
         ["a_b", "a_b_prime", "a_prime_b", "a_prime_b_prime"],
         ["XV", "XW", "ZV", "ZW"],
         ["0_22.5", "0_67.5", "45_22.5", "45_67.5"],
+        ["a=0 b=-22.5", "a=0 b=22.5", "a=45 b=-22.5", "a=45 b=22.5"],
     ],
 )
 def test_keys_name_the_settings(names):

@@ -129,6 +129,8 @@ def _chosen(parts: list[Part], options: Options) -> tuple[Part, Table | Box]:
         except Misfit as misfit:
             misfits.append((part.name, misfit))
         except InputError as fault:
+            if part.name in dict(misfits) and not isinstance(fault, Question):
+                continue  # the fault of a less likely delimiter
             if option == "sheet":
                 joint = "," if str(fault).startswith("row ") else ":"
                 fault.args = (f"sheet {shown(part.name)}{joint} {fault}",)

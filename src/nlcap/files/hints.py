@@ -24,7 +24,7 @@ DEPTH = 2  # further questions that are followed, so that one message gives ever
 def answered(question: Question, options: Options, attempt: Attempt, is_error: bool) -> str:
     """The question, and each hint under which the file then reads plausibly."""
     faults: list[str] = []
-    working = _working(question.hints, options, attempt, DEPTH, faults)
+    working = _working(question.hints, options, attempt, DEPTH if is_error else 0, faults)
     plausible = _plausible(working)
     if is_error and not isinstance(question, Misfit):
         if not working and len(faults) > 1 and len(set(faults)) == 1:

@@ -1,6 +1,7 @@
 """What programs print in place of a table: a quED protocol, dictionaries, aligned columns."""
 
 import re
+from bisect import bisect
 from itertools import zip_longest
 
 from nlcap.files.containers.grid import Grid, Row
@@ -41,20 +42,26 @@ def printout(text: str, whole: bool, about: str) -> Grid | None:
 def aligned(text: str) -> str | None:
     """A table whose outer labels are printed only once, as by pandas or R's ftable, with tabs.
 
-    Its columns are the runs of places at which some line has more than a space.
+    The lower half of the lines shows where the columns are, and each word goes into the first
+    column that it reaches.
     """
     lines = [line for line in text.split("\n") if not line.startswith(("dtype: ", "Name: "))]
     if re.search("[\t,;|]", "".join(lines)) or max(map(len, lines), default=0) > WIDEST:
         return None
-    inked = "".join(
-        " " if set(place) == {" "} else "x" for place in zip_longest(*lines, fillvalue=" ")
-    )
-    spans = [found.span() for found in re.finditer("x+", inked)]
-    rows = [[line[start:end].strip() for start, end in spans] for line in lines]
-    indented = sum(not row[0] and bool(row[-1]) for row in rows if row)
-    if indented < 2 or len(spans) < 3 or any(" " in cell for row in rows for cell in row):
+    filled = list(filter(str.strip, lines))
+    places = zip_longest(*filled[(len(filled) - 1) // 2 :], fillvalue=" ")
+    inked = "".join(max(place) for place in places)
+    ends = [found.end() for found in re.finditer(r"\S+", inked)]
+    rows = []
+    for line in lines:
+        words = list(re.finditer(r"\S+", line))
+        cells = {bisect(ends, word.start()): word[0] for word in words}
+        if len(cells) < len(words) or len(ends) in cells:
+            return None
+        rows.append([cells.get(i, "") for i in range(len(ends))])
+    if len(ends) < 3 or sum(not row[0] and bool(row[-1]) for row in rows) < 2:
         return None
-    return "\n".join("\t".join(row) for row in rows) + "\n"
+    return "\n".join(map("\t".join, rows)) + "\n"
 
 
 def _before(match: re.Match[str]) -> str:

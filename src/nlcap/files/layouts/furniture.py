@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 
 from nlcap.files.containers.grid import Grid, Row
-from nlcap.files.labels import label_key, listing
+from nlcap.files.labels import MISSING, label_key, listing
 from nlcap.files.layouts.frame import Column
 from nlcap.files.numbers import number
 from nlcap.files.questions import Question
@@ -44,7 +44,8 @@ def without_furniture(
         skipped.append(data.pop())
     if not skipped:
         return data, (), doubts
-    firsts = list(dict.fromkeys(next(filter(None, cells)) for _, cells, _ in skipped))
+    words = (max(filter(None, cells), key=lambda c: np.isnan(number(c))) for _, cells, _ in skipped)
+    firsts = list(dict.fromkeys(words))
     count = plural(sum(times for _, _, times in skipped), "row")
     return data, (f"skipped {count} of totals, headers or notes ({listing(firsts, 4)})",), doubts
 
@@ -56,6 +57,7 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
     numbers = [{text for text in column if not np.isnan(number(text))} for column in columns]
     numeric = [i for i, c in enumerate(columns) if 2 * sum(c[t] for t in numbers[i]) >= len(rows)]
     full = {i for i, column in enumerate(columns) if 2 * column[""] < len(rows)}
+    labelling = {i for i in full if sum(map(bool, columns[i])) > 2}  # and not notes
     short = min(2, len(full) // 2)  # cells, which a note has at most
     labels = {pair for row in rows if sum(map(bool, row[1])) > short for pair in enumerate(row[1])}
 
@@ -63,13 +65,17 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
         filled = {i: cell for i, cell in enumerate(cells) if cell}
         place, first = next(iter(filled.items()))
         found = sum(filled.get(i) in numbers[i] for i in numeric)
+        if found == len(filled) > short:  # nothing but numbers, as most rows are
+            return ""
         if header and [cell.casefold() for cell in filled.values()] == header:
             return "header"
         totals = {i for i, cell in filled.items() if TOTAL.fullmatch(cell) and len(columns[i]) > 1}
-        if totals and (totals & {place, *paired} or full - filled.keys()):
+        said = {i for i, cell in filled.items() if cell.casefold() not in (*MISSING, "-")}
+        is_only_word = said - set(numeric) <= totals and totals <= labelling
+        if totals and (totals & {place, *paired} or full - said or is_only_word):
             return "total"
-        if all(_UNIT.fullmatch(cell) or (cell == "-" and numeric) for cell in filled.values()):
-            return "units" if found == 0 and set(filled.values()) != {"-"} else ""
+        if said and all(_UNIT.fullmatch(filled[i]) for i in said):
+            return "units"
         is_text = first[0].isalpha() and label_key(first) != ""
         if len(filled) <= short:
             return "note" if is_text and (place, first) not in labels else ""

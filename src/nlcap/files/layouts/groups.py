@@ -17,7 +17,17 @@ ROUNDS = 30  # of scaling, which fits one box and a rate for each group to runs 
 MEASURED = ("beside", "derived", "correlator", "probability", "rate", "count", "number", "shots")
 
 
-def makes_groups(frame: Frame, column: Column) -> bool:
+def group_columns(frame: Frame) -> list[Column]:
+    """If one column tells all the rows of a table apart, those that cut its runs are not groups."""
+    found = [column for column in frame.columns if _makes_groups(frame, column)]
+    whole = [c for c in found if distinct(frame.codes("abrs"), c.codes) == len(frame)]
+    if "value" not in frame.roles or not whole:
+        return found
+    coarsest = min(whole, key=lambda column: len(column.texts))
+    return [column for column in found if column.follows(coarsest.codes)]
+
+
+def _makes_groups(frame: Frame, column: Column) -> bool:
     """Whether a column separates rows that are added up, into parts of some size."""
     size, pairs = len(column.texts), frame.codes("ab")
     if column.follows(frame.codes("abrs")):

@@ -51,7 +51,8 @@ def find_header(grid: Grid, options: Options) -> Header:
             continue
         for names, start in (cells, i + 1), (_stacked(cells, below[0] if below else []), i + 2):
             found = _known(names) + CONVINCING * sum(bool(named(names, name)) for name in stated)
-            fits = len(names) >= width - 1 and (found or not is_comment(top[i][1]))
+            is_prose = len(names) > width or not found or not _is_text(names)
+            fits = len(names) >= width - 1 and not (is_comment(top[i][1]) and is_prose)
             if found >= CONVINCING and all(named(names, name) for name in stated) and fits:
                 return _with_row_names(Header(names, start, True), grid)
             if fits and found > score and start == i + 1 and _is_text(names):

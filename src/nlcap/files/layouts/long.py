@@ -1,6 +1,7 @@
 """Tables with a header: every way to combine a source of settings with a source of outcomes."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
@@ -15,13 +16,13 @@ from nlcap.files.layouts.names import THIRD_PARTY
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.positions import by_position
 from nlcap.files.layouts.rows import frame_under
-from nlcap.files.layouts.sources import Source, label_columns, sources, unpacked
+from nlcap.files.layouts.sources import PACKED_COSTS, Source, label_columns, sources, unpacked
 from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
 from nlcap.files.layouts.wide import melted
 from nlcap.files.options import Options
-from nlcap.files.questions import Hint, Misfit, more_parties
+from nlcap.files.questions import Hint, Misfit, Unlike, more_parties
 
 NO_OUTCOMES = 3  # the cost of a reading as angles; one as correlators costs 1 more
 NOT_MELTED = 6  # of a reading that leaves a family of columns unexplained
@@ -113,7 +114,10 @@ def _without_outcomes(
         if not options.states("a", "b"):
             has_third = ab.third and 2 * len(ab.third.texts) <= len(known)
             _check_two_parties(known, ab.third if has_third else None)
-        return table(name, with_axes(known, options), options)
+        found = table(name, with_axes(known, options), options)
+        if found.flaw and len(ab.columns) == 1 and table is angle_table:
+            raise Unlike("labels such as HV and +- are outcomes here, and not angles.")
+        return found
 
     cost, hint = ab.cost + NO_OUTCOMES, _joined(ab.hint, {"columns": {"r": "", "s": ""}})
     if ab.columns and not options.states("correlator"):
@@ -134,21 +138,29 @@ def _check_two_parties(frame: Frame, third: Column | None) -> None:
 def _crossed(wide: Frame, options: Options) -> Iterator[Candidate]:
     """A matrix whose labels hold a setting and an outcome each, as a+ and a'- do."""
     *left, header = wide.columns
-    if header.kind != "header" or not left or not (across := unpacked(header, 2)):
+    if header.kind != "header" or not left or not (across := _halves(header)):
         return
     edges = [(left, left)] if len(left) == 2 else []  # the fields, and the columns they are from
-    if (found := unpacked(left[0], 2)) and (edges or options.order not in ("abrs", "rsab")):
-        edges.insert(0, (found[0], left[:1]))
+    if (found := _halves(left[0])) and (edges or options.order not in ("abrs", "rsab")):
+        edges.insert(0, (found, left[:1]))
     cost = -1 if options.order else CROSSED
     for down, used in edges:
         if all(len(field.texts) > 1 for field in down):
-            frame, fields = wide.without(*used, header), [*down, *across[0]]
+            frame, fields = wide.without(*used, header), [*down, *across]
             yield from ordered("a matrix", frame, fields, options, cost, ("arbs", "rasb"))
+
+
+def _halves(edge: Column) -> list[Column]:
+    """The two fields of an edge, under the letter of their party if its labels begin with one."""
+    fields, _ = unpacked(edge, 2) or ([], False)
+    initials = {text[:1].lower() for text in edge.texts}
+    name = initials.pop() if len(initials) == 1 else ""
+    return [replace(field, name=name, place=0) if name in ("a", "b") else field for field in fields]
 
 
 def _cells(frame: Frame, packed: Column, options: Options) -> Iterator[Candidate]:
     """One label for a whole cell, such as 0110 or P(01|10)."""
-    if len(packed.texts) <= 4 or packed.kind not in ("", "header", "keys", "outcome", "setting"):
+    if len(packed.texts) <= 4 or packed.kind not in PACKED_COSTS.keys() | {"keys"}:
         return
     fields, _ = unpacked(packed, 4) or ([], False)
     if fields and all(1 < len(field.texts) <= len(packed.texts) // 4 for field in fields):

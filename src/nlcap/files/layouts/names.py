@@ -27,7 +27,8 @@ KINDS = {
     "number": r"^(n|num|number|events|freq|frequency|clicks|detections|pairs)\b|\bevents\b",
     "outcome": r"outcome|output|result|answer|respons|\bout\b|\bres\b|\bbits?|colou?r|\bclick",
     "setting": r"setting|input|\bin\b|\bset\b|bas[ie]s|question|choice|meas|angle|\bang\b|theta|θ|"
-    r"\bphi\b|φ|ϕ|\bpol|hwp|wave ?plate|analy[sz]|\baxis|direction|observable|\bdeg|^[xyαβ]$",
+    r"\bphi\b|φ|ϕ|\bpol|hwp|wave ?plate|analy[sz]|"
+    r"\baxis|direction|observable|\bdeg|^([xyαβ]|xy)$",
     "context": r"temp|power|wavelength|visib|efficien|fidel|noise|volt|current|humid|note|comment",
 }
 # Alice's mark in a name, Bob's, and a third party's.

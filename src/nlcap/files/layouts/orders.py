@@ -7,6 +7,7 @@ from functools import partial
 from nlcap.files.labels import folded_key
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.packed import party_of
 from nlcap.files.layouts.table import Candidate, Table
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
@@ -16,6 +17,7 @@ ORDERS = ("rsab", "abrs", "arbs", "rasb")  # in all of which Alice comes first
 
 _ROLE_NAMES = {"a": "Alice's setting", "r": "Alice's outcome"}
 _ROLE_NAMES |= {"b": "Bob's setting", "s": "Bob's outcome"}
+_EXCHANGE = str.maketrans("abrs", "basr")
 _OUTCOME = re.compile(r"[-+↑↓hvpm]|-?1|0|plus|minus|pos|neg|up|down|none")
 _SETTING = re.compile(r"-?\d+\.\d+|-?(15|30|45|60|90|120|135)|[xzw]|[abxy](\d+|p|.*prime|['′’])")
 
@@ -45,20 +47,37 @@ def ordered(
     tier: int = 0,
 ) -> Iterator[Candidate]:
     """A candidate for each order of the fields. ``frame`` has none of them among its columns."""
+    owners = list(map(_owner, fields))
 
-    def build(order: str) -> Table:
+    def build(order: str, is_named: bool) -> Table:
         known = frame.assign(**dict(zip(order, fields, strict=True)))
-        if options.order:
+        if options.order or is_named:
             known = known.note(f"the labels are {in_words(order)}")
         else:
             known = known.doubt(
                 f"nothing names the labels, so they were taken to be {in_words(order)}. If Bob "
                 "comes first, the two directions of the capacity are exchanged.",
-                {"order": order.translate(str.maketrans("abrs", "basr"))},
+                {"order": order.translate(_EXCHANGE)},
             )
         return tabulate(layout, with_value(with_axes(known, options), options), options)
 
     for order in [options.order] if options.order else orders:
+        agree = {
+            (role in "bs") == owner
+            for role, owner in zip(order, owners, strict=True)
+            if owner is not None
+        }
+        if agree == {False} and not options.order:
+            order = order.translate(_EXCHANGE)
         roles = dict(zip(order, fields, strict=True))
         against = label_cost("a", roles["a"], roles["b"]) + label_cost("r", roles["r"], roles["s"])
-        yield Candidate(cost + against, {"order": order}, partial(build, order), tier)
+        against += 2 * (len(agree) > 1)
+        yield Candidate(
+            cost + against, {"order": order}, partial(build, order, len(agree) == 1), tier
+        )
+
+
+def _owner(field: Column) -> int | None:
+    """0 for Alice and 1 for Bob, if all the labels of a field name that party, or its name does."""
+    owners = set(map(party_of, field.texts))
+    return owners.pop() if owners in ({0}, {1}) else None if field.place else party_of(field.name)

@@ -29,12 +29,12 @@ _ATOMS = [
     re.compile(r"[^,;()\[\]]+"),
     re.compile(r"[^\s,;|()\[\]=:]+"),
     re.compile(r"[^\s,;|()\[\]=:_]+(?:_prime)?"),
-    re.compile(r"[^\s,;|()\[\]=:_/&-]+"),
+    re.compile(r"(?:(?<![^\W_])-)?[^\s,;|()\[\]=:_/&-]+"),  # a dash, unless it is a minus sign
     *SHORT_ATOMS,
 ]
 _PARTY = [
     re.compile(rf"(?i)(?:^|[^a-z])(?:{names})(?:p|[^a-z]*(?:prime|perp)|[^a-z]*)$")
-    for names in ("alice|a|x|alpha|α", "bob|b|y|beta|β")
+    for names in (r"alice(?:[ _.'s]*[a-z]+)?|a|x|alpha|α", r"bob(?:[ _.'s]*[a-z]+)?|b|y|beta|β")
 ]
 
 
@@ -64,6 +64,7 @@ def split(labels: Sequence[str], count: int, lopsided: bool = False) -> Fields |
 
 
 def _ways(labels: Sequence[str], count: int | None) -> Iterator[Fields]:
+    different = len({re.sub(r"[\s()\[\]'\"]", "", ascii_forms(label)) for label in labels})
     for pattern in _ATOMS:
         rows = [[_bare(atom) for atom in pattern.findall(ascii_forms(label))] for label in labels]
         if len(set(map(len, rows))) > 1:
@@ -76,7 +77,8 @@ def _ways(labels: Sequence[str], count: int | None) -> Iterator[Fields]:
                 continue  # "run 1" and "run 2" are no pairs
         elif len(varying) > count and len(labels) > 3:  # the number of the run, or its result
             varying = [i for i in varying if len(set(atoms[i])) < len(labels)]
-        if len({tuple(row[i] for i in varying) for row in rows}) < len(set(map(tuple, rows))):
+        kept_apart = len({tuple(row[i] for i in varying) for row in rows})
+        if kept_apart < max(different, len(set(map(tuple, rows)))):
             continue
         parties = [
             {party_of(" ".join(row[last + 1 : i + 1])) for row in rows}

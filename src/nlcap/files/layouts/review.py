@@ -4,7 +4,7 @@ import numpy as np
 
 from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.frame import Column, Frame, distinct
-from nlcap.files.layouts.groups import makes_groups, with_groups_tested
+from nlcap.files.layouts.groups import group_columns, with_groups_tested
 from nlcap.files.layouts.runs import EPOCH
 from nlcap.files.layouts.table import Table
 from nlcap.files.layouts.values import is_counter
@@ -17,7 +17,7 @@ def reviewed(table: Table, options: Options) -> Frame:
     frame = table.frame
     if "a" not in frame.roles:
         return frame
-    groups = [column for column in frame.columns if makes_groups(frame, column)]
+    groups = group_columns(frame)
     accounted = [*groups, *map(frame.find, frame.selected)]
     unused = [c for c in frame.columns if c not in accounted and (c.dropped or any(c.texts))]
     if unused:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +33,10 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     )
     if (found := unpacked(titles, 2)) and is_grid(*found[0]):
         frame = Frame.of_values(value, np.array(numbers), grid)
-        layout, fields = "a titled matrix for each pair of labels", [*found[0], down, across]
+        (first, second), says_whose = found
+        if says_whose:
+            first, second = replace(first, name="Alice"), replace(second, name="Bob")
+        layout, fields = "a titled matrix for each pair of labels", [first, second, down, across]
         yield from ordered(layout, frame, fields, options, COST, ["abrs"])
         if not options.order:
             yield from ordered(layout, frame, fields, options, COST + 1, ["rsab"])

@@ -12,7 +12,7 @@ import numpy as np
 from nlcap.files.labels import listing
 from nlcap.files.layouts import bit_strings
 from nlcap.files.layouts.frame import Column, Frame, distinct
-from nlcap.files.layouts.names import COSTS, named_pairs, plain_name
+from nlcap.files.layouts.names import COSTS, kind_of, named_pairs, plain_name
 from nlcap.files.layouts.orders import label_cost
 from nlcap.files.layouts.packed import split
 from nlcap.files.options import Options
@@ -140,7 +140,7 @@ def _packed_kind(column: Column) -> str:
     """The keys of a count dictionary are outcomes, and the key that leads to it is a setting."""
     if column.kind == "keys":
         return "outcome"
-    return "setting" if plain_name(column.name) in ("key", "xy") else column.kind
+    return "setting" if plain_name(column.name) == "key" else column.kind
 
 
 def _packed(frame: Frame, column: Column, roles: str, options: Options) -> Iterator[Source]:
@@ -169,7 +169,7 @@ def _ways(frame: Frame, column: Column, roles: str, options: Options) -> Iterato
     are_numbers = np.isfinite(column.numbers).all() and not are_digits
     lopsided = stated or column.kind == "keys" or plain_name(column.name) == "key"
     found = unpacked(column, 2, lopsided) if stated or kind == "header" or not are_numbers else None
-    is_short = roles == "ab" or max(map(len, column.texts)) <= 8
+    is_short = roles == "ab" or "value" in frame.roles or max(map(len, column.texts)) <= 8
     if found and (is_named or (is_short and is_grid(*found[0]))):
         yield from _pair_ways(frame, column, roles, options, *found)
     elif is_named and not are_numbers and _has_three_parts(column):
@@ -225,7 +225,8 @@ def _pair_ways(
 
     if roles == "ab":
         is_clear = settled or frame.unit == "dictionary" or options.states("settings")
-        yield cost, {}, plainly if is_clear else doubtfully
+        name_counts = column.place and kind_of(column.texts[0]) in ("count", "number")  # N_01
+        yield cost + 2 * bool(name_counts), {}, plainly if is_clear else doubtfully
     elif settled or not {*first.texts, *second.texts} <= {"0", "1", ""}:
         yield cost, {}, plainly
     elif options.bit_order:

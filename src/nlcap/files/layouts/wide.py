@@ -1,7 +1,7 @@
 """Wide tables and count dictionaries: each of their rows becomes several, one for each label."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,7 +22,7 @@ LONGEST = 50  # characters of a name
 APART = 5  # atoms, at most, from Alice's label in a name to Bob's
 NOT_COUNTS = ("rate", "probability", "correlator", "derived")
 # Of several families, the first kind here holds the data. Singles and errors never do.
-KINDS = ("count", "number", "shots", "", "outcome", *NOT_COUNTS)
+KINDS = ("count", "number", "shots", "", "outcome", "setting", *NOT_COUNTS)
 
 _PARTIES = ({"a", "b"}, {"x", "y"}, {"alice", "bob"})
 _UNPADDED = {"0": "00", "1": "01"}  # as a spreadsheet stores them
@@ -81,7 +81,8 @@ def _pair_families(names: tuple[str, ...]) -> list[Family]:
                 for j in range(i + 1, min(i + 1 + APART, len(atoms))):
                     around = "".join(atoms[:i]), "".join(atoms[i + 1 : j]), "".join(atoms[j + 1 :])
                     groups[around][atoms[i], atoms[j]] = place
-        for (before, _, after), members in groups.items():
+        for (before, _, after), found_members in groups.items():
+            members = _without_strays(found_members)
             first, second = ({pair[k].casefold() for pair in members} for k in (0, 1))
             sizes = [len({pair[k] for pair in members}) for k in (0, 1)]
             if min(sizes) < 2 or len(members) < sizes[0] * sizes[1]:
@@ -90,11 +91,19 @@ def _pair_families(names: tuple[str, ...]) -> list[Family]:
                 continue  # A+, A-, B+, B- are singles
             labels = tuple(names[place] for place in members.values())
             are_numbers = all(re.fullmatch(r"[-+.,\d]*\d", label) for label in labels)
-            if are_numbers and not (first == second and first & {"1", "+1"}):
+            if are_numbers and not (
+                first & second & {"1", "+1"} and (first <= second or second <= first)
+            ):
                 continue  # 10, 15, 20, 25 are numbers
             stem = re.sub(r"[\W_]+", " ", f"{before} {after}").strip()
             found.append(Family(tuple(members.values()), labels, stem))
     return found
+
+
+def _without_strays(members: dict[tuple[str, str], int]) -> dict[tuple[str, str], int]:
+    """Leave out a name that shares neither of its two atoms, as "No." beside N++ and N+-."""
+    firsts, seconds = (Counter(pair[k] for pair in members) for k in (0, 1))
+    return {pair: i for pair, i in members.items() if firsts[pair[0]] + seconds[pair[1]] > 2}
 
 
 def melted(frame: Frame, options: Options) -> Frame | None:
