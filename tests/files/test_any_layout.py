@@ -102,6 +102,7 @@ def is_right(result, doubts, expected, sample):
         return False
     if not isinstance(expected, dict):
         return holds(result, expected, sample, may_exchange)
+    result = {name.replace(",", "."): box for name, box in result.items()}  # decimal commas
     return list(result) == list(expected) and all(
         holds(result[name], table, sample, may_exchange) for name, table in expected.items()
     )

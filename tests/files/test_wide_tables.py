@@ -59,6 +59,21 @@ def test_a_column_for_each_pair_of_settings(explained):
     assert np.array_equal(explained("outcome A1B1 A1B2 A2B1 A2B2\n" + "".join(rows)).box.counts, N)
 
 
+def test_bit_strings_down_the_rows_are_not_taken_for_settings(explained):
+    rows = (f"{s}{r};{';'.join(map(str, N[r, s].flat))}\n" for r, s in np.ndindex(2, 2))
+    text = "which;x=0,y=0;x=0,y=1;x=1,y=0;x=1,y=1\n" + "".join(rows)
+    with pytest.raises(InputError, match="alice-right"):
+        explained(text)
+    assert np.array_equal(explained(text, bit_order="alice-right").box.counts, N)
+
+
+def test_any_row_of_units(explained):
+    text = wide(
+        "x y n00 n01 n10 n11 laser note\nNA NA Hz Hz Hz Hz nm NA", "{a} {b} {0} {1} {2} {3} 405 NA"
+    )
+    assert np.array_equal(explained(text).box.counts, N)
+
+
 @pytest.mark.parametrize("label", ["{r}{s}{a}{b}", "{a}{b}{r}{s}", "P({r}{s}|{a}{b})"])
 def test_the_order_of_a_packed_label_is_the_one_that_does_not_signal(explained, label):
     rows = (f"{label.format(r=r, s=s, a=a, b=b)} {n}\n" for (r, s, a, b), n in np.ndenumerate(N))

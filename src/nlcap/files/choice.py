@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from nlcap.files.layouts.table import GUESS, Candidate, Table
-from nlcap.files.questions import Misfit, Question, Unlike
+from nlcap.files.questions import Hint, Misfit, Question, Unlike
 from nlcap.files.signalling import SIGNIFICANT
 from nlcap.support.errors import InputError
 
@@ -24,6 +24,7 @@ def choose(candidates: Iterable[Candidate]) -> Table:
     misfits: list[Misfit] = []
     for _, tier in groupby((c for c in ranked if c.tier < GUESS), lambda c: c.tier):
         built: list[Built] = []
+        unsettled: list[Hint] = []  # for near readings of a wide table that raised a question
         for candidate in tier:
             if built and candidate.cost > built[0][0].cost + FAR:
                 break
@@ -31,11 +32,18 @@ def choose(candidates: Iterable[Candidate]) -> Table:
                 built.append((candidate, candidate.build()))
             except Misfit as misfit:
                 misfits.append(misfit)
-            except InputError:
+            except InputError as fault:
                 if not built:  # the best reading has a fault, which a worse one must not hide
                     raise
+                is_near = candidate.cost <= built[0][0].cost + NEAR and "order" in candidate.hint
+                if is_near and isinstance(fault, Question):
+                    unsettled += [candidate.hint | hint for hint in fault.hints]
         if built:
-            return _best(built)
+            table = _best(built)
+            if unsettled and table.signalling.strong:
+                text = "read one way it signals strongly, and there are others. Say which is meant."
+                raise Question(text, [*unsettled, built[0][0].hint], offer_all=True)
+            return table
     hints = [hint for misfit in misfits for hint in misfit.hints]
     hints += [candidate.hint for candidate in ranked if candidate.tier == GUESS]
     telling = [misfit for misfit in misfits if not isinstance(misfit, Unlike)]

@@ -79,7 +79,7 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
         is_text = first[0].isalpha() and label_key(first) != ""
         if len(filled) <= short:
             return "note" if is_text and (place, first) not in labels else ""
-        is_rare = all(columns[i][cell] <= 2 or i in numeric for i, cell in filled.items())
+        is_rare = all(columns[i][filled[i]] <= 2 or i in numeric for i in said)
         lacks_numbers = numeric and found <= min(1, len(numeric) // 3)
         return (
             "text" if is_rare and lacks_numbers and (is_text or is_first) and len(rows) > 2 else ""
