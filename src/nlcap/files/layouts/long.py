@@ -38,7 +38,8 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
         if frame.find(name) is None:
             raise Misfit(f"no column is named {shown(str(name))}. It has {_titles(frame)}.")
     frame = select(frame, options)
-    wide = None if options.states("r", "s", "outcomes") else melted(frame, options)
+    has_outcomes = options.states("r", "s", "outcomes") and not options.order
+    wide = None if has_outcomes else melted(frame, options)
     if wide:
         yield from readings(wide, options, wide.columns[-1])
         yield from _crossed(wide, options)
