@@ -109,6 +109,18 @@ def test_correlators_with_means_are_the_whole_box(explained):
     assert not reading.doubts
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("alpha,beta,E,shots\n0,0,NaN,99\n0,90,0.5,99\n90,0,0.5,99\n90,90,-0.5,99\n", "line 2"),
+        (wide("x,y,N++,N+-,N-+,N--", "{a},{b},{0},{1},{2},"), '"N--" is empty'),
+    ],
+)
+def test_a_fault_is_not_hidden_by_a_poorer_reading(explained, text, message):
+    with pytest.raises(InputError, match=message):
+        explained(text)
+
+
 def three_parties(header, row):
     cells = enumerate(np.ndindex(*6 * [2]))
     return (

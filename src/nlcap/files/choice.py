@@ -1,6 +1,7 @@
 """Take the candidate that explains a file best, or ask."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
@@ -16,38 +17,68 @@ QUIET = 0.05  # the p-value above which a reading shows no sign of signalling
 MUCH_MORE = 10  # times the signalling of another reading, for each degree of freedom
 
 Built = tuple[Candidate, Table]
+Faulty = tuple[Candidate, InputError]
 
 
 def choose(candidates: Iterable[Candidate]) -> Table:
     """The reading of the first tier that has any. If none has, the likeliest misfit is raised."""
     ranked = sorted(candidates, key=lambda candidate: (candidate.tier, candidate.cost))
+    tiers = [list(tier) for n, tier in groupby(ranked, lambda c: c.tier) if n < GUESS]
     misfits: list[Misfit] = []
-    for _, tier in groupby((c for c in ranked if c.tier < GUESS), lambda c: c.tier):
-        built: list[Built] = []
-        unsettled: list[Hint] = []  # for near readings of a wide table that raised a question
-        for candidate in tier:
-            if built and candidate.cost > built[0][0].cost + FAR:
-                break
-            try:
-                built.append((candidate, candidate.build()))
-            except Misfit as misfit:
-                misfits.append(misfit)
-            except InputError as fault:
-                if not built:  # the best reading has a fault, which a worse one must not hide
-                    raise
-                is_near = candidate.cost <= built[0][0].cost + NEAR and "order" in candidate.hint
-                if is_near and isinstance(fault, Question):
-                    unsettled += [candidate.hint | hint for hint in fault.hints]
+    for i, tier in enumerate(tiers):
+        built, faults = _built(tier, misfits)
         if built:
             table = _best(built)
-            if unsettled and table.signalling.strong:
-                text = "read one way it signals strongly, and there are others. Say which is meant."
-                raise Question(text, [*unsettled, built[0][0].hint], offer_all=True)
+            _check_others(
+                table, built[0][0], faults, [c for later in tiers[i + 1 :] for c in later]
+            )
             return table
     hints = [hint for misfit in misfits for hint in misfit.hints]
     hints += [candidate.hint for candidate in ranked if candidate.tier == GUESS]
     telling = [misfit for misfit in misfits if not isinstance(misfit, Unlike)]
     raise Misfit(str(telling[0]) if telling else "no known layout fits it.", hints)
+
+
+def _built(tier: list[Candidate], misfits: list[Misfit]) -> tuple[list[Built], list[Faulty]]:
+    """The readings of a tier, and the faults of the candidates that are near the first."""
+    built: list[Built] = []
+    faults: list[Faulty] = []
+    for candidate in tier:
+        if built and candidate.cost > built[0][0].cost + FAR:
+            break
+        try:
+            built.append((candidate, candidate.build()))
+        except Misfit as misfit:
+            misfits.append(misfit)
+        except InputError as fault:
+            if not built:  # the best reading has a fault, which a worse one must not hide
+                raise
+            if candidate.cost <= built[0][0].cost + NEAR:
+                faults.append((candidate, fault))
+    return built, faults
+
+
+def _check_others(
+    table: Table, chosen: Candidate, faults: list[Faulty], later: list[Candidate]
+) -> None:
+    """An implausible reading must not hide a near one that has a fault, or a sound guess."""
+    hints = []
+    for candidate, fault in faults:
+        if table.flaw and not isinstance(fault, Question):
+            raise fault
+        if isinstance(fault, Question) and (table.flaw or "order" in candidate.hint):
+            hints += [candidate.hint | hint for hint in fault.hints]
+    for candidate in later if table.flaw else ():
+        with suppress(InputError):
+            hints += [] if candidate.build().flaw else [candidate.hint]
+    if hints and (table.flaw or table.signalling.strong):
+        raise _implausible(table, [*hints[:2], chosen.hint])
+
+
+def _implausible(table: Table, hints: list[Hint]) -> Question:
+    fault = table.flaw or "it signals strongly."
+    text = f"read as its names or its order suggest, {fault} Say which reading is meant."
+    return Question(text, hints, offer_all=True)
 
 
 def beats(table: Table, other: Table) -> bool:
@@ -67,9 +98,7 @@ def _best(built: list[Built]) -> Table:
         return first
     best, table = sound[0]
     if best.cost > cheapest.cost + NEAR:
-        fault = first.flaw or "read as its names or its order suggest, it signals strongly."
-        text = f"{fault} Another reading has no such fault, so say which is meant."
-        raise Question(text, [best.hint, cheapest.hint], offer_all=True)
+        raise _implausible(first, [best.hint, cheapest.hint])
     if rivals := _rivals(sound):
         hints = [candidate.hint for candidate in (best, *rivals)]
         raise Question("it can be read in more than one way, so say which.", hints)

@@ -119,6 +119,9 @@ def melted(frame: Frame, options: Options) -> Frame | None:
     if not (family := _likeliest(frame, found, options)):
         return None
     members = found.pop(family)
+    for column in members:
+        if not any(column.texts):
+            raise InputError(f"the column {shown(column.name)} is empty. Fill in its counts.")
     if others := [column for columns in found.values() for column in columns]:
         frame = frame.without(*others).note(f"not used: {listing([c.name for c in others], 4)}")
     title = ", ".join(column.name for column in members[:4]) + ", ..." * (len(members) > 4)
