@@ -13,6 +13,7 @@ from nlcap.support.errors import InputError
 
 NEAR = 2  # a candidate that costs no more than this above the best is taken, if that is implausible
 FAR = 14  # and one that costs more than this above it is not even built
+SUSPECT = 0.01  # the p-value of signalling below which a near reading with none is a rival
 QUIET = 0.05  # the p-value above which a reading shows no sign of signalling
 MUCH_MORE = 10  # times the signalling of another reading, for each degree of freedom
 
@@ -101,6 +102,9 @@ def _best(built: list[Built]) -> Table:
         raise _implausible(first, [best.hint, cheapest.hint])
     if rivals := _rivals(sound):
         hints = [candidate.hint for candidate in (best, *rivals)]
+        if rivals[0].cost > best.cost and table.signalling.p_value > SIGNIFICANT:
+            text = "read by its names it signals a little, and read another way it does not."
+            return table.doubt(text, *hints[1:])
         raise Question("it can be read in more than one way, so say which.", hints)
     if best.cost > cheapest.cost and not first.flaw:
         how = "; ".join(table.frame.used) or table.layout
@@ -114,7 +118,7 @@ def _rivals(sound: list[Built]) -> list[Candidate]:
     They cost the same, or they cost a little more and are free of some signalling that it has.
     """
     (best, table), *others = sound
-    reach = NEAR if table.signalling.p_value < SIGNIFICANT else 0
+    reach = NEAR if table.signalling.p_value < SUSPECT else 0
     rivals, seen = [], [table]
     for candidate, other in others:
         is_quiet = other.signalling.p_value > QUIET and not other.assumed

@@ -26,7 +26,9 @@ def answered(question: Question, options: Options, attempt: Attempt, is_error: b
     faults: list[str] = []
     working = _working(question.hints, options, attempt, DEPTH if is_error else 0, faults)
     plausible = _plausible(working)
-    if is_error and not isinstance(question, Misfit):
+    if isinstance(question, Misfit):  # a mere guess must explain the data well
+        plausible = [(hint, table) for hint, table in plausible if _convinces(table)]
+    elif is_error:
         if not working and len(faults) > 1 and len(set(faults)) == 1:
             return faults[0]  # whatever the answer, the file has this fault
         if question.offer_all or not plausible:
@@ -47,6 +49,14 @@ def _plausible(answers: list[Answer]) -> list[Answer]:
         for hint, table in answers
         if not (table and (table.flaw or any(beats(other, table) for other in tables)))
     ]
+
+
+def _convinces(table: Table | None) -> bool:
+    if table is None or table.counts is None:
+        return True
+    return not table.signalling.strong and bool(
+        2 * np.count_nonzero(table.values) >= table.values.size
+    )
 
 
 def _working(

@@ -10,6 +10,7 @@ FEWEST_DECIMALS = 2  # "0.5" is exact far more often than it is 0.45 rounded
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d+)?", re.ASCII)
+_AFTER_NUMBER = re.compile(r"(?<=\d) ?%?( ?(±|\+/?-) ?[\d.,]+ ?%?|\(\d+\))?$")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{decimal}\d+)?", re.ASCII)
     for mark, decimal in (",.", ".,")
@@ -61,7 +62,12 @@ def readings(text: str) -> dict[str, str]:
 
 def number(text: str) -> float:
     """The likeliest value of a cell, or NaN. It serves to tell what a column is, not to read it."""
-    return float(next(iter(readings(text).values()), "nan"))
+    return float(next(iter(readings(without_error(text)).values()), "nan"))
+
+
+def without_error(text: str) -> str:
+    """A number without its per cent sign and its error bar, as in 818(29) or 0.70 ± 0.02."""
+    return text if isinstance(text, Exact) or len(text) > 100 else _AFTER_NUMBER.sub("", text)
 
 
 def printed_tolerance(numbers: Iterable[str], shape: tuple[int, ...]) -> float:

@@ -39,6 +39,19 @@ def printout(text: str, whole: bool, about: str) -> Grid | None:
     return Grid(head, None, f"dictionaries printed in {about}", "dictionary", headed=True)
 
 
+def unadorned(text: str) -> str:
+    """A table without the marks of knitr, LaTeX or NumPy, and with plain lines for drawn ones."""
+    if len(re.findall("(?m)^## ", text)) > 0.7 * len(re.findall(r"(?m)^.*\S", text)):
+        return re.sub("(?m)^##", "", text)
+    if "\\begin{tabular" in text:
+        text = re.sub(r"\\(begin|end|caption|label).*|\\(hline|\w+rule|centering|\\)", "", text)
+        text = re.sub(r"\^\{?\\circ\}?", "°", text).replace("\\pm", "±").replace("&", "\t")
+        return re.sub(r"\\(text|math)\w*|\\,|[\\${}]", "", text)
+    if re.fullmatch(r"\s*(array\()?\[\[[-+.,\deE\s\[\])]*", text) and "[[[" not in text:
+        return re.sub(r"array\(|[\[\]),]", " ", text)
+    return re.sub("[─-╿]", "-", re.sub("[│┃║]", "|", text))
+
+
 def aligned(text: str) -> str | None:
     """A table whose outer labels are printed only once, as by pandas or R's ftable, with tabs.
 

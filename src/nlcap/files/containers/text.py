@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from nlcap.files.containers.grid import HEAD_ROWS, Grid, Part, Row, is_comment
-from nlcap.files.containers.printouts import aligned, printout
+from nlcap.files.containers.printouts import aligned, printout, unadorned
 from nlcap.files.containers.repeats import LineCounter
 from nlcap.support.errors import InputError
 from nlcap.support.storage import TextFile
@@ -30,8 +30,8 @@ def open_text(file: TextFile) -> list[Part]:
     if not start.strip():
         raise InputError("the file is empty. Check that it was saved completely.")
     whole = start.count("\n") <= HEAD_ROWS and len(start) < MOST_HELD
-    if whole and len(re.findall("(?m)^## ", start)) > 0.7 * len(re.findall(r"(?m)^.*\S", start)):
-        start = re.sub("(?m)^##", "", start)  # R's output, as knitr marks it
+    if whole:
+        start = unadorned(start)
     later = [blocks]
     if file.can_reopen():
         blocks.close()
@@ -76,7 +76,8 @@ def open_text(file: TextFile) -> list[Part]:
 
 def _regular_lines(lines: list[str], delimiter: str) -> int:
     """How many lines have the commonest number of cells, if that is more than one."""
-    widths = Counter(len(_cells(line, delimiter)) for line in lines)
+    bare = (re.sub(r"\w\([^()]*\)", "_", line) for line in lines)  # E(a,b) is one cell
+    widths = Counter(len(_cells(line, delimiter)) for line in bare)
     return max((times for width, times in widths.items() if width > 1), default=0)
 
 

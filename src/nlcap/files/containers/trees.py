@@ -24,6 +24,7 @@ MOST_NAMES = 4096  # of columns
 
 _LISTS = (list, tuple, np.ndarray)
 _OUTCOMES = re.compile(r"[01 ]+|0[xb][0-9a-f]+|\d+|[-+−01HVpmud↑↓(), ]{2,8}")
+_AGAIN = re.compile("(?i)prob|quasi|freq|memory|shots|samples|strings")  # the counts once more
 _SHOT = re.compile("[01][01 ]+|0x[0-9a-f]+")
 
 
@@ -137,8 +138,8 @@ def _runs(node: Any, above: Record, beside: Mapping[Any, Any] | None = None) -> 
     elif isinstance(node, Mapping) and _holds_counts(node):
         inner = {key: item for key, item in node.items() if _holds_counts(item) or item == {}}
         others = {key: item for key, item in node.items() if key not in inner}
-        if "counts" in inner:  # and not the probabilities or the shots again
-            inner = {"counts": inner["counts"]}
+        if "counts" in inner:
+            inner = {key: item for key, item in inner.items() if not _AGAIN.search(str(key))}
         above = above | _plain_cells(others)
         for key, item in inner.items():
             keyed = len(inner) > 1 or (len(node) == 1 and not str(key).isidentifier())

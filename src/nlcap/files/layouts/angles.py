@@ -107,7 +107,7 @@ def _degrees(column: Column, factor: int) -> list[float]:
 
 
 def _angle(text: str, column: Column, factor: int) -> float:
-    key = folded_key(text)
+    key = folded_key(text.rpartition("=")[2])
     if isinstance(key, Decimal) and abs(key) <= 3600:
         return factor * float(key)
     if turns := _TURNS.fullmatch(str(key)):

@@ -38,7 +38,7 @@ def with_axes(frame: Frame, options: Options) -> Frame:
     for name in (set(options.where) - set(frame.selected)) | set(options.by):
         spare = listing([column.title for column in frame.columns])
         advice = f"Use one of {spare}." if spare else "Every column has another role."
-        raise Question(f"there is no column {shown(name)} to group by. {advice}")
+        raise Misfit(f"there is no column {shown(name)} to group by. {advice}")
     return frame
 
 

@@ -57,6 +57,7 @@ def _with_correlators(frame: Frame, options: Options) -> Frame:
             raise Unlike("it has no correlators.")
         return frame
     found = [column for column in frame.spare if column.kind == "correlator"]
+    found = [column for column in found if np.isfinite(column.numbers).any()]
     found = found or [c for c in frame.spare if c.kind in ("", "outcome", "setting") and look_so(c)]
     if options.states("correlator"):
         found = list(filter(None, [frame.find(options.columns["correlator"])]))

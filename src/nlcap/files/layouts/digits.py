@@ -1,19 +1,17 @@
 """Read a column of numbers, under one decimal mark for all its cells."""
 
-import re
 from functools import partial
 
 import numpy as np
 
 from nlcap.files.labels import shown
 from nlcap.files.layouts.frame import Column, Frame
-from nlcap.files.numbers import Exact, readings
+from nlcap.files.numbers import Exact, readings, without_error
 from nlcap.files.options import Options
 from nlcap.files.questions import Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
-_AFTER_NUMBER = re.compile(r"\s*%?(\s*(±|\+/?-)\s*[\d.,]+\s*%?|(?<=\d)\(\d+\))?$")  # an error bar
 _MARK_NAMES = {".": "points", ",": "commas"}
 
 
@@ -21,7 +19,7 @@ def numbers_of(
     frame: Frame, column: Column, noun: str, options: Options
 ) -> tuple[Frame, Array, list[str]]:
     """The frame with a note on the marks, a value for each row, and the digits of each text."""
-    texts = [t if isinstance(t, Exact) else _AFTER_NUMBER.sub("", t[:200]) for t in column.texts]
+    texts = list(map(without_error, column.texts))
     found, marks = list(map(readings, texts)), set(options.decimal or ".,")
     cell = partial(_cell, frame, column, noun)
     for code, ways in enumerate(found):

@@ -10,7 +10,7 @@ import numpy as np
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.labels import listing
 from nlcap.files.layouts.frame import Column, Frame
-from nlcap.files.layouts.furniture import TOTAL, is_rule
+from nlcap.files.layouts.furniture import TOTAL, another_table, is_rule
 from nlcap.files.layouts.header import is_number
 from nlcap.support.arrays import Array
 
@@ -24,6 +24,7 @@ class Block(NamedTuple):
     above: list[Row]  # those of them that have several cells, and so may hold labels
     body: list[Row]
     notes: list[str]
+    second: int | None  # the number of the row at which another table begins
 
 
 class Matrix(NamedTuple):
@@ -69,7 +70,11 @@ def _block(grid: Grid) -> Block | None:
     width = max(set(widths), key=lambda end: end * widths.count(end), default=0)
     if not (full := [k for k in ends if ends[k] == width]):
         return None
-    above, body, below = rows[: full[0]], rows[full[0] : full[-1] + 1], rows[full[-1] + 1 :]
+    last = next((k for k in full[2:] if k + 1 not in ends), full[-1])  # a title ends it
+    above, body, below = rows[: full[0]], rows[full[0] : last + 1], rows[last + 1 :]
+    second = below[0][0] if last < full[-1] else None
+    if second:
+        below = []
     if any(_numbers_in(cells) > 2 for _, cells, _ in below):
         return None
     left_out = _idle_columns(above, body, width)
@@ -83,7 +88,7 @@ def _block(grid: Grid) -> Block | None:
     titles = [trimmed(row) if len(row[1]) > 1 else row for row in above]
     labelled = [trimmed(row) for row in above if len(row[1]) > 1]
     notes = [" ".join(filter(None, cells)) for _, cells, _ in below]
-    return Block(titles, labelled, list(map(trimmed, body)), notes)
+    return Block(titles, labelled, list(map(trimmed, body)), notes, second)
 
 
 def _idle_columns(above: list[Row], body: list[Row], width: int) -> set[int]:
@@ -128,6 +133,8 @@ def _matrix(block: Block, levels: int, labels: int, grid: Grid) -> Matrix | None
         frame = Frame.of_values(value, numbers[i], grid)
         if block.notes:
             frame = frame.note(f"skipped {listing(block.notes, 3)}")
+        if block.second:
+            frame = frame.doubt(another_table(grid.unit, block.second))
         titles = [" ".join(row[1]) for row in block.titles if row not in top]
         fields = _fields(names or [""] * labels, down, i), _fields(corner, across, j)
         return Matrix(frame, *fields, "".join(titles[-1:]))

@@ -15,14 +15,24 @@ from nlcap.files.questions import Question
 from nlcap.support.printing import plural
 
 TOTAL = re.compile(
-    r"(?i)((grand|sub|row|col\w*)[ _-]?)?(totals?|sums?|summe|all|σ|∑|mean|average):?"
+    r"(?i)((grand|sub|row|col\w*)[ _-]?)?"
+    r"(total[es]?|totaal|sum[sa]?|s[ou]mm[ea]|(ins)?gesamt|razem|итого|всего|сумма|[合总總][计計]|"
+    r"all|σ|∑|mean|average):?"
 )
 RULE = re.compile(r"[-=_:+|`~─]{3,}\w*|:?--?:|:--?|-{2}")
+_RESULT = re.compile(r"(?i)\|?(s|e|chsh|corr\w*)\|?([ _]?(value|exp|chsh))?:?")
 _UNIT = re.compile(r"(?i)[(\[]?(°|deg(rees?)?|counts?|cps|hz|1?/s|units?|<\w+>)[)\]]?")
 
 
 def is_rule(cells: list[str]) -> bool:
     return all(RULE.fullmatch(cell) for cell in cells if cell) and len("".join(cells)) > 2
+
+
+def another_table(unit: str, start: int) -> str:
+    return (
+        f"the rows from {unit} {start} on look like another table, and were left out. Check that "
+        "the first one is meant."
+    )
 
 
 def without_furniture(
@@ -35,8 +45,7 @@ def without_furniture(
     kinds = _kinds(rows, names, paired)
     doubts: tuple[Question, ...] = ()
     if not grid.rest and (end := _second_table(rows, kinds)):
-        text = f"the rows from {grid.unit} {rows[end][0]} on look like another table"
-        doubts = (Question(f"{text}, and were left out. Check that the first one is meant."),)
+        doubts = (Question(another_table(grid.unit, rows[end][0])),)
         rows, kinds = rows[:end], kinds[:end]
     data = [row for row, kind in zip(rows, kinds, strict=True) if not kind]
     skipped = [row for row, kind in zip(rows, kinds, strict=True) if kind]
@@ -74,6 +83,8 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
         is_only_word = said - set(numeric) <= totals and totals <= labelling
         if totals and (totals & {place, *paired} or full - said or is_only_word):
             return "total"
+        if _RESULT.fullmatch(first) and _is_under_pairs(first, columns[place]):
+            return "total"
         if said and all(_UNIT.fullmatch(filled[i]) for i in said):
             return "units"
         is_text = first[0].isalpha() and label_key(first) != ""
@@ -86,6 +97,12 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
         )
 
     return [kind(cells, k == 0) for k, (_, cells, _) in enumerate(rows)]
+
+
+def _is_under_pairs(word: str, column: Counter[str]) -> bool:
+    """Whether a word such as S occurs once, among longer labels such as E(a,b) or ++."""
+    others = [text for text in column if text and not _RESULT.fullmatch(text)]
+    return column[word] == 1 and len(others) > 3 and min(map(len, others)) > 1
 
 
 def _second_table(rows: list[Row], kinds: list[str]) -> int | None:

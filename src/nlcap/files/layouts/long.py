@@ -5,17 +5,18 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
-from nlcap.files.containers.grid import Grid
+from nlcap.files.containers.grid import Grid, is_comment
 from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.angles import angle_table
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.correlators import correlator_table
 from nlcap.files.layouts.frame import Column, Frame, select
-from nlcap.files.layouts.header import find_header
-from nlcap.files.layouts.names import THIRD_PARTY
+from nlcap.files.layouts.header import find_header, is_number
+from nlcap.files.layouts.names import THIRD_PARTY, words
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.positions import by_position
 from nlcap.files.layouts.rows import frame_under
+from nlcap.files.layouts.runs import with_spans
 from nlcap.files.layouts.sources import PACKED_COSTS, Source, label_columns, sources, unpacked
 from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.layouts.tabulation import tabulate
@@ -31,7 +32,12 @@ CROSSED = 5  # of one with Alice down the rows of a wide table, and Bob across
 
 def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     header = find_header(grid, options)
-    frame = frame_under(header, grid, options)
+    frame = with_spans(frame_under(header, grid, options))
+    if sum(_holds_data(cells) for _, cells, _ in grid.head[: header.start]) > 2:
+        frame = frame.doubt(
+            "the rows above the header look like another table, and were left out. Check that the "
+            "lower one is meant."
+        )
     if header.names and not grid.headed:
         frame = frame.note(f"header on {grid.unit} {grid.head[header.start - 1][0]}")
     for name in filter(None, options.columns.values()):
@@ -49,6 +55,10 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     for packed in (wide or frame).columns:
         yield from _cells(wide or frame, packed, options)
     yield from _guesses(frame)
+
+
+def _holds_data(cells: list[str]) -> bool:
+    return not is_comment(cells) and sum(map(is_number, cells)) > max(2, len(cells) // 2)
 
 
 def _titles(frame: Frame) -> str:
@@ -76,6 +86,8 @@ def readings(
                     continue
             build = partial(_with_outcomes, layout or _layout(labels, rs), frame, ab, rs, options)
             tier = GUESS if ab.tier and rs.tier else max(ab.tier, rs.tier)
+            if labels and tier == 1 and len(frame.columns) == 3:  # a rival of `_crossed`
+                tier = 0
             yield Candidate(ab.cost + rs.cost, hint, build, tier)
         if labels in (None, *ab.columns) and not options.states("r", "s", "outcomes"):
             yield from _without_outcomes(layout, frame, ab, options)
@@ -102,6 +114,7 @@ def _with_outcomes(layout: str, frame: Frame, ab: Source, rs: Source, options: O
     if not options.states("r", "s"):
         labels = {*frame.roles["r"].texts, *frame.roles["s"].texts}
         _check_two_parties(frame, rs.third if rs.third and set(rs.third.texts) <= labels else None)
+        _check_two_parties(frame, _namesake(frame))
     return tabulate(layout, with_value(with_axes(frame, options), options), options)
 
 
@@ -128,6 +141,19 @@ def _without_outcomes(
         if named := [column for column in frame.columns if column.kind == "correlator"]:
             hint = _joined(ab.hint, {"columns": {"correlator": frame.handle(named[0])}})
         yield Candidate(cost + 1, hint, partial(build, correlator_table, "correlators"), ab.tier)
+
+
+def _namesake(frame: Frame) -> Column | None:
+    """Eve's outcome, if her two columns are named like Alice's, but for the party's name."""
+    found: list[dict[str, Column]] = [{}, {}]
+    for others, roles in zip(found, ("ab", "rs"), strict=True):
+        alice, bob = (set(words(frame.roles[role].name).split()) for role in roles)
+        for column in frame.columns if alice != bob else ():
+            name = set(words(column.name).split())
+            if alice & bob <= name and len(name - bob - alice) == len(alice - bob) == 1:
+                others[(name - bob - alice).pop()] = column
+    settings, outcomes = found
+    return next((c for word, c in outcomes.items() if settings.get(word, c) is not c), None)
 
 
 def _check_two_parties(frame: Frame, third: Column | None) -> None:

@@ -28,7 +28,7 @@ SHORT_ATOMS = [  # those that also suit the names in a header
 _ATOMS = [
     re.compile(r"[^,;()\[\]]+"),
     re.compile(r"[^\s,;|()\[\]=:]+"),
-    re.compile(r"[^\s,;|()\[\]=:_]+(?:_prime)?"),
+    re.compile(r"[^\s,;|()\[\]=:_]+"),
     re.compile(r"(?:(?<![^\W_])-)?[^\s,;|()\[\]=:_/&-]+"),  # a dash, unless it is a minus sign
     *SHORT_ATOMS,
 ]
@@ -66,7 +66,7 @@ def split(labels: Sequence[str], count: int, lopsided: bool = False) -> Fields |
 def _ways(labels: Sequence[str], count: int | None) -> Iterator[Fields]:
     different = len({re.sub(r"[\s()\[\]'\"]", "", ascii_forms(label)) for label in labels})
     for pattern in _ATOMS:
-        rows = [[_bare(atom) for atom in pattern.findall(ascii_forms(label))] for label in labels]
+        rows = [atoms_of(label, pattern) for label in labels]
         if len(set(map(len, rows))) > 1:
             continue
         atoms = [list(place) for place in zip(*rows, strict=True)]
@@ -87,6 +87,11 @@ def _ways(labels: Sequence[str], count: int | None) -> Iterator[Fields]:
         texts = [atoms[i] for i in varying]
         bob_first = parties == [{1}, {0}]
         yield Fields(texts[::-1] if bob_first else texts, bob_first or parties == [{0}, {1}])
+
+
+def atoms_of(label: str, pattern: re.Pattern[str]) -> list[str]:
+    text = re.sub(r"[ _](?=(?i:prime|perp)|⊥)", "", ascii_forms(label))
+    return [_bare(atom) for atom in pattern.findall(text) if atom != "_"]
 
 
 def _bare(atom: str) -> str:

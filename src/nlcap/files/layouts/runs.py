@@ -1,6 +1,7 @@
 """For how long each row was counted, where the outcomes were not all counted at once."""
 
 import re
+from datetime import datetime
 
 import numpy as np
 
@@ -9,17 +10,19 @@ from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.frame import Column, Frame, distinct
 from nlcap.files.layouts.names import words
 from nlcap.files.layouts.values import is_counter
-from nlcap.files.numbers import number
+from nlcap.files.numbers import cell_text, number
 from nlcap.files.options import Options
 from nlcap.files.questions import Question
 from nlcap.files.signalling import SIGNIFICANT, tail
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
-SECONDS = {"ms": 1e-3, "min": 60, "minutes": 60, "h": 3600}
-SECONDS |= dict.fromkeys(["s", "sec", "secs", "seconds"], 1)
+SECONDS = {"ms": 1e-3, "min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600}
+SECONDS |= dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1)
 NEVER_ZERO = 20  # a cell that gets this many counts in a run is not left out of another as empty
 EPOCH = 1e6  # a time in seconds that is past this is a date
+VAGUE = ("", "shots", "number", "clock", "context")  # the kinds of name that may hide lengths
+FEW_RUNS = 4  # a cell with more rows is from a tally in blocks, and not from repeated runs
 UNEQUAL = 1.05  # a smaller ratio among the values of an unknown column would change little
 
 _WITH_UNIT = re.compile(rf"(.*?\d) ?({'|'.join(SECONDS)})|\d{{1,6}}(?::\d\d){{1,2}}")
@@ -46,7 +49,7 @@ def with_time(frame: Frame, options: Options, separate: bool) -> Frame:
 def _may_be_lengths(frame: Frame, column: Column, separate: bool) -> bool:
     """Whether a column has a few positive values, which differ within a pair of settings."""
     numbers, cells = column.numbers, frame.codes("abrs")
-    if column.kind not in ("", "shots") or 2 * len(column.texts) > len(frame) or is_counter(column):
+    if column.kind not in VAGUE or 2 * len(column.texts) > len(frame) or is_counter(column):
         return False
     if not (numbers > 0).all() or numbers.max() <= UNEQUAL * numbers.min():
         return False
@@ -81,8 +84,32 @@ def seconds(frame: Frame, options: Options) -> Array:
     lengths = numbers_of(frame, plain, "duration", options)[1]
     if (lengths <= 0).any():
         raise InputError(f"{frame.at(lengths <= 0)}: {column.title} is not above zero. Correct it.")
+    for units in frame.columns:
+        if all(text.lower() in SECONDS for text in units.texts):
+            return lengths * np.array([SECONDS[text.lower()] for text in units.texts])[units.codes]
     has_unit = column.where(_WITH_UNIT.fullmatch(text) for text in column.texts)
     return lengths * np.where(has_unit, 1, unit_in(column.name))
+
+
+def with_spans(frame: Frame) -> Frame:
+    """The frame with one more column, if the time from a start to an end differs between rows."""
+    start, end = (
+        next((c for c in frame.columns if re.search(names, words(c.name))), None)
+        for names in (r"\b(start|begin)", r"\b(end|stop|finish)")
+    )
+    if not start or not end or start is end:
+        return frame
+    first, last = (np.array(list(map(_moment, c.texts)))[c.codes] for c in (start, end))
+    if not (last > first).all() or np.ptp(spans := (last - first).round(3)) == 0:
+        return frame
+    return frame.plus(Column.of(f"{end.name} - {start.name}", map(cell_text, spans), kind=""))
+
+
+def _moment(text: str) -> float:
+    try:
+        return (datetime.fromisoformat(text).replace(tzinfo=None) - datetime.min).total_seconds()
+    except ValueError:
+        return number(_in_seconds(text))
 
 
 def unit_in(name: str) -> float:
@@ -102,7 +129,7 @@ def counted_apart(
     exposure, total = (np.bincount(cells, frame.times * x)[cells] for x in (lengths, counts))
     longest = np.zeros(distinct(pairs))
     np.maximum.at(longest, pairs, exposure)
-    if np.allclose(exposure, longest[pairs]):
+    if np.allclose(exposure, longest[pairs]) or (counts == 1).all():
         return frame, False
     if distinct(cells) == len(frame):
         return frame, True
@@ -111,6 +138,9 @@ def counted_apart(
         return frame, False
     if "time" in frame.roles:
         return frame, True
+    if np.bincount(cells, frame.times).max() > FEW_RUNS:
+        text = "its cells have many rows each, and the counts of those rows were added up."
+        return frame.doubt(text, {"columns": {"count": ""}}, {"repeats": "average"}), False
     means = np.maximum(lengths * total / exposure, 1e-300)
     pearson = frame.times @ ((counts - means) ** 2 / means)
     agree = tail(pearson, len(frame) - distinct(cells)) > SIGNIFICANT

@@ -28,7 +28,8 @@ GUESSED = 4  # the cost of two columns that nothing names
 REVERSED = 2  # of reading n01 from the right, as Qiskit would
 NOUNS = {"ab": "settings", "rs": "outcomes"}
 # The costs of a packed column as settings and as outcomes, by the kind of its name.
-PACKED_COSTS = COSTS | {"header": (2, 1), "clock": COSTS[""], "beside": COSTS[""]}
+PACKED_COSTS = COSTS | {"header": (2, 1)}
+PACKED_COSTS |= dict.fromkeys(["clock", "beside", "correlator"], COSTS[""])
 
 _SAYS_ORDER = re.compile(r"(settings?|outcomes?|angles?|bas[ie]s)?(ab|xy|rs|alicebob|alphabeta)")
 
@@ -129,6 +130,9 @@ def unpacked(
         return None
     lookups = [dict(zip(filter(None, column.texts), texts, strict=True)) for texts in fields.texts]
     columns = [column.mapped(lookup.get(text, "") for text in column.texts) for lookup in lookups]
+    are_serial = all(re.fullmatch(r"\D*[^\W\d]{3}\D*\d+", label) for label in labels)
+    if count == 2 and are_serial and not is_grid(*columns):  # circuit-18 to circuit-21
+        return None
     return columns, fields.settled or _says_order(column)
 
 

@@ -40,8 +40,8 @@ class Table:
         measured = None if self.labels is None else filled(self.frame, np.ones(1), "ab") > 0
         return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
 
-    def doubt(self, text: str) -> "Table":
-        return replace(self, frame=self.frame.doubt(text))
+    def doubt(self, text: str, *hints: Hint) -> "Table":
+        return replace(self, frame=self.frame.doubt(text, *hints))
 
     @cached_property
     def levelled(self) -> Array:

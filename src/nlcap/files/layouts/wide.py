@@ -12,7 +12,7 @@ from nlcap.files.containers.printouts import DICTIONARY
 from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.frame import Column, Frame
 from nlcap.files.layouts.names import kind_of
-from nlcap.files.layouts.packed import SHORT_ATOMS, split
+from nlcap.files.layouts.packed import SHORT_ATOMS, atoms_of, split
 from nlcap.files.numbers import Exact, ascii_forms
 from nlcap.files.options import VALUES, Options
 from nlcap.files.questions import Question
@@ -25,6 +25,7 @@ NOT_COUNTS = ("rate", "probability", "correlator", "derived")
 KINDS = ("count", "number", "shots", "", "outcome", "setting", *NOT_COUNTS)
 
 _PARTIES = ({"a", "b"}, {"x", "y"}, {"alice", "bob"})
+_WHOLE_WORDS = re.compile(r"[^\W_]+|\S")  # as in bright_dark
 _UNPADDED = {"0": "00", "1": "01"}  # as a spreadsheet stores them
 _ENTRY = re.compile(r"""('[^']*'|"[^"]*"|\([^()]*\)|\d+)\s*:\s*(?:np\.\w+\()?([^,(){}]*)""")
 
@@ -73,10 +74,10 @@ def _long_families(names: tuple[str, ...]) -> list[Family]:
 def _pair_families(names: tuple[str, ...]) -> list[Family]:
     """Names that share all but two atoms, which take every combination."""
     found = []
-    for pattern in SHORT_ATOMS:
+    for pattern in (*SHORT_ATOMS, _WHOLE_WORDS):
         groups: dict[tuple[str, ...], dict[tuple[str, str], int]] = defaultdict(dict)
         for place, name in enumerate(names):
-            atoms = pattern.findall(name)
+            atoms = atoms_of(name, pattern)
             for i in range(len(atoms)):
                 for j in range(i + 1, min(i + 1 + APART, len(atoms))):
                     around = "".join(atoms[:i]), "".join(atoms[i + 1 : j]), "".join(atoms[j + 1 :])
@@ -87,7 +88,9 @@ def _pair_families(names: tuple[str, ...]) -> list[Family]:
             sizes = [len({pair[k] for pair in members}) for k in (0, 1)]
             if min(sizes) < 2 or len(members) < sizes[0] * sizes[1]:
                 continue
-            if first != second and (first in _PARTIES or second in _PARTIES):
+            if first != second and (
+                pattern is _WHOLE_WORDS or first in _PARTIES or second in _PARTIES
+            ):
                 continue  # A+, A-, B+, B- are singles
             labels = tuple(names[place] for place in members.values())
             are_numbers = all(re.fullmatch(r"[-+.,\d]*\d", label) for label in labels)
@@ -96,8 +99,8 @@ def _pair_families(names: tuple[str, ...]) -> list[Family]:
             ):
                 continue  # 10, 15, 20, 25 are numbers
             stem = re.sub(r"[\W_]+", " ", f"{before} {after}").strip()
-            found.append(Family(tuple(members.values()), labels, stem))
-    return found
+            found.append((first != second, Family(tuple(members.values()), labels, stem)))
+    return [family for _, family in sorted(found, key=lambda pair: pair[0])]  # alike parties first
 
 
 def _without_strays(members: dict[tuple[str, str], int]) -> dict[tuple[str, str], int]:
@@ -119,11 +122,21 @@ def melted(frame: Frame, options: Options) -> Frame | None:
     if not (family := _likeliest(frame, found, options)):
         return None
     members = found.pop(family)
+    names = [column.name for column in frame.columns]
     for column in members:
+        if names.count(column.name) > 1:
+            raise InputError(
+                f"the column {shown(column.name)} appears twice. If these are two tables, put one "
+                "under the other, with a column that tells them apart."
+            )
         if not any(column.texts):
             raise InputError(f"the column {shown(column.name)} is empty. Fill in its counts.")
     if others := [column for columns in found.values() for column in columns]:
         frame = frame.without(*others).note(f"not used: {listing([c.name for c in others], 4)}")
+    for other, (first, *_) in found.items() if not options.states(*VALUES) else ():
+        if kind_of(other.stem) in set(KINDS) - set(NOT_COUNTS) and (first.numbers > 1).any():
+            text = f"the set of columns that begins with {shown(first.name)} may hold counts too"
+            frame = frame.doubt(f"{text}, and was not used.", {"columns": {"count": first.name}})
     title = ", ".join(column.name for column in members[:4]) + ", ..." * (len(members) > 4)
     cells = [column.texts[column.codes[row]] for row in range(len(frame)) for column in members]
     kind = kind_of(family.stem)
