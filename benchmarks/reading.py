@@ -77,8 +77,8 @@ def main(rows=10_000_000):
             delimiter = next(mark for mark in ",;\t" if mark in log[0])
             readers = [
                 (
-                    "nlcap.files.reading, scipy.sparse.linalg, scipy.special",
-                    "nlcap.read(path).counts.sum()",
+                    "nlcap.files.explaining, scipy.sparse.linalg, scipy.special",
+                    "nlcap.files.explaining.read_and_explain(path).box.counts.sum()",
                 ),
                 ("pandas", f"len(pandas.read_csv(path, sep={delimiter!r}, encoding={log[-1]!r}))"),
             ]

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,7 +115,8 @@ def test_an_array_has_no_groups():
 
 
 @pytest.mark.parametrize(
-    ("name", "spell"), [("time (s)", "{}"), ("duration", "{} s"), ("t", "0:{}")]
+    ("name", "spell"),
+    [("time (s)", "{}"), ("duration", "{} s"), ("Δt", "0:{}"), ("Elapsed (s)", "{}")],
 )
 def test_runs_of_unequal_length_do_not_fake_a_violation(explained, name, spell):
     local = np.where(N > 2500, 350, 150)
@@ -128,15 +131,81 @@ def test_runs_of_unequal_length_do_not_fake_a_violation(explained, name, spell):
     assert nlcap.confidence_bound(box).lower == 0
 
 
-def test_a_column_that_may_be_the_lengths_is_a_question(explained):
+@pytest.mark.parametrize("name", ["dauer", "n_runs", "window (s)", "clock"])
+def test_a_column_that_may_be_the_lengths_is_a_question(explained, name):
     lines = (
         f"{45 * a + 90 * r},{22.5 + 45 * b + 90 * s},{n * (1 + r * s)},{10 + 10 * r * s}\n"
         for (r, s, a, b), n in np.ndenumerate(N)
     )
-    text = "alpha,beta,coincidences,dauer\n" + "".join(lines)
-    with pytest.raises(InputError, match='columns="time=dauer"'):
+    text = f"alpha,beta,coincidences,{name}\n" + "".join(lines)
+    with pytest.raises(InputError, match=re.escape(f'columns="time={name}"')):
         explained(text)
-    assert np.array_equal(explained(text, columns="time=dauer").box.counts, N)
+    assert np.array_equal(explained(text, columns={"time": name}).box.counts, N)
+
+
+def uneven(header, short, long, counts=N, repeats=1):
+    """The cells with r = s = 1 were counted for twice as long."""
+    lines = (
+        f"{a},{b},{r},{s},{n * (1 + r * s)},{long if r * s else short}\n"
+        for (r, s, a, b), n in np.ndenumerate(counts)
+    )
+    return f"x,y,a,b,counts,{header}\n" + repeats * "".join(lines)
+
+
+def test_lengths_in_two_units(explained):
+    assert np.array_equal(explained(uneven("duration,unit", "30,s", "1,min")).box.counts, N)
+
+
+def test_lengths_between_a_start_and_an_end(explained):
+    text = uneven("start,end", "10:00:00,10:00:10", "10:01:00,10:01:20")
+    with pytest.raises(InputError, match='"time=end - start"'):
+        explained(text)
+    assert np.array_equal(explained(text, columns="time=end - start").box.counts, N)
+
+
+def test_lengths_count_however_few_the_events(explained):
+    box = explained(uneven("duration", 10, 20, N // 500, repeats=2)).box
+    assert np.array_equal(box.counts, 2 * (N // 500))
+
+
+def test_a_time_of_day_is_not_taken_for_a_length(explained):
+    with pytest.raises(InputError, match="may be the length"):
+        explained(uneven("time", "9:00", "15:00"))
+
+
+@pytest.mark.parametrize("column", ["gate,cx", "exposure,auto", "acquired,2024-01-01"])
+def test_a_constant_column_is_harmless_under_any_name(explained, column):
+    name, cell = column.split(",")
+    reading = explained(f"x,y,a,b,n,{name}\n" + rows("{a},{b},{r},{s},{n}," + cell))
+    assert np.array_equal(reading.box.counts, N)
+
+
+@pytest.mark.parametrize(("unit", "length"), [("s", 1), ("msec", 1e3), ("µs", 1e6), ("ticks", 1)])
+def test_rates_are_never_scaled_up_silently(explained, unit, length):
+    reading = explained(
+        f"x,y,a,b,rate,duration ({unit})\n" + rows(f"{{a}},{{b}},{{r}},{{s}},{{n}},{length}")
+    )
+    assert np.array_equal(reading.box.counts, N)
+    assert len(reading.doubts) == (unit == "ticks")
+
+
+def test_outcomes_of_unequal_runs_are_not_merged(explained):
+    with pytest.raises(InputError, match="counted for another time"):
+        explained(uneven("duration", 10, 20), merge="1=0")
+
+
+@pytest.mark.parametrize("second", ["x,y,a,b,n,note", "y,x,b,a,n"])
+def test_one_of_two_tables_is_never_left_out_silently(explained, second):
+    table = rows("{a},{b},{r},{s},{n}")
+    reading = explained(f"x,y,a,b,n\n{table}\n{second}\n{table}")
+    assert np.array_equal(reading.box.counts, N)
+    assert "another table" in reading.doubts[0]
+
+
+@pytest.mark.parametrize("word", ["Gesamt", "Итого", "合計"])
+def test_totals_in_other_languages(explained, word):
+    text = "x,y,a,b,n\n" + rows("{a},{b},{r},{s},{n}") + f"1,1,{word},,10000\n"
+    assert np.array_equal(explained(text).box.counts, N)
 
 
 def test_one_setting_reads_with_a_warning(written):

@@ -25,6 +25,7 @@ def matrix(header, labels, entries=BLOCKS, delimiter=","):
         matrix("Bob/Alice,0°,90°,45°,135°\n", ["22.5°", "112.5°", "67.5°", "157.5°"], BLOCKS.T),
         matrix("HWP A / HWP B,11.25,56.25,33.75,78.75\n", ["0", "45", "22.5", "67.5"]),
         matrix(",a0+,a0-,a1+,a1-\n", ["b0+", "b0-", "b1+", "b1-"], BLOCKS.T),
+        matrix(",β=22.5°,β=112.5°,β=67.5°,β=157.5°\n", ["α=0°", "α=90°", "α=45°", "α=135°"]),
         matrix(",Bob\n,H,V,D,A\n", "HVDA") + "Total,1,2,3,4\n",
     ],
 )
@@ -44,6 +45,7 @@ def test_rows_are_alices_by_convention(explained):
     "text",
     [
         matrix("", 4 * [""], delimiter=" "),
+        f"{BLOCKS}\n",
         matrix("", 4 * [""], N.reshape(4, 4), " "),
         matrix("", 4 * [""], N.reshape(4, 4).T, "\t"),
         matrix("     [,1] [,2] [,3] [,4]\n", ["[1,]", "[2,]", "[3,]", "[4,]"], delimiter=" "),
@@ -53,6 +55,13 @@ def test_the_order_of_a_bare_matrix_is_the_one_that_does_not_signal(explained, t
     reading = explained(text)
     assert np.array_equal(reading.box.counts, N)
     assert reading.doubts
+
+
+def test_a_second_matrix_is_left_out_with_a_doubt(explained):
+    first, second = (matrix("A\\B,H,V,D,A\n", "HVDA", entries) for entries in (BLOCKS, BLOCKS % 9))
+    reading = explained(f"{first}\nAccidentals\n{second}")
+    assert np.array_equal(reading.box.counts, N)
+    assert "another table" in reading.doubts[0]
 
 
 def test_order_settles_a_bare_matrix(explained):

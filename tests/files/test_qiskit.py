@@ -58,6 +58,21 @@ def test_bits_picks_two_qubits_of_a_wider_register():
         read(runs, bits="0,3")
 
 
+@pytest.mark.parametrize("first", [8, 18, 41])
+def test_the_numbers_of_circuits_are_not_pairs_of_settings(first):
+    runs = {f"circuit-{first + i}": counts for i, counts in enumerate(job())}
+    with pytest.raises(InputError, match='settings="2x2"'):
+        read(runs, bit_order="alice-right")
+    assert np.array_equal(read(runs, bit_order="alice-right", settings="2x2").counts, N)
+
+
+def test_a_second_set_of_dictionaries_is_a_group():
+    tree = {"counts": job(), "noisy_counts": job("{r}{s}")}
+    with pytest.raises(InputError, match='where="key=counts"'):
+        read(tree, bit_order="alice-right")
+    assert np.array_equal(read(tree, bit_order="alice-right", where="key=counts").counts, N)
+
+
 def test_tests_in_a_row():
     with pytest.warns(ReadingWarning, match='--settings "2x2" --by "test"'):
         read([{key: 1000 + n // 50 for key, n in run.items()} for run in 4 * job()], bits="0,1")

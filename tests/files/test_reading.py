@@ -114,6 +114,8 @@ HEADER = "a,b,r,s,count\n"
         (long_table(COUNTS, "probability"), "x.csv", "look like counts"),
         (long_table(samples.noisy_pr(0.7)), "x.csv", "look like probabilities"),
         ("a,b,r,s,probability\n0,0,0,0,1\n0,0,0,0,1\n", "x.csv", "line 3.*already"),
+        ("[{}]", "x.json", "no table"),
+        ("[[]]", "x.json", "no table"),
         ("{", "x.json", "not valid JSON"),
         ('{"data": 1}', "x.json", "no known layout"),
         ("[[1, 2], [3]]", "x.json", "ragged"),

@@ -132,7 +132,7 @@ def test_encoding_names_a_code_page(written):
     [
         (table("x,y,a,b,n,p"), "line 2: the row is cut short"),
         (table("x,y,a,b,count,hits", "{a},{b},{r},{s},{n},1{n}"), 'columns="count=hits"'),
-        (table("i,j,k,l,m"), 'likeliest header has "i", "j".*columns="a=i,b=j,r=k,s=l"'),
+        (table("i,j,k,l,m"), 'likeliest header has "i", "j".*--columns'),
         (table() + "#N/A,0,0,0,5\n", 'line 38: a is "#N/A"'),
         (table() + "0,#REF!,0,0,5\n", 'line 38: b is "#REF!"'),
         (table() + "0,0,1*,0,5\n", r'line 38: r is "1\*"'),

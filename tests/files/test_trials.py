@@ -34,6 +34,7 @@ LOGS = {
     "units": log("x,y,a,b\ndeg,deg,bit,bit", "{a},{b},{r},{s}"),
     "a total": log("x,y,a,b", "{a},{b},{r},{s}") + "Total,,750,1500\n",
     "numbered": log("n,x,y,a,b", "{i},{a},{b},{r},{s}"),
+    "a side column": log("x,y,a,b,herald_rate,trial_count", "{a},{b},{r},{s},{i}{a}.5,{i}"),
     "a count of one": log("x,y,a,b,n", "{a},{b},{r},{s},1"),
 }
 

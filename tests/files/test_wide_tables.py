@@ -27,6 +27,14 @@ def wide(header, row):
         ("setting,C_mm,C_mp,C_pm,C_pp", "A{a}B{b},{0},{1},{2},{3}"),
         ("x,y,A+,A-,B+,B-,C++,C+-,C-+,C--", "{a},{b},9{0},9{1},8{2},8{3},{0},{1},{2},{3}"),
         ("x,y,acc++,acc+-,acc-+,acc--,N++,N+-,N-+,N--", "{a},{b},3,1,4,1,{0},{1},{2},{3}"),
+        ("x,y,bright_bright,bright_dark,dark_bright,dark_dark", "{a},{b},{0},{1},{2},{3}"),
+        ("x,y,N_ab,N_ab_perp,N_aperp_b,N_aperp_bperp", "{a},{b},{0},{1},{2},{3}"),
+        ("x,y,HH,HV,VH,VV", "{a},{b},{0}(67),{1} ± 31,{2}(23),{3}(63)"),
+        (
+            "\\begin{tabular}{cc}\nx & y & $N_{++}$ & $N_{+-}$ & $N_{-+}$ & $N_{--}$ \\\\ \\hline",
+            "{a} & {b} & {0} & {1} & {2} & {3} \\\\",
+        ),
+        ("│x│y│HH│HV│VH│VV│\n╞═╪═╪══╪══╪══╪══╡", "│{a}│{b}│{0}│{1}│{2}│{3}│"),
         ("x,y,P++,P+-,P-+,P--,shots", "{a},{b},{p[0]},{p[1]},{p[2]},{p[3]},10000"),
         ("|x|y|`++`|`+-`|`-+`|`--`|\n|-:|-:|--|--|--|--|", "|{a}|{b}|{0}|{1}|{2}|**{3}**|"),
     ],
@@ -52,6 +60,29 @@ def test_two_sets_of_counts_are_a_question(explained):
     with pytest.raises(InputError, match=r'columns="count=N\+\+".*columns="count=n_pp"'):
         explained(text)
     assert np.array_equal(explained(text, columns="count=N++").box.counts, N)
+
+
+def test_a_second_set_of_counts_is_never_left_out_silently(explained):
+    row = "{a},{b},{0},{1},{2},{3},{3},{2},{1},{0}"
+    reading = explained(wide("x,y,n00,n01,n10,n11,hw_00,hw_01,hw_10,hw_11", row))
+    assert 'columns="count=hw_00"' in reading.doubts[0]
+    with pytest.raises(InputError, match="appears twice"):
+        explained(wide("x,y,n00,n01,n10,n11,n00,n01,n10,n11", row))
+
+
+def test_unknown_names_for_the_settings(explained):
+    reading = explained(wide("Алиса,Боб,HH,HV,VH,VV", "{a},{b},{0},{1},{2},{3}"))
+    assert np.array_equal(reading.box.counts, N)
+    assert "by the order of the columns" in reading.doubts[0]
+
+
+def test_a_sweep_of_correlators(explained):
+    text = "theta,ZZ,ZX,XZ,XX,CHSH\n0,0.95,0,0,0.95,1.9\n45,0.67,0.67,-0.67,0.67,2.68\n"
+    with pytest.raises(InputError, match=r'--where "theta=0".*--by "theta"'):
+        explained(text)
+    assert explained(text, where="theta=45").box.probabilities[0, 0, 0, 1] == pytest.approx(
+        0.33 / 4
+    )
 
 
 def test_a_column_for_each_pair_of_settings(explained):
@@ -93,6 +124,8 @@ def test_counts_short_of_the_shots_draw_a_warning(explained):
         wide("x,y,E", "{a},{b},{E}"),
         wide("setting,correlation,error,shots", "A{a}B{b},{E},0.01,1000"),
         "E_a0b0,E_a0b1,E_a1b0,E_a1b1,S\n0.7,0.62,0.66,-0.74,2.72\n",
+        "E(a,b) = 0.7\nE(a,b') = 0.62\nE(a',b) = 0.66\nE(a',b') = -0.74\n",
+        wide("Correlation;Value", "E({a},{b});{E}") + "S;2.72\n",
         "Alice\\Bob,B0,B1\nA0,0.7,0.62\nA1,0.66,-0.74\n",
     ],
 )
@@ -134,9 +167,10 @@ def three_parties(header, row):
         three_parties("x,y,z,a,b,c,n", "{},{},{},{},{},{},{n}"),
         three_parties("in_1,in_2,in_3,out_1,out_2,out_3", "{},{},{},{},{},{}") * 9,
         three_parties("settings,outcomes,count", "{}{}{},{}{}{},{n}"),
+        three_parties("basis_alice,basis_bob,basis_eve,alice,bob,eve,n", "{},{},{},{},{},{},{n}"),
         "x,y,z,E\n0,0,1,0.9\n0,1,0,0.8\n1,0,0,0.9\n1,1,1,-0.8\n",
     ],
-    ids=["cells", "trials", "packed", "correlators"],
+    ids=["cells", "trials", "packed", "Eve", "correlators"],
 )
 def test_three_parties_are_refused(explained, text):
     with pytest.raises(InputError, match="two parties only"):

@@ -8,7 +8,7 @@ import numpy as np
 
 from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.questions import Hint, Misfit, Question, Unlike
-from nlcap.files.signalling import SIGNIFICANT
+from nlcap.files.signalling import UNLIKELY
 from nlcap.support.errors import InputError
 
 NEAR = 2  # a candidate that costs no more than this above the best is taken, if that is implausible
@@ -88,7 +88,7 @@ def beats(table: Table, other: Table) -> bool:
     if table.flaw or table.assumed or not mine.freedom or not theirs.strong:
         return False
     much_less = MUCH_MORE * mine.statistic * theirs.freedom < theirs.statistic * mine.freedom
-    return mine.p_value > SIGNIFICANT or much_less
+    return mine.p_value > UNLIKELY or much_less
 
 
 def _best(built: list[Built]) -> Table:
@@ -102,7 +102,7 @@ def _best(built: list[Built]) -> Table:
         raise _implausible(first, [best.hint, cheapest.hint])
     if rivals := _rivals(sound):
         hints = [candidate.hint for candidate in (best, *rivals)]
-        if rivals[0].cost > best.cost and table.signalling.p_value > SIGNIFICANT:
+        if rivals[0].cost > best.cost and table.signalling.p_value > UNLIKELY:
             text = "read by its names it signals a little, and read another way it does not."
             return table.doubt(text, *hints[1:])
         raise Question("it can be read in more than one way, so say which.", hints)

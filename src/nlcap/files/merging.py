@@ -18,6 +18,9 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
     Counts are merged before they are fitted. A blank outcome may also be given a new name.
     """
     table = np.array(box.probabilities if box.counts is None else box.counts)
+    lengths = np.ones(box.shape)
+    if box.runs is not None:
+        table, lengths = np.array(box.runs.counts), box.runs.exposures
     names, notes = [list(box.labels.alice_outcomes), list(box.labels.bob_outcomes)], []
     for source, target in merge.items():
         others = {key: item for key, item in merge.items() if key != source}
@@ -45,8 +48,13 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
                     [{"merge": {**others, f"{PARTIES[1 - axis]}:{label}": target}}],
                 )
             else:
+                if not np.allclose(lengths.take(old, axis), lengths.take(new, axis)):
+                    raise InputError(
+                        f"{whose} was counted for another time than {shown(target)}, so their "
+                        "counts cannot be added. Keep both, or use runs of equal length."
+                    )
                 table.swapaxes(0, axis)[new] += table.swapaxes(0, axis)[old]
-                table = np.delete(table, old, axis)
+                table, lengths = np.delete(table, old, axis), np.delete(lengths, old, axis)
                 del names[axis][old]
                 notes.append(f"merged {whose} into {shown(target)}")
     for party, outcomes in zip(PARTIES, names, strict=True):
@@ -59,7 +67,7 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
     if box.counts is None:
         box = Box(table, measured=box.measured, labels=labels)
     else:
-        box = Box.from_counts(table, labels=labels)
+        box = Box.from_counts(table, labels=labels, exposures=lengths)
     return box, "; ".join(notes) or "no outcome was blank"
 
 

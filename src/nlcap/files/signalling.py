@@ -9,7 +9,7 @@ from nlcap.files.labels import shown
 from nlcap.support.arrays import Array
 
 STRONG = 1e-6  # a p-value of about five standard deviations, which chance does not explain
-SIGNIFICANT = 1e-3  # below this p-value, two parts of a file are taken to differ
+UNLIKELY = 1e-3  # below this p-value, two parts of a file are taken to differ
 
 
 class Evidence(NamedTuple):
@@ -41,7 +41,7 @@ def _contingency(counts: Array) -> tuple[Array, int]:
 def differ(rows: Array) -> bool:
     """Whether some rows of counts are further from proportional than chance explains."""
     terms, freedom = _contingency(rows[:, None])
-    return tail(terms.sum(), freedom) < SIGNIFICANT
+    return tail(terms.sum(), freedom) < UNLIKELY
 
 
 def evidence(counts: Array) -> Evidence:

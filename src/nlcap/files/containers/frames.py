@@ -74,13 +74,19 @@ def columns_grid(header: list[list[str]], columns: Sequence[Any], about: str) ->
                 cells[i] = cell_text(values[code[row]])
             yield start + row, cells, times
 
-    def rest(ignored: set[int]) -> Iterator[Row]:
+    def rest(ignored: set[int] | None) -> Iterator[Row]:
         for start in range(HEAD_ROWS, length, CHUNK):
-            yield from chunk(start, CHUNK, ignored, distinct=len(ignored) < len(columns))
+            merged = ignored is not None and len(ignored) < len(columns)
+            yield from chunk(start, CHUNK, ignored or set(), distinct=merged)
 
-    head = [(i - len(header), cells, 1) for i, cells in enumerate(header)]
+    head = [(i - len(header), cells, 1) for i, cells in enumerate(header) if any(cells)]
     head += [row for row in chunk(0, HEAD_ROWS, set(), distinct=False) if any(row[1])]
-    return Grid(head, rest if length > HEAD_ROWS else None, about, headed=len(header) == 1)
+    return Grid(
+        head,
+        rest if length > HEAD_ROWS else None,
+        about,
+        headed=len(header) == 1 and any(header[0]),
+    )
 
 
 def _coded(column: Any) -> tuple[Array, Sequence[Any]]:

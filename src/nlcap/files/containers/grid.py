@@ -26,6 +26,7 @@ class Grid:
     rest
         Gives the other rows, if there are any. Its argument is a set of columns that are not
         needed, which may grow meanwhile. Rows that differ only in those may be given as one.
+        With None, every row is given by itself and in order.
     name
         Of the sheet or variable. Grids of one name are rival ways to cut up the same text.
     headed
@@ -33,7 +34,7 @@ class Grid:
     """
 
     head: list[Row]
-    rest: Callable[[set[int]], Iterable[Row]] | None
+    rest: Callable[[set[int] | None], Iterable[Row]] | None
     about: str
     unit: str = "row"
     name: str = ""
@@ -62,10 +63,14 @@ Part: TypeAlias = Grid | Cube | Saved
 
 def grid_of(rows: Callable[[], Iterator[Row]], about: str, **details: Any) -> Grid:
     """The grid of rows that can be gone through again."""
-    head = list(islice(rows(), HEAD_ROWS + 1))
+
+    def filled() -> Iterator[Row]:
+        return (row for row in rows() if any(row[1]))
+
+    head = list(islice(filled(), HEAD_ROWS + 1))
     if len(head) <= HEAD_ROWS:
         return Grid(head, None, about, **details)
-    return Grid(head[:-1], lambda _: islice(rows(), HEAD_ROWS, None), about, **details)
+    return Grid(head[:-1], lambda _: islice(filled(), HEAD_ROWS, None), about, **details)
 
 
 def is_comment(cells: list[str]) -> bool:

@@ -52,9 +52,12 @@ def open_text(file: TextFile) -> list[Part]:
             ended = whole
         above = 0 if ended or not head else head.pop()[0] - 1
 
-        def rest(ignored: set[int]) -> Iterator[Row]:
+        def rest(ignored: set[int] | None) -> Iterator[Row]:
             body = chain([start.split("\n", above)[-1]], remaining())
-            yield from _distinct_rows(body, above, delimiter, ignored)
+            if ignored is None:
+                yield from _each_row(body, above, delimiter)
+            else:
+                yield from _distinct_rows(body, above, delimiter, ignored)
             grid.about = f"{file.encoding} {about}"
 
         grid = Grid(head, None if ended else rest, f"{file.encoding} {about}", "line")

@@ -50,7 +50,8 @@ def correlator_table(layout: str, frame: Frame, options: Options) -> Table:
 def _with_correlators(frame: Frame, options: Options) -> Frame:
     def look_so(column: Column) -> bool:
         numbers = column.numbers
-        return bool((np.abs(numbers) <= 1).all() and (numbers < 0).any() and (numbers % 1).any())
+        is_signed = (numbers < 0).any() or frame.selected  # one point of a sweep may have no sign
+        return bool((np.abs(numbers) <= 1).all() and is_signed and (numbers % 1).any())
 
     if value := frame.roles.get("value"):
         if value.kind != "correlator" and not look_so(value) and not options.states("correlator"):

@@ -12,6 +12,7 @@ from nlcap.files.labels import MISSING, label_key, listing
 from nlcap.files.layouts.frame import Column
 from nlcap.files.numbers import number
 from nlcap.files.questions import Question
+from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
 
 TOTAL = re.compile(
@@ -44,7 +45,12 @@ def without_furniture(
         return rows, (), ()
     kinds = _kinds(rows, names, paired)
     doubts: tuple[Question, ...] = ()
-    if not grid.rest and (end := _second_table(rows, kinds)):
+    if end := _second_table(rows, kinds, len(list(filter(None, names))), bool(grid.rest)):
+        if grid.rest:
+            raise InputError(
+                f"{grid.unit} {rows[end][0]}: this looks like the header of another table. Keep "
+                "one table in a file, or give both the same header."
+            )
         doubts = (Question(another_table(grid.unit, rows[end][0])),)
         rows, kinds = rows[:end], kinds[:end]
     data = [row for row, kind in zip(rows, kinds, strict=True) if not kind]
@@ -105,17 +111,18 @@ def _is_under_pairs(word: str, column: Counter[str]) -> bool:
     return column[word] == 1 and len(others) > 3 and min(map(len, others)) > 1
 
 
-def _second_table(rows: list[Row], kinds: list[str]) -> int | None:
-    """The place of another header: a row of text after data and a gap, with more data under it."""
-    for k in range(1, len(rows) - 2):
+def _second_table(rows: list[Row], kinds: list[str], width: int, is_long: bool) -> int | None:
+    """The place of another header: text between rows of data, after a gap or in every column.
+
+    In a long file, the rows under it may have been counted with their equals above.
+    """
+    for k in (k for k, kind in enumerate(kinds) if kind == "text"):
         after_gap = rows[k][0] > rows[k - 1][0] + 1 or kinds[k - 1] == "note"
-        if (
-            kinds[k] == "text"
-            and after_gap
-            and "" in kinds[:k]
-            and "header" not in kinds[k : k + 3]
-        ):
-            return k if "" in kinds[k:] else None
+        is_full = sum(map(bool, rows[k][1])) >= width > 2
+        follows_data = "" in kinds[:k] and "header" not in kinds[k - 1 : k + 3]
+        has_rows = kinds[k:].count("") > 1
+        if follows_data and (is_full if is_long else has_rows and (after_gap or is_full)):
+            return k
     return None
 
 

@@ -6,13 +6,14 @@ from nlcap.files.labels import listing
 from nlcap.files.layouts.axes import repeat_column
 from nlcap.files.layouts.frame import Column, Frame, distinct, joint
 from nlcap.files.layouts.table import Table
-from nlcap.files.signalling import SIGNIFICANT, tail
+from nlcap.files.signalling import UNLIKELY, tail
 from nlcap.support.arrays import Array
 from nlcap.support.printing import plural
 
 MOST_TESTED = 2**24  # groups × cells
 MOST_DAYS = 64  # a clock with no more values may name the day of a run
 FEWEST_TRIALS = 8  # in an average group of a log
+FEW = 2  # counts in an average cell of a group, below which the test sees little
 ROUNDS = 30  # of scaling, which fits one box and a rate for each group to runs of unequal length
 MEASURED = ("beside", "derived", "correlator", "probability", "rate", "count", "number", "shots")
 
@@ -52,7 +53,7 @@ def with_groups_tested(frame: Frame, table: Table, columns: list[Column]) -> Fra
     if len(frame.doubts) > doubts:
         return frame
     codes = [column.codes for column in kinds]
-    if len(kinds) > 1 and _agreement(table, joint(*codes)) < SIGNIFICANT:
+    if len(kinds) > 1 and _agreement(table, joint(*codes)) < UNLIKELY:
         return frame.doubt(
             f"the groups by {listing([column.title for column in kinds])} together differ, and "
             "were pooled. The results describe their mixture.",
@@ -65,7 +66,13 @@ def with_groups_tested(frame: Frame, table: Table, columns: list[Column]) -> Fra
 
 def _tested(frame: Frame, table: Table, column: Column, name: str) -> Frame:
     p, groups = _agreement(table, column.codes), f"{plural(len(column.texts), 'group')} by {name}"
-    if p > SIGNIFICANT:
+    assert table.counts is not None
+    is_sparse = (
+        frame.times @ table.counts < len(column.texts) * np.count_nonzero(table.values) * FEW
+    )
+    if p > UNLIKELY and is_sparse:
+        return frame.note(f"pooled the {groups}, which are too small to show whether they agree")
+    if p > UNLIKELY:
         return frame.note(f"pooled the {groups}, which agree (p = {p:.2g})")
     figure = "p < 1e-300" if p < 1e-300 else f"p = {p:.2g}"
     verdict = "are too many to compare" if np.isnan(p) else f"differ ({figure})"

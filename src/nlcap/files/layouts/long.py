@@ -31,7 +31,9 @@ CROSSED = 5  # of one with Alice down the rows of a wide table, and Bob across
 
 
 def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
-    header = find_header(grid, options)
+    if (key := ("header", *options.columns.values())) not in grid.cache:
+        grid.cache[key] = find_header(grid, options)
+    header = grid.cache[key]
     frame = with_spans(frame_under(header, grid, options))
     if sum(_holds_data(cells) for _, cells, _ in grid.head[: header.start]) > 2:
         frame = frame.doubt(

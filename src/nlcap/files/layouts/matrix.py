@@ -35,7 +35,7 @@ _PARTIES = [
 
 def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     has_columns = options.states(*"abrs", "settings", "outcomes", "count")
-    if grid.rest or has_columns or grid.unit == "dictionary":
+    if grid.rest or options.grouped or has_columns or grid.unit == "dictionary":
         return
     for matrix in matrices(grid):
         frame, fields = matrix.frame, [*matrix.down, *matrix.across]

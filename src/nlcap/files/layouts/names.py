@@ -11,16 +11,18 @@ from typing import NamedTuple
 # Patterns for the words of a name, with spaces between. The first that is found gives the kind.
 KINDS = {
     "derived": r"corrected|subtract|mitigat|\bnet\b|normali[sz]ed count",
-    "beside": r"single|accid|\bn?acc|\bn ?ac\b|background|\bbg\b|dark|err|sigma|σ|δ|\bstd|\bs[de]\b|uncert|"
+    "beside": r"single|accid|\bn?acc|\bn ?ac\b|background|\bbg\b|"
+    r"dark|err|sigma|σ|δ|\bstd|\bs[de]\b|uncert|"
     r"\bunc\b|\bvar(iance)?\b|\bdelta\b|\bd[en]\b|sqrt|theor|ideal|expected|predict|exact|\bqm\b|"
     r"\bfit|\bwins?\b|\bwon\b|parity|product|\bchsh( value)?$|^s( value)?$|violat|signific",
     "rate": r"\brate\b|cerate|\b[k]?hz\b|\bcps\b|per (s|sec|second|min|minute)\b",
     "count": r"count(?!er|ry)|coinc|koinz|occurr|\bhits?\b|\bcnts?\b|tally|^(cc|n ?ab|n ?c|size)\b",
     "clock": r"stamp|\bdate|clock|\btag|epoch|\b(start|end|stop)|\bid\b|index|\bidx\b|"
     r"counter|^unnamed|^(trial|shot|round|event|row|no|nr)( number| no| nr| num)?$",
-    "duration": r"durat|integrat|expos|\bacq|dwell|\bgate\b|\blive|interval|\bd ?t\b|\bt ?int\b|"
+    "duration": r"durat|integrat|expos|\bacq(?!uired)|"
+    r"dwell|\bgate\b|\blive|interval|\bd ?t\b|\bt ?int\b|"
     r"\bint ?t(ime)?\b|(meas|run|collect|sampl)\w* ?(time|length)|\bt (meas|run)",
-    "time": r"time|elapsed|^t( |$)|^(sec(ond)?s?|min(ute)?s?|ms)$",
+    "time": r"time|elapsed|^t( |$)|^(secs?|seconds|min(ute)?s?|ms)$",
     "correlator": r"correl|\bcorr\b|expect|\bexp ?val|^(e|evs?|zz)( |$)",
     "probability": r"probab|\bprobs?\b|^pr?( ab| xy| rs| ab xy| a b x y)?$|percent|\bfrac|proport",
     "shots": r"shots|trials|total|\btot\b|samples|rounds|repetitions|^(n ?)?(sum|tot)$",
@@ -51,6 +53,10 @@ THIRD_PARTY = re.compile(r"(?i)charl|carol|claire")
 _DURATION = (  # these come before the other kinds
     r"^(δ|delta) ?t\b|\b(count|integration|acquisition|coincidence)\w* (time|duration)(?! win)|"
     r"\b(counting|integration|acquisition|measur\w*) window"
+)
+_COUNT = re.compile(
+    r"(n|num|number)?(of)?(raw)?(counts?|coinc(idences?)?(counts?)?|events|shots|occurrences|hits|"
+    r"freq(uency)?|rate|n|num|number)"
 )
 _UNIT = re.compile(r"[(\[](?!(alice|bob|a|b|1|2)[)\]]).*[)\]]|[ _/]+(deg(rees)?|rad)$")
 
@@ -95,6 +101,11 @@ def kind_of(name: str) -> str:
         return "context"
     spellings = text, words(_UNIT.sub("", name.casefold()))
     return next((kind for said in spellings for kind in KINDS if re.search(KINDS[kind], said)), "")
+
+
+def is_plain_count(name: str) -> bool:
+    """Whether a name says that its column holds the counts, and nothing else."""
+    return bool(_COUNT.fullmatch(plain_name(name)))
 
 
 def named(names: Sequence[str], name: str) -> list[int]:

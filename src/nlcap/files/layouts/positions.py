@@ -17,6 +17,8 @@ def by_position(options: Options) -> Source:
     """Bob's setting changes fastest. Further tests of the same size are the groups of "test"."""
 
     def apply(frame: Frame) -> Frame:
+        if frame.times.max() > 1:
+            raise Misfit("it is too long for its order to give the settings. Add their columns.")
         run = np.unique(frame.numbers, return_inverse=True)[1]
         n, rows = int(run.max()) + 1, "count dictionaries" if frame.unit == "dictionary" else "rows"
         A, B = options.shape or (math.isqrt(n), math.isqrt(n))

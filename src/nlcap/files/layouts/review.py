@@ -48,9 +48,11 @@ def _open_roles(table: Table) -> list[str]:
 
 
 def _is_harmless_in_log(table: Table, column: Column, options: Options) -> bool:
-    """Only whole numbers under an unknown name could be counts, and not if they are a clock's."""
-    if column.kind or column.dropped or "count" in options.columns:
+    """Only whole numbers could be counts, and not if they are a clock's."""
+    if column.kind not in ("", "count", "number") or "count" in options.columns:
         return True
+    if column.dropped:
+        return False
     numbers = column.numbers
     is_whole = (numbers >= 0).all() and (numbers % 1 == 0).all()
     is_clock = (np.diff(numbers) >= 0).all() or is_counter(column)

@@ -1,62 +1,105 @@
 """Gather the rows under a header into a frame. A long log is tallied as it streams by."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from nlcap.boxes.validation import MAX_CELLS
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.labels import MAX_SETTINGS, shown
-from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.frame import Column, Frame, distinct
 from nlcap.files.layouts.furniture import filled_down, without_furniture
 from nlcap.files.layouts.header import Header
-from nlcap.files.layouts.names import kind_of, named, named_pairs
-from nlcap.files.layouts.values import RANKS, is_counter
+from nlcap.files.layouts.names import is_plain_count, kind_of, named, named_pairs
+from nlcap.files.layouts.values import FEW_RUNS, RANKS, is_counter
 from nlcap.files.layouts.wide import families
 from nlcap.files.options import Options
 from nlcap.support.errors import InputError, TooLargeError
 
 CROWDED = 2**15  # kinds of row, past which a log gives up a column to keep its memory small
+MAX_IN_ORDER = 2**20  # rows that are held one by one, as many as a sheet has
+VALUE_KINDS = (*RANKS, "correlator")
 FEW = 32  # values; a column with no more is never given up
 
 
 def frame_under(header: Header, grid: Grid, options: Options) -> Frame:
     """The frame, from the grid's cache unless that lacks a column which the options name."""
+    asked = [*options.columns.values(), *options.where, *options.by]
+    stated = {i for name in asked for i in named(header.names, str(name))}
+    stated |= {int(name) - 1 for name in asked if str(name).isdecimal()}
+    frame: Frame | None = grid.cache.get(key := (header.start, bool(options.merge)))
+    if not frame or any(c.dropped and c.place - 1 in stated for c in frame.columns):
+        frame = grid.cache[key] = _gathered(header, grid, stated, options)
+    return frame
+
+
+def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) -> Frame:
     rows = [row for row in grid.head[header.start :] if not is_comment(row[1])]
     width = max([len(header.names), *(len(cells) for _, cells, _ in rows)])
     names = header.names + [""] * (width - len(header.names))
-    asked = [*options.columns.values(), *options.where, *options.by]
-    stated = {i for name in asked for i in named(names, str(name))}
-    stated |= {int(name) - 1 for name in asked if str(name).isdecimal()}
-    values = {i for family in families(names) for i in family.places}
-    values |= {i for i, name in enumerate(names) if kind_of(name) in (*RANKS, "correlator")}
-    frame: Frame | None = grid.cache.get(key := (header.start, bool(options.merge)))
-    if frame and not any(column.dropped and column.place - 1 in stated for column in frame.columns):
-        return frame
+    paired = {i for pair in named_pairs(names) for i in pair[:2]}
+    in_families = {i for family in families(names) for i in family.places}
+    values = in_families | {i for i, name in enumerate(names) if kind_of(name) in VALUE_KINDS}
     dropped: set[int] = set()
     if grid.rest:
-        values -= {i for i in values if is_counter(Column.of("", _cells(rows, i)))}
-        rows = _tallied(rows, grid, width, stated | values, dropped)
-    paired = {i for pair in named_pairs(names) for i in pair[:2]}
+        sample = _columns(names, rows)
+        is_merged = any(column.filled for column in filled_down(sample, values))
+        if is_merged or in_families or grid.unit == "dictionary":  # where the order has a meaning
+            rows = _in_order(rows, grid)
+        else:
+            rows = _tallied(rows, grid, width, stated | _needed(sample, values - paired), dropped)
     rows, notes, doubts = without_furniture(rows, names, paired, grid)
     if not rows:
         raise InputError("it has no rows of data under a header. Add one for each cell or trial.")
     if grid.delimiter and header.known:
         _check_alignment(rows, header.names, grid.delimiter, values | paired)
-    columns = [Column.of(name, _cells(rows, i), place=i + 1) for i, name in enumerate(names)]
-    columns = [replace(column, dropped=column.place - 1 in dropped) for column in columns]
+    columns = _columns(names, rows)
+    for i in dropped:
+        kind = "clock" if _marks_each_row(sample[i]) else columns[i].kind
+        columns[i] = replace(columns[i], dropped=True, kind=kind)
     if not options.merge:  # which may say that a blank is an outcome
         columns = filled_down(columns, values)
     numbers, times = (np.array([row[i] for row in rows]) for i in (0, 2))
     kept = tuple(column for column in columns if column.name or column.dropped or any(column.texts))
-    frame = Frame(kept, numbers, times, grid.unit, grid.delimiter, notes=notes, doubts=doubts)
-    return grid.cache.setdefault(key, frame)
+    return Frame(kept, numbers, times, grid.unit, grid.delimiter, notes=notes, doubts=doubts)
 
 
-def _cells(rows: list[Row], place: int) -> Iterable[str]:
-    return (cells[place] if place < len(cells) else "" for _, cells, _ in rows)
+def _columns(names: list[str], rows: list[Row]) -> list[Column]:
+    return [
+        Column.of(name, (cells[i] if i < len(cells) else "" for _, cells, _ in rows), place=i + 1)
+        for i, name in enumerate(names)
+    ]
+
+
+def _marks_each_row(column: Column) -> bool:
+    """Whether a column rises like a clock, or gives nearly each row a value that is no count."""
+    numbers = column.numbers[np.isfinite(column.numbers)]
+    is_clock = len(numbers) > 1 and (np.diff(numbers) >= 0).mean() > 0.99
+    is_whole = 2 * len(numbers) > len(column.codes) and (numbers % 1 == 0).all()
+    return bool(FEW_RUNS * len(column.texts) > len(column.codes) and (is_clock or not is_whole))
+
+
+def _needed(sample: list[Column], values: set[int]) -> set[int]:
+    """The columns that may hold the values or the lengths, judging by the first rows."""
+    labels = [c for i, c in enumerate(sample) if i not in values and len(c.texts) <= MAX_SETTINGS]
+    is_log = labels and FEW_RUNS * distinct(*(c.codes for c in labels)) < len(labels[0].codes)
+    needed = {i for i in values if not is_log or is_plain_count(sample[i].name)}
+    if needed:
+        needed |= {i for i, column in enumerate(sample) if column.kind in ("duration", "time")}
+    return {i for i in needed if not is_counter(sample[i])}
+
+
+def _in_order(head: list[Row], grid: Grid) -> list[Row]:
+    assert grid.rest is not None
+    rest = (row for row in grid.rest(None) if any(row[1]) and not is_comment(row[1]))
+    rows = [*head, *islice(rest, MAX_IN_ORDER)]
+    if len(rows) > MAX_IN_ORDER:
+        raise TooLargeError(
+            f"a wide table, or one with merged cells, may have {MAX_IN_ORDER:,} rows. Give each "
+            "cell or trial a whole row of its own."
+        )
+    return rows
 
 
 def _tallied(

@@ -9,20 +9,30 @@ from nlcap.files.labels import shown
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.frame import Column, Frame, distinct
 from nlcap.files.layouts.names import words
-from nlcap.files.layouts.values import is_counter
+from nlcap.files.layouts.values import FEW_RUNS, is_counter
 from nlcap.files.numbers import cell_text, number
 from nlcap.files.options import Options
 from nlcap.files.questions import Question
-from nlcap.files.signalling import SIGNIFICANT, tail
+from nlcap.files.signalling import UNLIKELY, tail
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
-SECONDS = {"ms": 1e-3, "min": 60, "mins": 60, "minute": 60, "minutes": 60, "h": 3600}
-SECONDS |= dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1)
+SECONDS = {
+    name: size
+    for names, size in {
+        "ps": 1e-12,
+        "ns nsec": 1e-9,
+        "us µs μs usec microseconds": 1e-6,
+        "ms msec millisec milliseconds": 1e-3,
+        "s sec secs second seconds": 1.0,
+        "min mins minute minutes": 60.0,
+        "h hour hours": 3600.0,
+    }.items()
+    for name in names.split()
+}
 NEVER_ZERO = 20  # a cell that gets this many counts in a run is not left out of another as empty
 EPOCH = 1e6  # a time in seconds that is past this is a date
 VAGUE = ("", "shots", "number", "clock", "context")  # the kinds of name that may hide lengths
-FEW_RUNS = 4  # a cell with more rows is from a tally in blocks, and not from repeated runs
 UNEQUAL = 1.05  # a smaller ratio among the values of an unknown column would change little
 
 _WITH_UNIT = re.compile(rf"(.*?\d) ?({'|'.join(SECONDS)})|\d{{1,6}}(?::\d\d){{1,2}}")
@@ -35,7 +45,8 @@ def with_time(frame: Frame, options: Options, separate: bool) -> Frame:
         return frame.assign(time=column) if column else frame
     named = [column for column in frame.spare if column.kind == "duration"]
     named = named or [c for c in frame.spare if c.kind == "time" and not _is_clock(c)]
-    if len(named) == 1:
+    named = [c for c in named if _is_plain(c) or not c.follows(frame.codes("ab"))]
+    if len(named) == 1 and _is_plain(named[0]):
         return frame.assign(time=named[0])
     if suspects := named or [c for c in frame.spare if _may_be_lengths(frame, c, separate)]:
         raise Question(
@@ -46,15 +57,26 @@ def with_time(frame: Frame, options: Options, separate: bool) -> Frame:
     return frame
 
 
+def _is_plain(column: Column) -> bool:
+    """Whether most cells are surely lengths. Under the name "time", 9:00 may be the time of day."""
+    if column.kind == "time" and any(":" in text for text in column.texts):
+        return False
+    return bool(np.isfinite(column.mapped(map(_in_seconds, column.texts)).numbers).mean() > 0.5)
+
+
 def _may_be_lengths(frame: Frame, column: Column, separate: bool) -> bool:
     """Whether a column has a few positive values, which differ within a pair of settings."""
     numbers, cells = column.numbers, frame.codes("abrs")
-    if column.kind not in VAGUE or 2 * len(column.texts) > len(frame) or is_counter(column):
+    are_few = 2 * len(column.texts) <= len(frame) or (
+        unit_in(column.name) and not _is_clock(column)
+    )
+    if column.kind not in VAGUE or not are_few or is_counter(column):
         return False
     if not (numbers > 0).all() or numbers.max() <= UNEQUAL * numbers.min():
         return False
     makes_groups = distinct(cells, column.codes) >= 1.5 * distinct(cells)
-    spells_labels = ("ab",) if separate else ("ab", "ar", "bs", "rs")
+    says_nothing = column.place and not column.kind and not unit_in(column.name)
+    spells_labels = ("ab", "ar", "bs", "rs") if says_nothing and not separate else ("ab",)
     return not makes_groups and not any(column.follows(frame.codes(r)) for r in spells_labels)
 
 
@@ -88,7 +110,7 @@ def seconds(frame: Frame, options: Options) -> Array:
         if all(text.lower() in SECONDS for text in units.texts):
             return lengths * np.array([SECONDS[text.lower()] for text in units.texts])[units.codes]
     has_unit = column.where(_WITH_UNIT.fullmatch(text) for text in column.texts)
-    return lengths * np.where(has_unit, 1, unit_in(column.name))
+    return lengths * np.where(has_unit, 1, unit_in(column.name) or 1)
 
 
 def with_spans(frame: Frame) -> Frame:
@@ -112,8 +134,8 @@ def _moment(text: str) -> float:
         return number(_in_seconds(text))
 
 
-def unit_in(name: str) -> float:
-    return next((SECONDS[word] for word in words(name).split() if word in SECONDS), 1)
+def unit_in(name: str) -> float | None:
+    return next((SECONDS[word] for word in words(name).split() if word in SECONDS), None)
 
 
 def counted_apart(
@@ -131,19 +153,20 @@ def counted_apart(
     np.maximum.at(longest, pairs, exposure)
     if np.allclose(exposure, longest[pairs]) or (counts == 1).all():
         return frame, False
-    if distinct(cells) == len(frame):
-        return frame, True
+    rows = np.bincount(cells, frame.times)[cells]
+    if distinct(pairs, rows.astype(int)) == distinct(pairs):
+        return frame, True  # no row is missing, so it is the lengths that differ
     is_short = (longest[pairs] - exposure) * total / exposure >= NEVER_ZERO
     if not is_short.any():  # a tally of a run has no row for a cell that the run never met
         return frame, False
     if "time" in frame.roles:
         return frame, True
-    if np.bincount(cells, frame.times).max() > FEW_RUNS:
+    if rows.max() > FEW_RUNS:
         text = "its cells have many rows each, and the counts of those rows were added up."
         return frame.doubt(text, {"columns": {"count": ""}}, {"repeats": "average"}), False
     means = np.maximum(lengths * total / exposure, 1e-300)
     pearson = frame.times @ ((counts - means) ** 2 / means)
-    agree = tail(pearson, len(frame) - distinct(cells)) > SIGNIFICANT
+    agree = tail(pearson, len(frame) - distinct(cells)) > UNLIKELY
     if agree and any(
         distinct(cells, c.codes) == len(frame) > 2 * len(c.texts) for c in frame.columns
     ):

@@ -21,7 +21,7 @@ COST = 2  # four titled matrices of one shape are no accident
 
 
 def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
-    if grid.rest or options.columns:
+    if grid.rest or options.grouped or options.columns:
         return
     lines = [(n, tuple(filter(None, cells))) for n, cells, _ in grid.head if not is_rule(cells)]
     if not (entries := list(_entries(lines))):

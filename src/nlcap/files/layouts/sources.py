@@ -174,7 +174,8 @@ def _ways(frame: Frame, column: Column, roles: str, options: Options) -> Iterato
     lopsided = stated or column.kind == "keys" or plain_name(column.name) == "key"
     found = unpacked(column, 2, lopsided) if stated or kind == "header" or not are_numbers else None
     is_short = roles == "ab" or "value" in frame.roles or max(map(len, column.texts)) <= 8
-    if found and (is_named or (is_short and is_grid(*found[0]))):
+    is_date = re.search(r"\d:\d\d|\d{4}-\d\d", column.texts[0])
+    if found and (is_named or (is_short and not is_date and is_grid(*found[0]))):
         yield from _pair_ways(frame, column, roles, options, *found)
     elif is_named and not are_numbers and _has_three_parts(column):
         yield 0, {}, partial(_three_parties, column)

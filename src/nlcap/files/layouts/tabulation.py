@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlcap.files.labels import listing
+from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.frame import Column, Frame, distinct
 from nlcap.files.layouts.names import words
@@ -109,7 +109,12 @@ def _raw(frame: Frame, numbers: Array, lengths: Array) -> tuple[Frame, Array]:
     """Counts from rates and durations, or else a doubt about whatever is not a raw count."""
     value = frame.roles["value"]
     if value.kind == "rate" and "time" in frame.roles:
-        counts = numbers * lengths / unit_in(value.name)
+        counts, time = numbers * lengths / (unit_in(value.name) or 1), frame.roles["time"]
+        if not unit_in(f"{time.name} {time.texts[0]}") and ":" not in time.texts[0]:
+            frame = frame.doubt(
+                f"{shown(time.title)} names no known unit, and was taken to be in seconds. If it "
+                "is not, the confidence bounds are wrong, so put the unit in its name."
+            )
         counts = counts.round() if np.abs(counts - counts.round()).max() < 0.02 else counts
         return frame.note("the counts are rate × duration"), counts
     if value.kind in ("rate", "derived") or (numbers % 1 != 0).any():

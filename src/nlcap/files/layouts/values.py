@@ -6,6 +6,7 @@ import numpy as np
 
 from nlcap.files.labels import listing
 from nlcap.files.layouts.frame import Column, Frame, distinct
+from nlcap.files.layouts.names import is_plain_count
 from nlcap.files.options import VALUES, Options
 from nlcap.files.questions import Question, Unlike
 from nlcap.support.arrays import Array
@@ -14,6 +15,7 @@ from nlcap.support.arrays import Array
 RANKS = {"count": 0, "number": 1, "rate": 2, "probability": 2, "shots": 3, "derived": 4}
 UNKNOWN = 3  # the rank of a name that suggests nothing
 ROW_NUMBERS = 20  # this many rising values are row numbers; a 2×2 table has only 16
+FEW_RUNS = 4  # a cell with more rows is from a log, and not from repeated runs
 USUAL_TRIALS = 10  # rows for each cell, with which a file is surely a log
 
 
@@ -87,6 +89,8 @@ def _with_likeliest(frame: Frame) -> Frame:
         told_apart = frame.times.max() == 1 and distinct(cells, *keys) == len(frame)
         return bool(told_apart or (np.ptp(rows) == 0 and rows[0] < USUAL_TRIALS))
 
+    if in_log and rows.max() > FEW_RUNS:  # where photon_counts may be only a fact about a trial
+        named = [c for c in named if is_plain_count(c.name) or makes_a_table(c)]
     pool = [c for c in named if not _is_flat(frame, c) or (c.kind == "count" and len(c.texts) > 1)]
     pool = [*pool, *filter(makes_a_table, unknown)] or named
     if not pool:
