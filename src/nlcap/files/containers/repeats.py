@@ -10,7 +10,7 @@ from nlcap.support.arrays import Array
 
 Line: TypeAlias = tuple[int, str, int]  # its number, its text, and how many lines it stands for
 
-BUCKET_BITS = 14  # the hash table stays in the processor's cache
+BUCKET_BITS = 15  # the hash table stays in the processor's cache
 MOST_KINDS = 2**15  # of line, remembered from block to block; this bounds the memory
 LONGEST = 128  # bytes; a line whose labels are longer is parsed by itself
 
@@ -69,6 +69,9 @@ class LineCounter:
     def __init__(self, delimiter: str, ignored: frozenset[int], above: int) -> None:
         self.delimiter, self.ignored, self.above = delimiter, ignored, above
         self._kinds: dict[tuple[int, ...], Kinds] = {}  # by the fields and words that a line has
+        # Once glibc has freed a block of this size, it keeps smaller ones for reuse. Otherwise each
+        # block of text gets fresh pages from the system, which takes a third of the time.
+        np.empty(2**24, dtype=np.uint8)
 
     def new_lines(self, block: str) -> list[Line] | None:
         """The first line of each kind that is new in a block of whole lines, in order.
