@@ -41,7 +41,7 @@ def deviance(bound, P):
     return 2 * (xlogy(N, bound.box.probabilities) - xlogy(N, P)).sum()
 
 
-def rechecked(bound):
+def rechecked(bound, threshold=None):
     """The bound that the witnesses prove, without rounding outward."""
     N, fit, w = bound.box.counts, bound.box.probabilities, bound.input_distribution
     alice, bob, seen = bound.alice_shift, bound.bob_shift, N > 0
@@ -49,7 +49,7 @@ def rechecked(bound):
     assert z.min() >= 0
     assert not z[:, :, ~bound.box.measured].any()
     logs = N[seen] @ np.log(z[seen] * fit[seen] / N[seen])
-    least = N.sum() * np.exp((logs - bound.threshold / 2) / N.sum())
+    least = N.sum() * np.exp((logs - (threshold or bound.threshold) / 2) / N.sum())
     least += alice.sum(axis=2).min(axis=0).sum() + bob.sum(axis=1).min(axis=0).sum()
     return (least - oracles.greatest_score(w, bound.multipliers)) / np.log(2)
 
@@ -66,8 +66,9 @@ def test_the_published_experiments_are_pinned_from_both_sides(name):
     bound = confidence_bound(nlcap.experiments.load(name))
     attained = oracles.two_binary_settings_capacity(bound.least_box)
     assert oracles.signalling(bound.least_box) < 1e-12
-    assert deviance(bound, bound.least_box) < bound.threshold + 1e-4
-    assert 0 < (1 - 1e-4) * attained < bound.lower <= rechecked(bound) <= attained
+    assert deviance(bound, bound.least_box) < (wider := bound.threshold + 1e-4)
+    assert 0 < (1 - 1e-4) * attained < bound.lower <= min(rechecked(bound), attained)
+    assert rechecked(bound, wider) <= attained  # the least box is known to lie only in this region
 
 
 @pytest.mark.parametrize(("wins", "losses"), [(43, 7), (25, 0), (10**9, 333_000_000), (30, 10)])
