@@ -19,6 +19,10 @@ _NO_WORDS = np.zeros(0, dtype=np.uint64)
 _MIXER = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio, as in Fibonacci hashing
 _FIRST_BYTES = np.array([2 ** (8 * n) - 1 for n in range(9)], dtype=np.uint64)
 
+# Once glibc has freed an array of this size, it keeps smaller ones for reuse. Otherwise each block
+# of text gets fresh pages from the system, which takes a third of the time. No page is touched.
+np.empty(2**24, dtype=np.uint8)
+
 
 def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
     """The first row of each kind, in order, and how many are like it. The columns are uint64.
@@ -69,9 +73,6 @@ class LineCounter:
     def __init__(self, delimiter: str, ignored: frozenset[int], above: int) -> None:
         self.delimiter, self.ignored, self.above = delimiter, ignored, above
         self._kinds: dict[tuple[int, ...], Kinds] = {}  # by the fields and words that a line has
-        # Once glibc has freed a block of this size, it keeps smaller ones for reuse. Otherwise each
-        # block of text gets fresh pages from the system, which takes a third of the time.
-        np.empty(2**24, dtype=np.uint8)
 
     def new_lines(self, block: str) -> list[Line] | None:
         """The first line of each kind that is new in a block of whole lines, in order.
