@@ -220,7 +220,7 @@ def test_refusals_are_rare(rounds, tmp_path):
             if ending == "refused" or (ending == "asked" and sample.settled):
                 messages.append(f"{layout}, {container}, {seed}, {quirks}: {message}")
     assert endings["refused"] <= 0.05 * endings.total(), "\n".join(messages)
-    assert settled["read"] >= 0.9 * settled.total(), "\n".join(messages)
+    assert settled["read"] >= 0.98 * settled.total(), "\n".join(messages)
 
 
 def test_the_comparison_sees_a_mix_up():

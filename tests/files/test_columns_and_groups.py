@@ -31,6 +31,9 @@ def two_states(second):
     [
         ("x,y,a,b,shots,hits", "{a},{b},{r},{s},10000,{n}"),
         ("x,y,a,b,probability,shots", "{a},{b},{r},{s},{p},10000"),
+        ("x,y,a,b,p_theory,p_measured,shots", "{a},{b},{r},{s},0.2{same},{p},10000"),
+        ("x,y,a,b,measured,shots", "{a},{b},{r},{s},{p},10000"),
+        ("sA,sB,oA,oB,freq", "{a},{b},{r},{s},{n}"),
         ("x,y,a,b,n,agree,laser", "{a},{b},{r},{s},{n},{same},405"),
         ("x,y,a,b,count,share", "{a},{b},{r},{s},{n},{p}"),
     ],
@@ -206,6 +209,27 @@ def test_one_of_two_tables_is_never_left_out_silently(explained, second):
 def test_totals_in_other_languages(explained, word):
     text = "x,y,a,b,n\n" + rows("{a},{b},{r},{s},{n}") + f"1,1,{word},,10000\n"
     assert np.array_equal(explained(text).box.counts, N)
+
+
+def test_theory_is_not_pooled_silently(explained):
+    table = "x,y,a,b,n\n" + rows("{a},{b},{r},{s},{n}")
+    assert '"Theory"' in explained(f"Measured\n{table}\nTheory\n{table}").doubts[0]
+    assert '"ideal"' in explained(two_states(N).replace("\nv,", "\nideal,")).doubts[0]
+
+
+def test_repeated_runs_side_by_side(explained):
+    text = "x,y,a,b,Trial 1,Trial 2,Mean\n" + rows("{a},{b},{r},{s},{n},{n}0,5.{n}")
+    assert np.array_equal(explained(text).box.counts, 11 * N)
+
+
+def test_measured_frequencies_need_their_shots(explained):
+    noisy = (
+        N
+        + 100 * (np.arange(16).reshape(N.shape) == 0)
+        - 100 * (np.arange(16).reshape(N.shape) == 12)
+    )
+    with pytest.raises(InputError, match="give the counts or a column of shots"):
+        explained("x,y,a,b,p\n" + rows("{a},{b},{r},{s},{p}", noisy))
 
 
 def test_one_setting_reads_with_a_warning(written):

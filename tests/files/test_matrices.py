@@ -104,6 +104,22 @@ def test_an_array_as_r_prints_it(explained, prefix):
     assert np.array_equal(explained(lines, "table.txt").box.counts, N)
 
 
+@pytest.mark.parametrize(("down", "across"), ["ab", "ba"])
+def test_crosstabs_under_titles(explained, down, across):
+    text = "".join(
+        f"x={x}, y={y}\n{cells.pivot(index=down, columns=across, values='n')}\n\n"
+        for (x, y), cells in CELLS.groupby(["x", "y"])
+    )
+    assert np.array_equal(explained(text).box.counts, N)
+
+
+def test_an_array_in_another_order_is_a_question(explained):
+    tree = {"counts": N.transpose(2, 3, 0, 1).tolist()}
+    with pytest.raises(InputError, match='order="abrs"'):
+        explained(tree)
+    assert np.array_equal(explained(tree, order="abrs").box.counts, N)
+
+
 def test_a_series_as_pandas_prints_it(explained):
     assert np.array_equal(explained(f"{CELLS.groupby([*'xyab'])['n'].sum()}\n").box.counts, N)
 

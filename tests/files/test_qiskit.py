@@ -73,6 +73,17 @@ def test_a_second_set_of_dictionaries_is_a_group():
     assert np.array_equal(read(tree, bit_order="alice-right", where="key=counts").counts, N)
 
 
+def test_nested_keys_that_name_the_parties():
+    tree = {f"bob_{b}": {f"alice_{a}": job()[2 * a + b] for a in (0, 1)} for b in (0, 1)}
+    assert np.array_equal(read(tree, bit_order="alice-right").counts, N)
+
+
+def test_shares_with_the_shots_in_their_metadata():
+    shares = [{int(key, 2): n / 10_000 for key, n in run.items()} for run in job()]
+    tree = {"quasi_dists": shares, "metadata": 4 * [{"shots": 10_000}]}
+    assert np.array_equal(read(tree, bit_order="alice-right").counts, N)
+
+
 def test_tests_in_a_row():
     with pytest.warns(ReadingWarning, match='--settings "2x2" --by "test"'):
         read([{key: 1000 + n // 50 for key, n in run.items()} for run in 4 * job()], bits="0,1")

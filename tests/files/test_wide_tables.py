@@ -27,6 +27,15 @@ def wide(header, row):
         ("setting,C_mm,C_mp,C_pm,C_pp", "A{a}B{b},{0},{1},{2},{3}"),
         ("x,y,A+,A-,B+,B-,C++,C+-,C-+,C--", "{a},{b},9{0},9{1},8{2},8{3},{0},{1},{2},{3}"),
         ("x,y,acc++,acc+-,acc-+,acc--,N++,N+-,N-+,N--", "{a},{b},3,1,4,1,{0},{1},{2},{3}"),
+        ("x,y,A+,A-,B+,B-,++,+-,-+,--", "{a},{b},9{0},9{1},8{2},8{3},{0},{1},{2},{3}"),
+        ("x,y,H1,V1,H2,V2,HH,HV,VH,VV", "{a},{b},9{0},9{1},8{2},8{3},{0},{1},{2},{3}"),
+        ("x,y,NA,NB,HH,HV,VH,VV", "{a},{b},9{0},9{1},{0},{1},{2},{3}"),
+        ("x,y,N1,N2,N3,N4,N13,N14,N23,N24", "{a},{b},9{0},9{1},8{2},8{3},{0},{1},{2},{3}"),
+        ("θA,θB,AB,AB',A'B,A'B',E,dE", "{a},{b},{0},{1},{2},{3},{E},0.01"),
+        (
+            "x,y,n00,n01,n10,n11,p00,p01,p10,p11",
+            "{a},{b},{0},{1},{2},{3},{p[0]},{p[1]},{p[2]},{p[3]}",
+        ),
         ("x,y,bright_bright,bright_dark,dark_bright,dark_dark", "{a},{b},{0},{1},{2},{3}"),
         ("x,y,N_ab,N_ab_perp,N_aperp_b,N_aperp_bperp", "{a},{b},{0},{1},{2},{3}"),
         ("x,y,HH,HV,VH,VV", "{a},{b},{0}(67),{1} ± 31,{2}(23),{3}(63)"),
@@ -121,6 +130,7 @@ def test_counts_short_of_the_shots_draw_a_warning(explained):
 @pytest.mark.parametrize(
     "text",
     [
+        wide("pair,E,error", "A{a}B{b},{E},0.01{a}{b}"),
         wide("x,y,E", "{a},{b},{E}"),
         wide("setting,correlation,error,shots", "A{a}B{b},{E},0.01,1000"),
         "E_a0b0,E_a0b1,E_a1b0,E_a1b1,S\n0.7,0.62,0.66,-0.74,2.72\n",

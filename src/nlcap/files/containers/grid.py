@@ -50,6 +50,7 @@ class Cube(NamedTuple):
     load: Callable[[], Any]
     about: str
     name: str = ""
+    are_counts: bool = False  # whether its container says so
 
 
 class Saved(NamedTuple):

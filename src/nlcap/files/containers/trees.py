@@ -29,6 +29,8 @@ _SHOT = re.compile("[01][01 ]+|0x[0-9a-f]+")
 
 
 def open_tree(tree: Any, about: str) -> list[Part]:
+    if isinstance(tree, Mapping) and list(tree) == ["counts"] and _depth(tree["counts"]) == 4:
+        return [Cube(lambda: tree["counts"], f"an array in {about}", are_counts=True)]
     if isinstance(tree, Mapping) and (saved := _saved(dict(tree), about)):
         return [saved]
     tree = decoded(tree)
@@ -150,6 +152,13 @@ def _runs(node: Any, above: Record, beside: Mapping[Any, Any] | None = None) -> 
         lists = {k: v for k, v in (beside or {}).items() if _depth(v) and len(v) == len(node)}
         for i, item in enumerate(node):
             cells = {str(key): cell_text(values[i]) for key, values in lists.items()}
+            for others in (beside or {}).values():  # such as Qiskit's metadata, with the shots
+                if (
+                    isinstance(others, list)
+                    and len(others) == len(node)
+                    and isinstance(others[i], Mapping)
+                ):
+                    cells |= _plain_cells(others[i])
             if isinstance(item, list | tuple) and not _counts(item) and any(map(_is_plain, item)):
                 plain = [cell_text(value) for value in item if _is_plain(value)]  # (a, b, counts)
                 cells[_key_name(above)] = ", ".join(plain)

@@ -25,7 +25,8 @@ def candidates(cube: Cube, options: Options) -> Iterator[Candidate]:
         table = array.transpose([order.index(role) for role in "rsab"])
         frame = Frame((), np.zeros(1, int), np.ones(1, int))
         frame = frame.using(f"axes in the order [{', '.join(order)}]")
-        if np.array_equal(table, table.round()) and table.sum(axis=(0, 1)).max() > 1:
+        are_whole = np.array_equal(table, table.round())
+        if cube.are_counts or (are_whole and table.sum(axis=(0, 1)).max() > 1):
             return Table("counts", frame, table, counts=np.ones(1))
         digits = map(repr, table[np.isfinite(table)].tolist())
         return Table("probabilities", frame, table, atol=printed_tolerance(digits, table.shape))

@@ -79,6 +79,7 @@ def _check_outcomes_repeat(frame: Frame) -> None:
     R, S, A, B = (len(frame.roles[role].texts) for role in "rsab")
     cells, pairs = distinct(frame.codes("abrs")), distinct(frame.codes("ab"))
     never_again = pairs >= 4 and cells < 1.5 * min(R, S)
+    never_again |= R == S == len(set(frame.numbers)) > 3
     if (cells == pairs or never_again) and R > A and S > B:
         names = " and ".join(frame.roles[role].title for role in "rs")
         raise Misfit(f"the values of {names} hardly repeat, so they are not outcomes. {_WRONG}")

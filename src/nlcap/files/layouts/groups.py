@@ -5,6 +5,7 @@ import numpy as np
 from nlcap.files.labels import listing
 from nlcap.files.layouts.axes import repeat_column
 from nlcap.files.layouts.frame import Column, Frame, distinct, joint
+from nlcap.files.layouts.names import THEORY
 from nlcap.files.layouts.table import Table
 from nlcap.files.signalling import UNLIKELY, tail
 from nlcap.support.arrays import Array
@@ -66,6 +67,10 @@ def with_groups_tested(frame: Frame, table: Table, columns: list[Column]) -> Fra
 
 def _tested(frame: Frame, table: Table, column: Column, name: str) -> Frame:
     p, groups = _agreement(table, column.codes), f"{plural(len(column.texts), 'group')} by {name}"
+    theory = [text for text in column.texts if THEORY.search(text)]
+    if p > UNLIKELY and 0 < len(theory) < len(column.texts):
+        text = f"the {groups} were pooled, and {listing(theory, 1)} may not be a measurement."
+        return frame.doubt(text, *frame.group_hints(column))
     assert table.counts is not None
     is_sparse = (
         frame.times @ table.counts < len(column.texts) * np.count_nonzero(table.values) * FEW

@@ -5,8 +5,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from nlcap.files.containers.grid import Grid, Row, is_comment
+from nlcap.files.layouts.families import families
 from nlcap.files.layouts.names import kind_of, named, named_pairs
-from nlcap.files.layouts.wide import families
 from nlcap.files.numbers import number
 from nlcap.files.options import Options
 

@@ -10,9 +10,9 @@ from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.angles import angle_table
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.correlators import correlator_table
-from nlcap.files.layouts.frame import Column, Frame, select
-from nlcap.files.layouts.header import find_header, is_number
-from nlcap.files.layouts.names import THIRD_PARTY, words
+from nlcap.files.layouts.frame import Column, Frame, distinct, select
+from nlcap.files.layouts.header import HEADER_ROWS, Header, find_header, is_number
+from nlcap.files.layouts.names import THEORY, THIRD_PARTY, words
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.positions import by_position
 from nlcap.files.layouts.rows import frame_under
@@ -21,8 +21,8 @@ from nlcap.files.layouts.sources import PACKED_COSTS, Source, label_columns, sou
 from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
-from nlcap.files.layouts.wide import melted
-from nlcap.files.options import Options
+from nlcap.files.layouts.wide import melted, stacked
+from nlcap.files.options import VALUES, Options
 from nlcap.files.questions import Hint, Misfit, Unlike, more_parties
 
 NO_OUTCOMES = 3  # the cost of a reading as angles; one as correlators costs 1 more
@@ -34,12 +34,7 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     if (key := ("header", *options.columns.values())) not in grid.cache:
         grid.cache[key] = find_header(grid, options)
     header = grid.cache[key]
-    frame = with_spans(frame_under(header, grid, options))
-    if sum(_holds_data(cells) for _, cells, _ in grid.head[: header.start]) > 2:
-        frame = frame.doubt(
-            "the rows above the header look like another table, and were left out. Check that the "
-            "lower one is meant."
-        )
+    frame = _with_other_tables(with_spans(frame_under(header, grid, options)), header, grid)
     if header.names and not grid.headed:
         frame = frame.note(f"header on {grid.unit} {grid.head[header.start - 1][0]}")
     for name in filter(None, options.columns.values()):
@@ -54,9 +49,34 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     if not wide or wide.columns[-1].kind == "header":
         for candidate in readings(frame, options):
             yield candidate._replace(cost=candidate.cost + (NOT_MELTED if wide else 0))
+    if not wide and not options.states(*VALUES) and (runs := stacked(frame)):
+        for found in readings(runs, options):
+            yield found._replace(cost=found.cost - 1, build=partial(_once_each, found, len(frame)))
     for packed in (wide or frame).columns:
         yield from _cells(wide or frame, packed, options)
     yield from _guesses(frame)
+
+
+def _once_each(candidate: Candidate, rows: int) -> Table:
+    table = candidate.build()
+    if table.counts is None or distinct(table.frame.codes("abrs")) != rows:
+        raise Unlike("its numbered columns are singles beside a log, and not repeated runs.")
+    return table
+
+
+def _with_other_tables(frame: Frame, header: Header, grid: Grid) -> Frame:
+    """Doubt a table above the header, and one under the same header whose title says theory."""
+    rows = [cells for _, cells, _ in grid.head[:HEADER_ROWS]]
+    if sum(map(_holds_data, rows[: header.start])) > 2:
+        frame = frame.doubt(
+            "the rows above the header look like another table, and were left out. Check that the "
+            "lower one is meant."
+        )
+    titles = [cells[0] for cells in rows if not any(cells[1:]) and THEORY.search(cells[0])]
+    if titles and rows.count(header.names) > 1:
+        text = f"the table under {shown(titles[0])} was pooled with the others, as if measured."
+        frame = frame.doubt(text, {"where": {"repeat": "1"}}, {"where": {"repeat": "2"}})
+    return frame
 
 
 def _holds_data(cells: list[str]) -> bool:

@@ -15,7 +15,7 @@ from nlcap.files.layouts.correlators import correlator_table
 from nlcap.files.layouts.edges import Matrix, matrices
 from nlcap.files.layouts.frame import Column, Frame
 from nlcap.files.layouts.long import readings
-from nlcap.files.layouts.names import named_pairs, words
+from nlcap.files.layouts.names import kind_of, named_pairs, words
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.options import Options
@@ -81,8 +81,9 @@ def _coincidences(matrix: Matrix, options: Options) -> Table:
 
 
 def _correlators(matrix: Matrix, options: Options) -> Table:
-    if min(_columns(matrix).shape) == 1:
-        raise Unlike("one line is no matrix.")
+    kinds = set(map(kind_of, matrix.across[0].texts))
+    if min(_columns(matrix).shape) == 1 or kinds > {"beside"}:
+        raise Unlike("one line, with or without its errors, is no matrix.")
     if matrix.across[0].kind == "index" and {0, 1} in map(set, _columns(matrix)):
         raise Unlike("a column of 0 and 1 holds labels, and no correlators.")
     frame = with_axes(_with_parties(matrix), options)

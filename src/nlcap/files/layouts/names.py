@@ -12,7 +12,7 @@ from typing import NamedTuple
 KINDS = {
     "derived": r"corrected|subtract|mitigat|\bnet\b|normali[sz]ed count",
     "beside": r"single|accid|\bn?acc|\bn ?ac\b|background|\bbg\b|"
-    r"dark|err|sigma|σ|δ|\bstd|\bs[de]\b|uncert|"
+    r"^rand(oms?)?( coinc\w*)?$|dark|err|sigma|σ|δ|\bstd|\bs[de]\b|uncert|"
     r"\bunc\b|\bvar(iance)?\b|\bdelta\b|\bd[en]\b|sqrt|theor|ideal|expected|predict|exact|\bqm\b|"
     r"\bfit|\bwins?\b|\bwon\b|parity|product|\bchsh( value)?$|^s( value)?$|violat|signific",
     "rate": r"\brate\b|cerate|\b[k]?hz\b|\bcps\b|per (s|sec|second|min|minute)\b",
@@ -24,7 +24,8 @@ KINDS = {
     r"\bint ?t(ime)?\b|(meas|run|collect|sampl)\w* ?(time|length)|\bt (meas|run)",
     "time": r"time|elapsed|^t( |$)|^(secs?|seconds|min(ute)?s?|ms)$",
     "correlator": r"correl|\bcorr\b|expect|\bexp ?val|^(e|evs?|zz)( |$)",
-    "probability": r"probab|\bprobs?\b|^pr?( ab| xy| rs| ab xy| a b x y)?$|percent|\bfrac|proport",
+    "probability": r"^p (meas|exp|obs|emp|est)|"
+    r"probab|\bprobs?\b|^pr?( ab| xy| rs| ab xy| a b x y)?$|percent|\bfrac|proport",
     "shots": r"shots|trials|total|\btot\b|samples|rounds|repetitions|^(n ?)?(sum|tot)$",
     "number": r"^(n|num|number|events|freq|frequency|clicks|detections|pairs)\b|\bevents\b",
     "outcome": r"outcome|output|result|answer|respons|\bout\b|\bres\b|\bbits?|colou?r|\bclick",
@@ -48,6 +49,7 @@ BARE = {
 }
 # The same two costs for other pairs, by what the rest of their names suggests.
 COSTS = {"setting": (0, 7), "outcome": (7, 0), "bare": (2, 2), "": (3, 3)}
+THEORY = re.compile(r"(?i)theor|ideal|expected|predict|exact|simul")
 THIRD_PARTY = re.compile(r"(?i)charl|carol|claire")
 
 _DURATION = (  # these come before the other kinds
@@ -58,6 +60,7 @@ _COUNT = re.compile(
     r"(n|num|number)?(of)?(raw)?(counts?|coinc(idences?)?(counts?)?|events|shots|occurrences|hits|"
     r"freq(uency)?|rate|n|num|number)"
 )
+_SHORT_STEMS = {"alpha": "setting", "beta": "setting", "o": "outcome", "s": ""}
 _UNIT = re.compile(r"[(\[](?!(alice|bob|a|b|1|2)[)\]]).*[)\]]|[ _/]+(deg(rees)?|rad)$")
 
 
@@ -171,5 +174,5 @@ def _costs(stem: str, name: str, marks: str) -> tuple[int, int] | None:
         return BARE.get(marks, COSTS["bare"])
     if stem in ("a", "b", "r", "s") and marks.startswith("alice"):  # alice_a and bob_b
         return COSTS["bare"]
-    kind = "setting" if stem in ("alpha", "beta") else kind_of(stem) or kind_of(name)
+    kind = _SHORT_STEMS.get(stem, kind_of(stem) or kind_of(name))
     return COSTS.get("" if kind == "probability" and len(stem) == 1 else kind)

@@ -33,7 +33,7 @@ _ATOMS = [
     *SHORT_ATOMS,
 ]
 _PARTY = [
-    re.compile(rf"(?i)(?:^|[^a-z])(?:{names})(?:p|[^a-z]*(?:prime|perp)|[^a-z]*)$")
+    re.compile(rf"(?i)(?:^|[^a-z])(?:{names})(?:p|[^a-z]*(?:prime|perp|deg)|[^a-z]*)$")
     for names in (r"alice(?:[ _.'s]*[a-z]+)?|a|x|alpha|α", r"bob(?:[ _.'s]*[a-z]+)?|b|y|beta|β")
 ]
 

@@ -8,12 +8,12 @@ import numpy as np
 from nlcap.boxes.validation import MAX_CELLS
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.labels import MAX_SETTINGS, shown
+from nlcap.files.layouts.families import families
 from nlcap.files.layouts.frame import Column, Frame, distinct
 from nlcap.files.layouts.furniture import filled_down, without_furniture
 from nlcap.files.layouts.header import Header
 from nlcap.files.layouts.names import is_plain_count, kind_of, named, named_pairs
 from nlcap.files.layouts.values import FEW_RUNS, RANKS, is_counter
-from nlcap.files.layouts.wide import families
 from nlcap.files.options import Options
 from nlcap.support.errors import InputError, TooLargeError
 

@@ -11,6 +11,7 @@ from nlcap.files.layouts.frame import Column, Frame
 from nlcap.files.layouts.furniture import TOTAL, is_rule
 from nlcap.files.layouts.header import is_number
 from nlcap.files.layouts.orders import ordered
+from nlcap.files.layouts.packed import party_of
 from nlcap.files.layouts.sources import is_grid, unpacked
 from nlcap.files.layouts.table import Candidate
 from nlcap.files.options import Options
@@ -24,6 +25,15 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     if grid.rest or options.grouped or options.columns:
         return
     lines = [(n, tuple(filter(None, cells))) for n, cells, _ in grid.head if not is_rule(cells)]
+    repeats = Counter(cells for _, cells in lines)
+    lone = [k for k, (_, cells) in enumerate(lines) if len(cells) == 1 and repeats[cells] >= 4]
+    rows_are_bobs = False
+    if lone and lone[0] + 1 < len(
+        lines
+    ):  # pandas names the rows under the header, and R the columns
+        name, is_under = lines[lone[0]][1][0], repeats[lines[lone[0] + 1][1]] < 4
+        rows_are_bobs = party_of(name) == int(is_under)
+    lines = [line for k, line in enumerate(lines) if k not in lone]
     if not (entries := list(_entries(lines))):
         return
     numbers, *texts = zip(*entries, strict=True)
@@ -31,6 +41,8 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     titles, down, across, value = (
         Column.of(name, cells, kind="value") for name, cells in zip(names, texts, strict=True)
     )
+    if rows_are_bobs:
+        down, across = across, down
     if (found := unpacked(titles, 2)) and is_grid(*found[0]):
         frame = Frame.of_values(value, np.array(numbers), grid)
         (first, second), says_whose = found

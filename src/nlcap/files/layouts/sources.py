@@ -14,7 +14,7 @@ from nlcap.files.layouts import bit_strings
 from nlcap.files.layouts.frame import Column, Frame, distinct
 from nlcap.files.layouts.names import COSTS, kind_of, named_pairs, plain_name
 from nlcap.files.layouts.orders import label_cost
-from nlcap.files.layouts.packed import split
+from nlcap.files.layouts.packed import party_of, split
 from nlcap.files.options import Options
 from nlcap.files.questions import Hint, more_parties
 from nlcap.support.errors import InputError
@@ -83,19 +83,30 @@ def _guessed(
 
     def apply(source: Source, known: Frame) -> Frame:
         first, second = source.columns
+        if _owners(first, second) == [{0}, {1}]:
+            return source.apply(known)
         swapped = [_two(frame, second, first, roles, 0).hint] if roles == "ab" else []
         text = f"by the order of the columns, {first.title} was taken for Alice's {noun}."
         return source.apply(known.doubt(text, *swapped))
 
     free = [c for c in label_columns(frame) if c in (alice, bob) or c not in frame.singles]
     for first, second in combinations(free, 2):
-        if alice is second or bob is first:
+        if (
+            alice is second
+            or bob is first
+            or (_owners(first, second) == [{1}, {0}] and not (alice or bob))
+        ):
             first, second = second, first
         if alice in (None, first) and bob in (None, second) and is_grid(first, second):
             named = sum(f"{column.kind}s" == noun for column in (first, second))
             cost = GUESSED + label_cost(roles[0], first, second) - named
             source = _two(frame, first, second, roles, cost)
             yield replace(source, apply=partial(apply, source), tier=1)
+
+
+def _owners(*columns: Column) -> list[set[int | None]]:
+    """The parties that the labels of each column name, as alice_0 and b1 do."""
+    return [set(map(party_of, column.texts)) for column in columns]
 
 
 def label_columns(frame: Frame) -> list[Column]:
@@ -171,7 +182,7 @@ def _ways(frame: Frame, column: Column, roles: str, options: Options) -> Iterato
         return
     are_digits = all(re.fullmatch("[0-4]{1,3}|.*,.*", text) for text in column.texts)
     are_numbers = np.isfinite(column.numbers).all() and not are_digits
-    lopsided = stated or column.kind == "keys" or plain_name(column.name) == "key"
+    lopsided = stated or column.kind == "keys" or (column.name == "key" and not frame.find("key 2"))
     found = unpacked(column, 2, lopsided) if stated or kind == "header" or not are_numbers else None
     is_short = roles == "ab" or "value" in frame.roles or max(map(len, column.texts)) <= 8
     is_date = re.search(r"\d:\d\d|\d{4}-\d\d", column.texts[0])

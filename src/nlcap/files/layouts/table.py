@@ -14,6 +14,7 @@ from nlcap.files.numbers import DEFAULT_ATOL
 from nlcap.files.questions import Hint
 from nlcap.files.signalling import Evidence, evidence
 from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,14 @@ class Table:
         if self.counts is not None:
             return Box.from_counts(self.values, labels=self.labels, exposures=self.exposures)
         measured = None if self.labels is None else filled(self.frame, np.ones(1), "ab") > 0
-        return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
+        try:
+            return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
+        except InputError as error:  # whose remedy is for a caller of Box
+            fault, is_signalling, _ = str(error).partition(" If these are measured frequencies")
+            if is_signalling:
+                remedy = "If these are measured frequencies, give the counts or a column of shots."
+                raise InputError(f"{fault} {remedy}") from None
+            raise
 
     def doubt(self, text: str, *hints: Hint) -> "Table":
         return replace(self, frame=self.frame.doubt(text, *hints))
@@ -64,8 +72,9 @@ class Table:
             for noun, axis in zip(("outcome", "setting"), axes, strict=True):
                 if seen.any(axis=tuple({0, 1, 2, 3} - {axis})).sum() == 1:
                     return f"{party} has only one {noun}, so the box is local by its shape."
-        if self.counts is not None and "value" in self.frame.roles and np.ptp(self.values) == 0:
-            return "every count is the same, so the box is local."
+        spread = np.ptp(self.values, axis=(0, 1))
+        if self.counts is not None and "value" in self.frame.roles and not spread.any():
+            return "the counts are the same for every outcome, so the box is local."
         return ""
 
 

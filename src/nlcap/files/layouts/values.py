@@ -47,8 +47,11 @@ def with_value(frame: Frame, options: Options) -> Frame:
     if "value" not in frame.roles and options.columns.get("count") != "":
         frame = _with_likeliest(frame)
     if {"value", "r"} <= frame.roles.keys() and "shots" not in options.columns:
+        value = frame.roles["value"]
+        are_shares = value.kind == "probability" or (value.numbers <= 1).all()
+        kinds = ("shots", "number", "count") if are_shares else ("shots",)
         for column in frame.spare:
-            is_total = column.kind in ("shots", "number", "count") and _is_flat(frame, column)
+            is_total = column.kind in kinds and _is_flat(frame, column)
             if is_total and np.isfinite(column.numbers).all():
                 return frame.assign(shots=column)
     return frame
@@ -65,7 +68,8 @@ def _is_flat(frame: Frame, column: Column) -> bool:
 
 def _may_be_values(frame: Frame, column: Column) -> bool:
     """Whether a column with an unknown name holds numbers, other than flags or run labels."""
-    is_unknown = not column.kind or (column.kind == "outcome" and len(column.texts) > 4)  # "result"
+    is_vague = column.kind in ("outcome", "setting")  # as "result" and "measured" are
+    is_unknown = not column.kind or (is_vague and len(column.texts) > 4)
     if not is_unknown or (column.numbers >= 0).mean() <= 0.8 or _is_flat(frame, column):
         return False
     largest, size, cells = np.nanmax(column.numbers), len(column.texts), frame.codes("abrs")
