@@ -23,6 +23,7 @@ def runs(row="{x},{y},{n}", alice=ALICE):
         "Left,Right,Coincidences\n" + runs(),
         "α (°);β (°);N_A;N_B;N\n" + runs("{x}°;{y}°;{singles};{singles};{n}").replace(".", ","),
         "Angle A,Angle B,Counts\n" + runs(alice=[[180, 225], [270, 135]]).replace("-", "−"),
+        "x,y,N1,N2,N12\n" + runs("{x},{y},{singles},1{singles},{n}"),
         "alice,bob,count\n" + runs(alice=["HD", "VA"]),
         BANNER + runs(RUN),
         BANNER + runs(RUN).upper().replace(".", ",").replace("\n", "\r\n\r\n"),

@@ -22,7 +22,7 @@ KINDS = {
     "duration": r"durat|integrat|expos|\bacq(?!uired)|"
     r"dwell|\bgate\b|\blive|interval|\bd ?t\b|\bt ?int\b|"
     r"\bint ?t(ime)?\b|(meas|run|collect|sampl)\w* ?(time|length)|\bt (meas|run)",
-    "time": r"time|elapsed|^t( |$)|^(secs?|seconds|min(ute)?s?|ms)$",
+    "time": r"time|zeit|tiempo|\btemp[so]\b|время|elapsed|^t( |$)|^(secs?|seconds|min(ute)?s?|ms)$",
     "correlator": r"correl|\bcorr\b|expect|\bexp ?val|^(e|evs?|zz)( |$)",
     "probability": r"^p (meas|exp|obs|emp|est)|"
     r"probab|\bprobs?\b|^pr?( ab| xy| rs| ab xy| a b x y)?$|percent|\bfrac|proport",

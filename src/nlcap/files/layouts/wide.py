@@ -19,7 +19,7 @@ NOT_COUNTS = ("rate", "probability", "correlator", "derived")
 # Of several families, the first kind here holds the data. Singles and errors never do.
 KINDS = ("count", "number", "shots", "", "outcome", "setting", *NOT_COUNTS)
 
-_REPEAT = re.compile(r"(run|trial|rep\w*|meas\w*|messung|counts?|coinc\w*|n) \d+")
+_REPEAT = re.compile(r"(run|trial|rep\w*|meas\w*|messung|counts?|coinc\w*|n) \d{1,4}")
 _ENTRY = re.compile(r"""('[^']*'|"[^"]*"|\([^()]*\)|\d+)\s*:\s*(?:np\.\w+\()?([^,(){}]*)""")
 
 
@@ -107,8 +107,9 @@ def _entries(frame: Frame, column: Column) -> Frame:
 def stacked(frame: Frame) -> Frame | None:
     """The frame with a row for each of Trial 1, Trial 2, ..., if it has no other counts."""
     runs = [c for c in frame.columns if _REPEAT.fullmatch(words(c.name)) and len(c.texts) > 4]
-    rest = frame.without(*runs)
-    if len(runs) < 2 or any(c.kind in ("count", "number", "rate") for c in rest.columns):
+    rest, numbers = frame.without(*runs), sorted(int(words(c.name).split()[-1]) for c in runs)
+    are_counted = len(runs) > 1 and numbers[0] < 2 and numbers[-1] - numbers[0] == len(runs) - 1
+    if not are_counted or any(c.kind in ("count", "number", "rate") for c in rest.columns):
         return None
     cells = [column.texts[column.codes[row]] for row in range(len(frame)) for column in runs]
     value = Column.of(", ".join(column.name for column in runs), cells, kind="value")
