@@ -36,6 +36,7 @@ HARD_FILES = {
     "numbers in a title": ("bare matrix", "spaces", 433, "title"),
     "NA among units": ("wave-plate list", "spaces", 3169, "decoys units"),
     "NA among totals": ("packed outcomes", "spaces", 2303, "columns totals"),
+    "spaces in printed names": ("pivot table", "spaces", 433, "shape names"),
     "printed by pandas": ("pivot table", "spaces", 1354, ""),
 }
 

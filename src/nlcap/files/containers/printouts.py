@@ -64,11 +64,18 @@ def aligned(text: str) -> str | None:
     filled = list(filter(str.strip, lines))
     places = zip_longest(*filled[(len(filled) - 1) // 2 :], fillvalue=" ")
     inked = "".join(max(place) for place in places)
-    ends = [found.end() for found in re.finditer(r"\S+", inked)]
+    spans = [found.span() for found in re.finditer(r"\S+", inked)]
+    starts, ends = [start for start, _ in spans], [end for _, end in spans]
     rows = []
     for line in lines:
-        words = list(re.finditer(r"\S+", line))
-        cells = {bisect(ends, word.start()): word[0] for word in words}
+        words: list[list[int]] = []
+        for start, end in (found.span() for found in re.finditer(r"\S+", line)):
+            goes_on = words and start == words[-1][1] + 1 and line[start].isalpha()
+            if goes_on and start not in starts and (end not in ends or end - start == 1):
+                words[-1][1] = end  # as in "Alice's choice"
+            else:
+                words.append([start, end])
+        cells = {bisect(ends, start): line[start:end] for start, end in words}
         if len(cells) < len(words) or len(ends) in cells:
             return None
         rows.append([cells.get(i, "") for i in range(len(ends))])
