@@ -9,7 +9,7 @@ import numpy as np
 
 from nlcap.boxes.box import Box, describe_scenario
 from nlcap.cli.report import MARGIN, echo_rows, echo_table
-from nlcap.files.explaining import Reading
+from nlcap.files.explaining import Reading, with_group
 from nlcap.files.signalling import signals_strongly, strong_signalling_text
 from nlcap.support.printing import plural, printable
 
@@ -19,7 +19,7 @@ MOST_PAIRS, MOST_OUTCOME_PAIRS = 16, 9  # of a table that is shown whole
 
 def titled(source: str, reading: Reading) -> str:
     """The file's name, with the group if it was read by groups."""
-    return source + "".join(f" [{name}={value}]" for name, value in reading.group.items())
+    return with_group(source, reading.group)
 
 
 def trials(box: Box) -> float | None:

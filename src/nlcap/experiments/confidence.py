@@ -76,9 +76,7 @@ def confidence_bound(
                 "A finite-sample bound needs trials, and these counts are from runs of unequal "
                 "length. Leave out the inequality, for the approximate bound."
             )
-        if (
-            N.sum(axis=(0, 1)).max() > 2
-        ):  # fewer would be taken for probabilities, and bound nothing
+        if N.sum(axis=(0, 1)).max() > 2:  # fewer look like probabilities, and bound nothing
             box = Box.from_counts(N, labels=box.labels)  # the region is centred on the fit of N
         assumptions.append(LEVELLED)
     whole = (N.round() == N).all()

@@ -8,12 +8,11 @@ import numpy as np
 
 from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.questions import Hint, Misfit, Question, Unlike
-from nlcap.files.signalling import UNLIKELY
+from nlcap.files.signalling import UNLIKELY, is_strong
 from nlcap.support.errors import InputError
 
 NEAR = 2  # a candidate that costs no more than this above the best is taken, if that is implausible
 FAR = 14  # and one that costs more than this above it is not even built
-SUSPECT = 0.01  # the p-value of signalling below which a near reading with none is a rival
 QUIET = 0.05  # the p-value above which a reading shows no sign of signalling
 MUCH_MORE = 10  # times the signalling of another reading, for each degree of freedom
 
@@ -72,7 +71,7 @@ def _check_others(
     for candidate in later if table.flaw else ():
         with suppress(InputError):
             hints += [] if candidate.build().flaw else [candidate.hint]
-    if hints and (table.flaw or table.signalling.strong):
+    if hints and (table.flaw or is_strong(table.signalling)):
         raise _implausible(table, [*hints[:2], chosen.hint])
 
 
@@ -85,9 +84,12 @@ def _implausible(table: Table, hints: list[Hint]) -> Question:
 def beats(table: Table, other: Table) -> bool:
     """Whether ``other`` has strong signalling that ``table`` does not have."""
     mine, theirs = table.signalling, other.signalling
-    if table.flaw or table.assumed or not mine.freedom or not theirs.strong:
+    if table.flaw or table.assumed or not mine.degrees_of_freedom or not is_strong(theirs):
         return False
-    much_less = MUCH_MORE * mine.statistic * theirs.freedom < theirs.statistic * mine.freedom
+    much_less = (
+        MUCH_MORE * mine.statistic * theirs.degrees_of_freedom
+        < theirs.statistic * mine.degrees_of_freedom
+    )
     return mine.p_value > UNLIKELY or much_less
 
 
@@ -118,7 +120,7 @@ def _rivals(sound: list[Built]) -> list[Candidate]:
     They cost the same, or they cost a little more and are free of some signalling that it has.
     """
     (best, table), *others = sound
-    reach = NEAR if table.signalling.p_value < SUSPECT else 0
+    reach = NEAR if table.signalling.signals else 0
     rivals, seen = [], [table]
     for candidate, other in others:
         is_quiet = other.signalling.p_value > QUIET and not other.assumed

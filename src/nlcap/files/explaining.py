@@ -45,6 +45,10 @@ class Reading:
 def source_name(source: Any, group: Mapping[str, str]) -> str:
     is_path = isinstance(source, str | os.PathLike)
     name = str(as_path(source)) if is_path else f"The {type(source).__name__}"
+    return with_group(name, group)
+
+
+def with_group(name: str, group: Mapping[str, str]) -> str:
     return name + "".join(f" [{column}={value}]" for column, value in group.items())
 
 

@@ -11,6 +11,7 @@ from nlcap.files.layouts.frame import Split
 from nlcap.files.layouts.table import Table
 from nlcap.files.options import VALUES, Options, checked_options
 from nlcap.files.questions import Hint, Misfit, Question, spelled
+from nlcap.files.signalling import is_strong
 from nlcap.support.errors import InputError
 
 Attempt: TypeAlias = Callable[[Options], Table | None]  # reads the source; None for a saved box
@@ -54,9 +55,8 @@ def _plausible(answers: list[Answer]) -> list[Answer]:
 def _convinces(table: Table | None) -> bool:
     if table is None or table.counts is None:
         return True
-    return not table.signalling.strong and bool(
-        2 * np.count_nonzero(table.values) >= table.values.size
-    )
+    is_dense = 2 * np.count_nonzero(table.values) >= table.values.size
+    return bool(is_dense and not is_strong(table.signalling))
 
 
 def _working(

@@ -1,9 +1,14 @@
 """Numbers as people write them."""
 
+import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
+
+import numpy as np
+
+from nlcap.support.arrays import Array
 
 DEFAULT_ATOL = 1e-6
 FEWEST_DECIMALS = 2  # "0.5" is exact far more often than it is 0.45 rounded
@@ -65,6 +70,10 @@ def number(text: str) -> float:
     return float(next(iter(readings(without_error(text)).values()), "nan"))
 
 
+def is_number(text: str) -> bool:
+    return not math.isnan(number(text))
+
+
 def without_error(text: str) -> str:
     """A number without its per cent sign and its error bar, as in 818(29) or 0.70 ± 0.02."""
     return text if isinstance(text, Exact) or len(text) > 100 else _AFTER_NUMBER.sub("", text)
@@ -84,3 +93,8 @@ def printed_tolerance(numbers: Iterable[str], shape: tuple[int, ...]) -> float:
     unit = 10.0 ** -max(min(decimals, figures), FEWEST_DECIMALS)
     R, S = shape[:2]
     return min(max(DEFAULT_ATOL, unit * max(R * S / 2, R, S)), 0.1)
+
+
+def stored_tolerance(table: Array) -> float:
+    """The same for an array, by the shortest digits that give each of its numbers."""
+    return printed_tolerance(map(repr, table[np.isfinite(table)].tolist()), table.shape)

@@ -1,27 +1,14 @@
 """Quick chi-squared tests, which need no fit: how much counts signal, and where."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from nlcap.boxes.box import Box
+from nlcap.boxes.records import SignallingTest
 from nlcap.files.labels import shown
 from nlcap.support.arrays import Array
 
 STRONG = 1e-6  # a p-value of about five standard deviations, which chance does not explain
 UNLIKELY = 1e-3  # below this p-value, two parts of a file are taken to differ
-
-
-class Evidence(NamedTuple):
-    """How much the marginals of a table depend on the other party's setting."""
-
-    statistic: float
-    freedom: int
-    p_value: float
-
-    @property
-    def strong(self) -> bool:
-        return self.p_value < STRONG
 
 
 def tail(statistic: float, freedom: int) -> float:
@@ -44,15 +31,20 @@ def differ(rows: Array) -> bool:
     return tail(terms.sum(), freedom) < UNLIKELY
 
 
-def evidence(counts: Array) -> Evidence:
+def quick_test(counts: Array) -> SignallingTest:
+    """Pearson's test of the marginals, where a box has the likelihood ratio of its fit."""
     counts = np.nan_to_num(counts).clip(0, 1e30)
     sides = [_contingency(m) for m in (counts.sum(axis=1), counts.sum(axis=0).swapaxes(1, 2))]
     statistic, freedom = sum(terms.sum() for terms, _ in sides), sum(n for _, n in sides)
-    return Evidence(float(statistic), freedom, tail(statistic, freedom))
+    return SignallingTest(float(statistic), freedom, tail(statistic, freedom))
+
+
+def is_strong(test: SignallingTest) -> bool:
+    return test.p_value < STRONG
 
 
 def signals_strongly(box: Box) -> bool:
-    return box.signalling is not None and box.signalling.p_value < STRONG
+    return box.signalling is not None and is_strong(box.signalling)
 
 
 def strong_signalling_text(box: Box) -> str:

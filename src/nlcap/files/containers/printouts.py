@@ -19,13 +19,13 @@ _RUN = re.compile(
 )
 
 
-def printout(text: str, whole: bool, about: str) -> Grid | None:
-    """The grid of a text that is one of these, and short enough to be held ``whole``."""
-    if whole and _START.search(text):
+def printout(text: str, about: str) -> Grid | None:
+    """The grid of a whole text that is a quED protocol or some printed dictionaries."""
+    if _START.search(text):
         return Grid(_protocol(text), None, f"a quED protocol in {about}", "line", headed=True)
     found = [match for match in DICTIONARY.finditer(text) if "#" not in _before(match)]
     in_cells = found and re.search(r'[";\t|] ?$', _before(found[0]))
-    if not whole or len(found) < 2 or in_cells:
+    if len(found) < 2 or in_cells:
         return None
     ends = [0, *(match.end() for match in found)]
     labels = [

@@ -66,7 +66,7 @@ def open_text(file: TextFile) -> list[Part]:
             _keep_names_whole(head, start.split("\n"))
         return grid
 
-    if printed := printout(start, whole, f"{file.encoding} text"):
+    if whole and (printed := printout(start, f"{file.encoding} text")):
         return [printed]
     if whole and (with_tabs := aligned(start)):
         start = with_tabs

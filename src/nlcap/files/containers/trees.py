@@ -13,7 +13,7 @@ from nlcap.certificates import file as certificate
 from nlcap.files.containers.grid import Cube, Grid, Part, Row, Saved, grid_of
 from nlcap.files.containers.primitives import decoded
 from nlcap.files.containers.variables import array_part
-from nlcap.files.numbers import DEFAULT_ATOL, cell_text, printed_tolerance
+from nlcap.files.numbers import DEFAULT_ATOL, cell_text, stored_tolerance
 from nlcap.support.errors import InputError
 from nlcap.support.storage import check_format
 
@@ -68,7 +68,7 @@ def _saved(tree: dict[str, Any], about: str) -> Saved | None:
     atol, kind = DEFAULT_ATOL, "counts"
     if "probabilities" in tree:
         table, kind = as_table(tree["probabilities"], "probabilities"), "probabilities"
-        atol = printed_tolerance(map(repr, table[np.isfinite(table)].tolist()), table.shape)
+        atol = stored_tolerance(table)
     return Saved(
         decode_box(tree, atol), f"an array of {kind} in {about}, in the order [r, s, a, b]"
     )
@@ -106,16 +106,13 @@ def _counts(node: Any) -> Mapping[Any, Any] | None:
     return None
 
 
-def _children(node: Any) -> list[tuple[Any, Any]]:
-    if isinstance(node, Mapping):
-        return list(node.items())
-    return list(enumerate(node)) if isinstance(node, list | tuple) else []
-
-
 def _holds_counts(node: Any, room: int = DEEPEST) -> bool:
     if _counts(node) is not None:
         return True
-    return room > 0 and any(_holds_counts(child, room - 1) for _, child in _children(node))
+    if not room or not isinstance(node, Mapping | list | tuple):
+        return False
+    children = node.values() if isinstance(node, Mapping) else node
+    return any(_holds_counts(child, room - 1) for child in children)
 
 
 def _plain_cells(node: Mapping[Any, Any], prefix: str = "", room: int = 2) -> Record:

@@ -88,8 +88,7 @@ def _sheet(title: str, values: Callable[[], Iterable[Any]], maker: str) -> Part:
                     raise TooLargeError(
                         f"It is past the limit of {MAX_ROWS:,} rows. Save it as CSV."
                     )
-                if any(cells := [cell_text(cell) for cell in row[:MAX_COLUMNS]]):
-                    yield number, cells, 1
+                yield number, [cell_text(cell) for cell in row[:MAX_COLUMNS]], 1
 
     about = f"the sheet {shown(title)} of an {maker} workbook"
     return grid_of(rows, about, name=title, is_sheet=True)

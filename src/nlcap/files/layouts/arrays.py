@@ -10,7 +10,7 @@ from nlcap.files.containers.grid import Cube
 from nlcap.files.layouts.frame import Frame
 from nlcap.files.layouts.orders import ORDERS
 from nlcap.files.layouts.table import Candidate, Table
-from nlcap.files.numbers import printed_tolerance
+from nlcap.files.numbers import stored_tolerance
 from nlcap.files.options import Options
 from nlcap.support.errors import InputError
 
@@ -28,8 +28,7 @@ def candidates(cube: Cube, options: Options) -> Iterator[Candidate]:
         are_whole = np.array_equal(table, table.round())
         if cube.are_counts or (are_whole and table.sum(axis=(0, 1)).max() > 1):
             return Table("counts", frame, table, counts=np.ones(1))
-        digits = map(repr, table[np.isfinite(table)].tolist())
-        return Table("probabilities", frame, table, atol=printed_tolerance(digits, table.shape))
+        return Table("probabilities", frame, table, atol=stored_tolerance(table))
 
     stated = options.order or _numbered(options)
     for order in [stated] if stated else ORDERS:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from nlcap.boxes.notation import CORRELATORS
 from nlcap.boxes.records import Labels
 from nlcap.files.labels import listing
 from nlcap.files.layouts.digits import numbers_of
@@ -15,7 +16,6 @@ from nlcap.files.options import Options
 from nlcap.files.questions import Question, Unlike
 from nlcap.support.errors import InputError
 
-SIGNS = np.array([1, -1])
 ROUNDING = 0.01  # by which printed means and correlators may make a probability negative
 
 _MEAN = re.compile(r"(?i)^[<⟨]|mean|marg|avg|expect|^(e|ev|m)[^a-z]*(a|b|alice|bob|1|2)\W*$|^[ab]$")
@@ -30,12 +30,14 @@ def correlator_table(layout: str, frame: Frame, options: Options) -> Table:
         raise error(f"{frame.at(np.abs(E) > 1)}: a correlator is outside [-1, 1]. Correct it.")
     check_once(frame, "correlator")
     frame = frame.using(f"correlators {value.title}") if value.name else frame
-    r, s = SIGNS[:, None, None, None], SIGNS[:, None, None]
-    P = 1 + r * s * filled(frame, E, "ab")
+    correlators = filled(frame, E, "ab")
+    table = np.pad(correlators, (1, 0))  # with 1 and the means first
+    table[0, 0] = 1
     if means := _means(frame):
-        for role, column, sign in zip("ab", means, (r, s), strict=True):
-            mean = filled(frame, column.numbers, role) / filled(frame, np.ones(1), role)
-            P = P + sign * (mean[:, None] if role == "a" else mean)
+        table[1:, 0], table[0, 1:] = (
+            filled(frame, column.numbers, role) / filled(frame, np.ones(1), role)
+            for role, column in zip("ab", means, strict=True)
+        )
         frame = frame.without(*means).using(f"means {means[0].title}, {means[1].title}")
         frame = frame.note("each party's mean was averaged over the other's settings")
     else:
@@ -44,7 +46,8 @@ def correlator_table(layout: str, frame: Frame, options: Options) -> Table:
             "true capacity is at least that of this box, and there is no confidence bound."
         )
     labels = Labels(("+1", "-1"), ("+1", "-1"), *(tuple(frame.roles[role].texts) for role in "ab"))
-    return Table(layout, frame, P / 4, labels, atol=ROUNDING, assumed=True)
+    P = CORRELATORS.to_box(table, (2, 2, *correlators.shape))
+    return Table(layout, frame, P, labels, atol=ROUNDING, assumed=True)
 
 
 def _with_correlators(frame: Frame, options: Options) -> Frame:

@@ -11,7 +11,7 @@ from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.labels import listing
 from nlcap.files.layouts.frame import Column, Frame
 from nlcap.files.layouts.furniture import TOTAL, another_table, is_rule
-from nlcap.files.layouts.header import is_number
+from nlcap.files.numbers import is_number
 from nlcap.support.arrays import Array
 
 _MARGIN = re.compile(rf"{TOTAL.pattern}|singles?\b.*")

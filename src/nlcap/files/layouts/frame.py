@@ -113,6 +113,11 @@ class Frame:
     def __len__(self) -> int:
         return len(self.numbers)
 
+    @property
+    def is_melted(self) -> bool:
+        """Whether one line of the file became several rows, as in a wide table."""
+        return len(set(self.numbers)) < len(self)
+
     @cached_property
     def singles(self) -> list[Column]:
         """The columns without a role that belong to one party each."""
@@ -190,8 +195,9 @@ def select(frame: Frame, options: Options) -> Frame:
     for name, value in options.where.items():
         if name in frame.selected or (column := frame.find(name)) is None:
             continue
-        keys = [text if value in column.texts else folded_key(text) for text in column.texts]
-        rows = column.where(key in (value, folded_key(value)) for key in keys)
+        keys = column.texts if value in column.texts else map(folded_key, column.texts)
+        wanted = value, folded_key(value)
+        rows = column.where(key in wanted for key in keys)
         if not rows.any():
             raise InputError(
                 f"no row has {shown(value)} under {name}. Use {listing(column.texts)}."

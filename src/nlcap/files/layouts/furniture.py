@@ -10,7 +10,7 @@ import numpy as np
 from nlcap.files.containers.grid import Grid, Row
 from nlcap.files.labels import MISSING, label_key, listing
 from nlcap.files.layouts.frame import Column
-from nlcap.files.numbers import number
+from nlcap.files.numbers import is_number, number
 from nlcap.files.questions import Question
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
@@ -59,7 +59,7 @@ def without_furniture(
         skipped.append(data.pop())
     if not skipped:
         return data, (), doubts
-    words = (max(filter(None, cells), key=lambda c: np.isnan(number(c))) for _, cells, _ in skipped)
+    words = (max(filter(None, cells), key=lambda c: not is_number(c)) for _, cells, _ in skipped)
     firsts = list(dict.fromkeys(words))
     count = plural(sum(times for _, _, times in skipped), "row")
     return data, (f"skipped {count} of totals, headers or notes ({listing(firsts, 4)})",), doubts
@@ -69,7 +69,7 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
     """For each row, "header", "total", "units", "note" or "text", or "" if it is data."""
     header = [name.casefold() for name in names if name]
     columns = [Counter(cells) for cells in zip_longest(*(row[1] for row in rows), fillvalue="")]
-    numbers = [{text for text in column if not np.isnan(number(text))} for column in columns]
+    numbers = [set(filter(is_number, column)) for column in columns]
     numeric = [i for i, c in enumerate(columns) if 2 * sum(c[t] for t in numbers[i]) >= len(rows)]
     full = {i for i, column in enumerate(columns) if 2 * column[""] < len(rows)}
     labelling = {i for i in full if sum(map(bool, columns[i])) > 2}  # and not notes

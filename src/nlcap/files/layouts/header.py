@@ -1,13 +1,12 @@
 """Find the row of a grid that names its columns."""
 
-import math
 from collections import Counter
 from typing import NamedTuple
 
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.layouts.families import families
 from nlcap.files.layouts.names import kind_of, named, named_pairs
-from nlcap.files.numbers import number
+from nlcap.files.numbers import is_number
 from nlcap.files.options import Options
 
 HEADER_ROWS = 100  # how far down a title may push the header
@@ -19,10 +18,6 @@ class Header(NamedTuple):
     names: list[str]  # empty if there is no header
     start: int  # the place in the grid's head of the first row under it
     known: bool = False  # whether its names mean something
-
-
-def is_number(cell: str) -> bool:
-    return not math.isnan(number(cell))
 
 
 def usual_width(rows: list[Row]) -> int:

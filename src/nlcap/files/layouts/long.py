@@ -11,7 +11,7 @@ from nlcap.files.layouts.angles import angle_table
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.correlators import correlator_table
 from nlcap.files.layouts.frame import Column, Frame, distinct, select
-from nlcap.files.layouts.header import HEADER_ROWS, Header, find_header, is_number
+from nlcap.files.layouts.header import HEADER_ROWS, Header, find_header
 from nlcap.files.layouts.names import THEORY, THIRD_PARTY, words
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.positions import by_position
@@ -22,6 +22,7 @@ from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
 from nlcap.files.layouts.wide import melted, stacked
+from nlcap.files.numbers import is_number
 from nlcap.files.options import VALUES, Options
 from nlcap.files.questions import Hint, Misfit, Unlike, more_parties
 

@@ -20,6 +20,7 @@ from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.table import GUESS, Candidate, Table
 from nlcap.files.options import Options
 from nlcap.files.questions import Unlike
+from nlcap.files.signalling import is_strong
 from nlcap.support.arrays import Array
 
 LABELLED, BARE = 5, 7  # the costs of the two kinds
@@ -167,6 +168,6 @@ def _scenarios(
 def _not_absurd(candidate: Candidate, options: Options) -> Table:
     table = candidate.build()
     test = table.signalling
-    if not options.order and test.strong and test.statistic > ABSURD * table.levelled.sum():
+    if not options.order and is_strong(test) and test.statistic > ABSURD * table.levelled.sum():
         raise Unlike("it has no header, and as a bare matrix it signals in every order.")
     return table

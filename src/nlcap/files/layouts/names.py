@@ -141,6 +141,11 @@ def _marked(name: str) -> Iterator[tuple[str, int, str, str]]:
 
 def named_pairs(names: Sequence[str]) -> list[NamedPair]:
     """The pairs of names that differ only by the party, and then "alice_x" with "bob_basis"."""
+    return _named_pairs(tuple(names))
+
+
+@lru_cache(256)  # each candidate, hint and group asks again
+def _named_pairs(names: tuple[str, ...]) -> list[NamedPair]:
     sides: dict[tuple[str, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for i, name in enumerate(names):
         for marks, party, before, after in _marked(name):

@@ -74,7 +74,7 @@ def _is_harmless(table: Table, column: Column, options: Options) -> bool:
     keys = [
         frame.codes(roles) for roles in ("ab", "rs", "ar", "bs") if set(roles) <= set(frame.roles)
     ]
-    if len(set(frame.numbers)) < len(frame):  # a wide table, where it has a value for each line
+    if frame.is_melted:  # where it may have a value for each line
         keys.append(frame.numbers)
     may_be_correlators = table.counts is None and (np.abs(numbers) <= 1).all() and numbers.min() < 0
     if any(map(column.follows, keys)) and not may_be_correlators:

@@ -75,7 +75,7 @@ def _may_be_lengths(frame: Frame, column: Column, separate: bool) -> bool:
     if not (numbers > 0).all() or numbers.max() <= UNEQUAL * numbers.min():
         return False
     makes_groups = distinct(cells, column.codes) >= 1.5 * distinct(cells)
-    if len(set(frame.numbers)) < len(frame) and column.kind == "shots":  # a wide table's totals
+    if frame.is_melted and column.kind == "shots":  # a wide table's totals
         return False
     says_nothing = column.place and not column.kind and not unit_in(column.name)
     spells_labels = ("ab", "ar", "bs", "rs") if says_nothing and not separate else ("ab",)

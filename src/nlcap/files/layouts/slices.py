@@ -9,11 +9,11 @@ import numpy as np
 from nlcap.files.containers.grid import Grid
 from nlcap.files.layouts.frame import Column, Frame
 from nlcap.files.layouts.furniture import TOTAL, is_rule
-from nlcap.files.layouts.header import is_number
 from nlcap.files.layouts.orders import ordered
 from nlcap.files.layouts.packed import party_of
 from nlcap.files.layouts.sources import is_grid, unpacked
 from nlcap.files.layouts.table import Candidate
+from nlcap.files.numbers import is_number
 from nlcap.files.options import Options
 
 Line = tuple[int, tuple[str, ...]]  # its number, and the cells that are filled
@@ -28,9 +28,8 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     repeats = Counter(cells for _, cells in lines)
     lone = [k for k, (_, cells) in enumerate(lines) if len(cells) == 1 and repeats[cells] >= 4]
     rows_are_bobs = False
-    if lone and lone[0] + 1 < len(
-        lines
-    ):  # pandas names the rows under the header, and R the columns
+    if lone and lone[0] + 1 < len(lines):
+        # pandas names the rows under the header, and R names the columns above it.
         name, is_under = lines[lone[0]][1][0], repeats[lines[lone[0] + 1][1]] < 4
         rows_are_bobs = party_of(name) == int(is_under)
     lines = [line for k, line in enumerate(lines) if k not in lone]

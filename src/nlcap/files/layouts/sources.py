@@ -136,7 +136,8 @@ def unpacked(
     """The fields of a column, and whether its labels or its name say that Alice's is first."""
     labels = [text for text in column.texts if text]
     if all(re.fullmatch("0|1[01]*", label) for label in labels) and "0" in labels:
-        labels = [label.zfill(max(map(len, labels))) for label in labels]  # stored as numbers
+        width = max(map(len, labels))
+        labels = [label.zfill(width) for label in labels]  # stored as numbers
     if len(labels) > MOST_PACKED or not (fields := split(labels, count, lopsided)):
         return None
     lookups = [dict(zip(filter(None, column.texts), texts, strict=True)) for texts in fields.texts]

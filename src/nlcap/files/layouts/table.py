@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.records import Labels
+from nlcap.boxes.records import Labels, Runs, SignallingTest
 from nlcap.files.layouts.frame import Frame
 from nlcap.files.numbers import DEFAULT_ATOL
 from nlcap.files.questions import Hint
-from nlcap.files.signalling import Evidence, evidence
+from nlcap.files.signalling import quick_test
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
@@ -58,11 +58,11 @@ class Table:
             return self.values.clip(0) / max(self.atol, 0.01) ** 2
         if self.exposures is None:
             return self.values
-        return self.values * self.exposures.min(axis=(0, 1)) / self.exposures
+        return Runs(self.values, self.exposures).levelled()
 
     @cached_property
-    def signalling(self) -> Evidence:
-        return evidence(self.levelled)
+    def signalling(self) -> SignallingTest:
+        return quick_test(self.levelled)
 
     @cached_property
     def flaw(self) -> str:

@@ -52,12 +52,17 @@ def melted(frame: Frame, options: Options) -> Frame | None:
             text = f"the set of columns that begins with {shown(first.name)} may hold counts too"
             frame = frame.doubt(f"{text}, and was not used.", {"columns": {"count": first.name}})
     title = ", ".join(column.name for column in members[:4]) + ", ..." * (len(members) > 4)
-    cells = [column.texts[column.codes[row]] for row in range(len(frame)) for column in members]
     kind = kind_of(family.stem)
-    value = Column.of(title, cells, kind=kind if kind in NOT_COUNTS else "value")
-    rows, places = np.divmod(np.arange(len(cells)), len(members))
-    labels = Column("the column names", family.labels, places, "header")
-    return _without_blanks(frame.without(*members).take(rows).plus(labels).assign(value=value))
+    frame = _as_rows(frame, members, title, kind if kind in NOT_COUNTS else "value")
+    places = np.arange(len(frame)) % len(members)
+    return _without_blanks(frame.plus(Column("the column names", family.labels, places, "header")))
+
+
+def _as_rows(frame: Frame, columns: list[Column], title: str, kind: str) -> Frame:
+    """Each row once for each of some columns, whose cells become the values."""
+    cells = [column.texts[column.codes[row]] for row in range(len(frame)) for column in columns]
+    rows = np.arange(len(cells)) // len(columns)
+    return frame.without(*columns).take(rows).assign(value=Column.of(title, cells, kind=kind))
 
 
 def _likeliest(frame: Frame, found: dict[Family, list[Column]], options: Options) -> Family | None:
@@ -111,8 +116,7 @@ def stacked(frame: Frame) -> Frame | None:
     are_counted = len(runs) > 1 and numbers[0] < 2 and numbers[-1] - numbers[0] == len(runs) - 1
     if not are_counted or any(c.kind in ("count", "number", "rate") for c in rest.columns):
         return None
-    cells = [column.texts[column.codes[row]] for row in range(len(frame)) for column in runs]
-    value = Column.of(", ".join(column.name for column in runs), cells, kind="value")
+    title = ", ".join(column.name for column in runs)
     means = [column for column in rest.columns if TOTAL.fullmatch(column.name)]
-    rest = rest.without(*means).doubt(f"the columns {value.name} were taken for repeated runs.")
-    return rest.take(np.arange(len(cells)) // len(runs)).assign(value=value)
+    rest = rest.without(*means).doubt(f"the columns {title} were taken for repeated runs.")
+    return _as_rows(rest, runs, title, "value")
