@@ -14,7 +14,7 @@ def test_one_file_fits_one_screen(run):
     assert len(lines) <= 24
     assert max(map(len, lines)) <= 100
     text = " ".join(" ".join(lines).split())
-    for phrase in "Alice to Bob 0.034953", "Bob to Alice 0.034266", "at least 0.001126", "is CHSH":
+    for phrase in "Alice to Bob 0.034953", "Bob to Alice 0.034266", "at least 6.474e-06", "is CHSH":
         assert phrase in text
 
 

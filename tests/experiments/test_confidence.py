@@ -12,15 +12,16 @@ from scipy.stats import binom, chi2
 
 import nlcap
 from nlcap import Box, InputError, TooLargeError
-from nlcap.experiments import least_capacity
+from nlcap.certificates.region import Region
+from nlcap.certificates.shifts import Shifts
 from nlcap.experiments.confidence import confidence_bound
 from nlcap.experiments.confidence_inequality import least_value
-from nlcap.experiments.region import Region, Shifts
+from nlcap.solvers.columns import least_capacity
+from nlcap.solvers.likelihood import cheapest_in_region
 
 import oracles
 import samples
 
-ONE_SIDED = chi2.isf(0.1, 1)
 SIGNS = np.array([[1, 1], [1, -1]])
 WINS = samples.noisy_pr(1) > 0
 seeds = st.integers(0, 10**6)
@@ -55,10 +56,12 @@ def rechecked(bound, threshold=None):
 
 
 def test_delft_has_the_profile_likelihood_bound():
-    bound = confidence_bound(nlcap.experiments.load("delft2015"))
-    assert bound.lower == pytest.approx(0.00113, abs=5e-6)
+    delft = nlcap.experiments.load("delft2015")
+    assert confidence_bound(delft, threshold=2.7055).lower == pytest.approx(0.00113, abs=5e-6)
+    bound = confidence_bound(delft)
+    assert 0 < bound.lower < 1e-5
     assert (bound.level, bound.method) == (0.95, "likelihood")
-    assert bound.threshold == pytest.approx(2.706, abs=5e-4)
+    assert bound.threshold == pytest.approx(3.841, abs=5e-4)
 
 
 @pytest.mark.parametrize("name", ["delft2015", "nist2015", "vienna2015"])
@@ -75,7 +78,7 @@ def test_the_published_experiments_are_pinned_from_both_sides(name):
 @pytest.mark.parametrize("level", [0.52, 0.95, 1 - 1e-6])
 def test_a_symmetric_game_has_the_binomial_bound(wins, losses, level):
     n, seen = 8 * (wins + losses), np.array([wins, losses]) / (wins + losses)
-    threshold = chi2.isf(2 * (1 - level), 1)
+    threshold = chi2.isf(1 - level, 1)
     p = brentq(
         lambda p: 2 * n * rel_entr(seen, [p, 1 - p]).sum() - threshold, 0.01, seen[0], xtol=1e-15
     )
@@ -108,7 +111,7 @@ def test_the_convex_model_agrees_on_small_counts(seed):
     P[0, :2, 3:] = 0.5
     N = draw(rng, 0.97 * P + 0.03 * samples.random_local(rng, P.shape), 2000)
     N[:, :, 0, 1] *= seed < 3
-    bound = confidence_bound(N)
+    bound = confidence_bound(N, threshold=8)
     model = nlcap.models.confidence_problem(bound.box, bound.threshold)
     model.problem.solve(solver="CLARABEL")
     assert bound.lower > 0.01
@@ -134,7 +137,7 @@ def test_the_least_linear_value_agrees_with_a_general_optimiser():
         constraints={"type": "ineq", "fun": room},
         tol=1e-11,
     ).fun
-    _, shifts = region.lowest(mu)
+    shifts = Shifts.under(mu, cheapest_in_region(region, mu)[1])
     assert best - 1e-6 < region.floor(mu, shifts) < best + 1e-9
     for size in np.geomspace(1e-6, 1e6, 50):  # poor shifts may only weaken it
         poor = Shifts(*(shift + size * rng.normal(-1, 1, shift.shape) for shift in shifts))
@@ -159,28 +162,25 @@ def test_a_scenario_with_only_local_boxes_gives_zero(shape):
     assert confidence_bound(np.random.default_rng(0).integers(1, 99, shape)).lower == 0
 
 
-def test_the_threshold_counts_the_sides_that_meet():
-    """With CHSH's settings each given j times, every copy of a correlator has to come down."""
-    once = samples.from_correlators(np.pad(0.7 * SIGNS, (0, 1)))
-    twice = samples.from_correlators(np.tile(0.7 * SIGNS, (2, 2)))
-    smooth, sharp = (confidence_bound(np.round(10**5 * P)).threshold for P in (once, twice))
-    assert smooth == pytest.approx(chi2.isf(0.025, 1))
-    assert chi2.isf(0.025, 8) < sharp < chi2.isf(0.05, 24)
+def test_a_larger_scenario_takes_every_degree_of_freedom():
+    N = np.round(10**5 * samples.from_correlators(np.tile(0.7 * SIGNS, (2, 2))))
+    assert confidence_bound(N).threshold == pytest.approx(chi2.isf(0.05, 24))
+    N[:, :, 0, 0] = 0
+    assert confidence_bound(N).threshold == pytest.approx(chi2.isf(0.05, 23))
 
 
 def test_past_the_size_limit_tangents_prove_the_cautious_bound(monkeypatch):
     N = draw(np.random.default_rng(2), samples.planar(3), 10**5)
     exact = confidence_bound(N, threshold=chi2.isf(0.05, 15)).lower
-    monkeypatch.setattr(least_capacity, "MAX_WORK", 0)
+    monkeypatch.setattr(least_capacity, "MAX_MULTIPLIERS", 0)
     bound = confidence_bound(N)
     assert bound.threshold == pytest.approx(chi2.isf(0.05, 15))
-    assert "all 15 degrees" in bound.assumptions
     assert 0.999 * exact < bound.lower <= rechecked(bound) < exact * (1 + 1e-5)
 
 
 @pytest.mark.parametrize(("trials", "threshold"), [(2, 1e-3), (10**10, 1e-3), (10**12, 1e6)])
 def test_extreme_regions_about_a_box_with_zeros_still_give_a_bound(trials, threshold, monkeypatch):
-    monkeypatch.setattr(least_capacity, "MAX_WORK", 0)
+    monkeypatch.setattr(least_capacity, "MAX_MULTIPLIERS", 0)
     bound = confidence_bound(game(trials, 0), threshold=threshold)
     assert 0.99 < bound.lower <= rechecked(bound) <= 1
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes import no_signalling
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
+from nlcap.boxes.projection import nearest_box
 from nlcap.boxes.records import Labels, Runs, SignallingTest, check_labels, index_labels
 from nlcap.boxes.validation import as_mask, as_table, check_box
 from nlcap.support.arrays import Array, frozen, real_number
@@ -87,7 +88,7 @@ class Box(Immutable):
         exact = no_signalling.machine_residual(table.shape)
         table[:, :, ~mask] = 0
         check_box(table, mask, max(real_number(atol, "atol", 0, 0.5), exact))
-        table = no_signalling.nearest_box(np.maximum(table, 0), mask)
+        table = nearest_box(np.maximum(table, 0), mask)
         self.__setstate__({"probabilities": table, "measured": mask, "_labels": labels})
         if not self.residual <= exact:
             raise InputError(

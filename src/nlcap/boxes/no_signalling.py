@@ -1,4 +1,4 @@
-"""The linear conditions that make a table a box, and the projection onto them."""
+"""The linear conditions that make a table a box."""
 
 from typing import Any
 
@@ -7,10 +7,6 @@ import numpy as np
 from nlcap.support.arrays import EPSILON, Array
 
 MACHINE_RESIDUAL = 8 * EPSILON  # what rounding alone leaves in a sum of probabilities
-RIDGE = 1e-13  # zeros make some conditions repeat others; this keeps the system solvable
-LEAST_VARIANCE = 1e-8  # without it, the ridge would keep the tiniest cells from moving at all
-LEAST_SHARE = 1e-3  # of a cell, that one projection leaves: a cell set to zero could not return
-MAX_PROJECTIONS = 50  # two are usual; cells that are driven to zero take more
 
 
 def marginal_spread(marginals: Array, measured: Array) -> Array:
@@ -60,41 +56,6 @@ def conditions(shape: tuple[int, ...], measured: Array) -> tuple[Any, Array]:
     bob = ties(cell.transpose(0, 1, 3, 2), measured.T)
     matrix = sparse.vstack([totals, alice, bob], format="csr")
     return matrix, (np.arange(matrix.shape[0]) < totals.shape[0]).astype(float)
-
-
-def correction(matrix: Any, misfit: Array, variance: Array) -> Array:
-    """The Eᵀy for which the change d = variance · Eᵀy gives E d = misfit.
-
-    That d is the least in the norm Σ d² / variance.
-    """
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
-
-    gram = matrix @ sparse.diags_array(variance) @ matrix.T
-    diagonal = gram.diagonal()
-    scale = sparse.diags_array((diagonal > 0) / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
-    system = (scale @ gram @ scale + RIDGE * sparse.eye_array(len(diagonal))).tocsc()
-    factor = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return matrix.T @ (scale @ factor.solve(scale @ misfit))
-
-
-def nearest_box(table: Array, measured: Array) -> Array:
-    """Remove the rounding from a table that is nearly a box.
-
-    "Nearest" is in the norm Σ d² / P, so zeros stay zero and tiny cells keep their digits. A table
-    that is already exact comes back unchanged, so that a saved box reloads bit for bit.
-    """
-    if residual(table, measured) <= machine_residual(table.shape):
-        return table
-    matrix, totals = conditions(table.shape, measured)
-    for _ in range(MAX_PROJECTIONS):
-        cells = table.ravel()
-        variance = np.clip(LEAST_VARIANCE, cells, cells / LEAST_VARIANCE)
-        change = variance * correction(matrix, totals - matrix @ cells, variance)
-        table = np.maximum(cells + change, LEAST_SHARE * cells).reshape(table.shape)
-        if residual(table, measured) <= machine_residual(table.shape):
-            break
-    return table
 
 
 def machine_residual(shape: tuple[int, ...]) -> float:

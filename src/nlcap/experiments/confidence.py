@@ -47,13 +47,13 @@ def confidence_bound(
         A `BellInequality` that was chosen before the data were seen.
     threshold
         The greatest deviance, 2 Σ N log(fit / P), of a box in the likelihood region. By default it
-        is calibrated to ``level``, as docs/statistics.md describes.
+        follows from ``level``, as docs/statistics.md describes.
 
     Examples
     --------
     >>> import nlcap
     >>> confidence_bound(nlcap.experiments.load("delft2015"))
-    Nonlocal capacity ≥ 0.001126 bits at 95% confidence (likelihood region, threshold 2.706)
+    Nonlocal capacity ≥ 6.474e-06 bits at 95% confidence (likelihood region, threshold 3.841)
     """
     level = real_number(level, "level")
     if not 0.5 < level < 1:
@@ -82,7 +82,7 @@ def confidence_bound(
     whole = (N.round() == N).all()
     if inequality is None:
         return likelihood_bound(
-            box, N, level, threshold, assumptions + [FRACTIONS] * int(not whole)
+            box, N, level, threshold, assumptions + [FRACTIONS] * int(not whole), None
         )
     if not whole:
         raise InputError(

@@ -3,15 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlcap.boxes.no_signalling import conditions, correction, nearest_box
 from nlcap.boxes.records import Runs, SignallingTest
 from nlcap.boxes.validation import as_table, check_entries
-from nlcap.support.arrays import TINY, Array
+from nlcap.solvers.likelihood import most_likely_box
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
-MAX_STEPS = 200  # twenty to forty are usual
-LAST_BARRIER = 1e-14  # the pseudo-count in an empty cell at the end, as a share of one mean count
-EMPTY = 1e-6  # an empty cell below this share of one count is on its way to zero, and is set to it
 MAX_COUNT = 2.0**53  # past this, a float no longer holds every whole number
 MOST_UNEQUAL = 1e6  # the longest run of a pair over its shortest; a greater ratio is a mistake
 
@@ -35,7 +32,7 @@ def fit_counts(
         )
     raw = table.astype(np.int64) if whole else table
     if exposures is None or (times := _unequal(exposures, table)) is None:
-        fitted = most_likely_box(table)
+        fitted, _ = most_likely_box(table)
         return raw, fitted, signalling_test(table, fitted * trials), None
     runs, (fitted, expected) = Runs(raw, times), fit_runs(table, times)
     return runs.levelled(), fitted, signalling_test(table, expected), runs
@@ -74,7 +71,7 @@ def fit_runs(counts: Array, exposures: Array) -> tuple[Array, Array]:
 
     def fit(steps: Array) -> tuple[Array, Array]:
         rates = start * np.exp(sigma * steps.reshape(trials.shape))
-        return (box := most_likely_box(counts, rates)), rates * box
+        return (box := most_likely_box(counts, rates)[0]), rates * box
 
     def misfit(steps: Array) -> tuple[float, Array]:
         means = fit(steps)[1]
@@ -83,41 +80,6 @@ def fit_runs(counts: Array, exposures: Array) -> tuple[Array, Array]:
     limits = [(-reach, reach) for reach in np.log(MOST_UNEQUAL) / sigma.ravel()]
     best = minimize(misfit, np.zeros(trials.size), jac=True, bounds=limits, tol=1e-10)
     return fit(best.x)
-
-
-def most_likely_box(counts: Array, rates: Array | None = None) -> Array:
-    """Maximise Σ N log P over no-signalling boxes, by a primal-dual Newton method.
-
-    With the conditions written E P = e, the optimum has P·z = N for some z = Eᵀy ≥ 0. Empty cells
-    get a pseudo-count that shrinks to nothing, since the best box may need some of them positive.
-
-    With ``rates`` c it maximises Σ N log P − Σ c P, the likelihood of Poisson counts. Then
-    z = c + Eᵀy, so only the starting point differs.
-    """
-    R, S, _, _ = counts.shape
-    trials = counts.sum(axis=(0, 1))
-    measured = trials > 0
-    matrix, totals = conditions(counts.shape, measured)
-    live = np.broadcast_to(measured, counts.shape).ravel()
-    matrix, N = matrix[:, np.flatnonzero(live)], counts.ravel()[live]
-    one_count = 1 / np.broadcast_to(trials, counts.shape).ravel()[live]
-    P, z, barrier = np.full(len(N), 1 / (R * S)), 1 / one_count, trials.max() / (R * S)
-    if rates is not None:
-        z = rates.ravel()[live]
-    last = LAST_BARRIER * N[N > 0].min()
-    for _ in range(MAX_STEPS):
-        target = np.maximum(N, barrier)
-        dz = -correction(matrix, totals - matrix @ (target / z), P / z)
-        dP = (target - P * dz) / z - P
-        step = min(1.0, 0.99 / max(TINY, (-dP / P).max(), (-dz / z).max()))
-        P, z = P + step * dP, z + step * dz
-        if barrier <= last and np.abs(dP / P)[N > 0].max() < 1e-9:
-            break
-        barrier = max(last, barrier * max(0.05, 1 - step))
-    P[(N == 0) & (one_count * EMPTY > P)] = 0
-    fitted = np.zeros(counts.size)
-    fitted[live] = P
-    return nearest_box(fitted.reshape(counts.shape), measured)
 
 
 def signalling_test(counts: Array, expected: Array) -> SignallingTest:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.file import save_certificate
@@ -108,6 +108,7 @@ class Result:
         return f"<p><b>{html.escape(repr(self))}</b><br><small>{html.escape(how)}</small></p>"
 
 
+AnyResult = TypeVar("AnyResult", bound=Result)
 _QUIET = ContextVar("quiet", default=False)
 
 
@@ -130,6 +131,13 @@ def attempt(solve: Callable[[], None]) -> str:
     except KeyboardInterrupt:
         return "interrupted"
     return "inaccurate"
+
+
+def finished(result: AnyResult) -> AnyResult:
+    """Pass on a Ctrl-C that a measure took as its own stop, when it is one step of a longer job."""
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    return result
 
 
 def outcome(run: Run, reason: str) -> dict[str, Any]:

@@ -79,6 +79,10 @@ class Run:
         return time.perf_counter() - self._start
 
     @property
+    def seconds_left(self) -> float | None:
+        return None if self.time_limit is None else max(self.time_limit - self.seconds, 0)
+
+    @property
     def gap(self) -> float:
         return self.bounds.upper - self.bounds.lower
 

@@ -92,9 +92,14 @@ class CapacityMaster(Master):
         return self.head[0] if self.fixed_input is None else self.fixed_input
 
     @property
+    def moments(self) -> Array:
+        """p"""
+        return self.features.target
+
+    @property
     def payoffs(self) -> Array:
         """λ·p for each of Alice's settings, in nats."""
-        return (self.multipliers * self.features.target).sum(axis=1)
+        return (self.multipliers * self.moments).sum(axis=1)
 
     def response(self, levels: Array) -> tuple[Array, Array, Array]:
         e = np.exp(np.minimum(levels, HIGHEST))
@@ -105,7 +110,7 @@ class CapacityMaster(Master):
         return guess * (1 - np.log1p(guess) / (2 + guess))
 
     def linearise(self) -> Callable[[Array], Direction]:
-        equations, p = ColumnEquations(self), self.features.target
+        equations, p = ColumnEquations(self), self.moments
         if self.fixed_input is not None:
 
             def without_head(change: Array) -> Direction:
@@ -114,23 +119,35 @@ class CapacityMaster(Master):
 
             return without_head
 
-        # How λ and q answer to each w(a) leaves a small Schur complement for dw and dt. Its entries
-        # p·∂λ/∂w are taken as −e·∂q/∂w, which is the same at the optimum and is always definite.
-        (w, sigma), (A, d) = self.head, p.shape
-        multipliers_by_w, q_by_w = equations.solve(np.zeros((A, p.size)), equations.e)
+        multipliers_by_w, q_by_w = equations.solve(np.zeros((len(p), p.size)), equations.e)
+        input_step = self.input_equations(equations.e @ q_by_w.T)
+
+        def with_head(change: Array) -> Direction:
+            d_multipliers, dq, complete = equations.begin(change, p)
+            dw, _ = d_head = input_step((d_multipliers.reshape(p.shape) * p).sum(axis=1), change)
+            return complete(d_multipliers + dw @ multipliers_by_w, dq + dw @ q_by_w, d_head, GROWTH)
+
+        return with_head
+
+    def input_equations(self, falls: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """A map from the payoffs' step at fixed w, and the change in the products, to dw and dσ.
+
+        ``falls[a, a']`` is how fast payoff a falls as w(a') grows. Its part p·∂λ/∂w is taken as
+        −e·∂q/∂w, which is the same at the optimum and is always definite.
+        """
+        (A, d), start = self.multipliers.shape, self.pairs.shape[1] - self.head.shape[1]
+        w, sigma = self.head[:, :A]
         schur = np.ones((A + 1, A + 1))
-        schur[:A, :A] = np.diag(d * sigma / w) + equations.e @ q_by_w.T
+        schur[:A, :A] = np.diag(d * sigma / w) + falls
         schur[A, A] = 0
         factor, pivots, _ = lapack.dgetrf(schur)
         misfit = self.payoffs + d * sigma
         misfit -= w @ misfit
 
-        def with_head(change: Array) -> Direction:
-            d_multipliers, dq, complete = equations.begin(change, p)
-            for_w, right = change[-A:], np.full(A + 1, 1 - w.sum())
-            right[:A] = (d_multipliers.reshape(A, -1) * p).sum(axis=1) + misfit + d * for_w / w
+        def step(d_payoffs: Array, change: Array) -> tuple[Array, Array]:
+            for_w, right = change[start : start + A], np.full(A + 1, 1 - w.sum())
+            right[:A] = d_payoffs + misfit + d * for_w / w
             dw = lapack.dgetrs(factor, pivots, right)[0][:A]
-            d_head = dw, (for_w - sigma * dw) / w
-            return complete(d_multipliers + dw @ multipliers_by_w, dq + dw @ q_by_w, d_head, GROWTH)
+            return dw, (for_w - sigma * dw) / w
 
-        return with_head
+        return step

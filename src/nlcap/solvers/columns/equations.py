@@ -17,6 +17,7 @@ class ColumnEquations:
     """The shared equations, linearised, with each column's own x, z, ℓ and ζ eliminated.
 
     ``solve`` is the factorised system of `newton`. ``stiffness[a, d, d]`` is added to its blocks.
+    A ``stiffness[n, n]`` ties Alice's settings together, so that they form a single block.
     """
 
     def __init__(self, master: Master, stiffness: Array | None = None) -> None:
@@ -33,14 +34,19 @@ class ColumnEquations:
         W = -(w * D)[:, None] * self.share
         np.einsum("rrak->rak", W)[...] = w * self.share * others
         blocks, coupling = features.blocks(W, master.M), self.share * self.we
-        if stiffness is not None:
+        if stiffness is not None and stiffness.ndim == 3:
             blocks += stiffness
         blocks *= features.free[:, :, None] * features.free[:, None, :]
         pull = PROXIMAL if len(master.q) < features.sequence_count() else PROXIMAL_ALL
         proximal = pull * min(master.gap, 1.0) * w * features.scale
         np.einsum("aii->ai", blocks)[...] += proximal + (1 - features.free)
         c = master.zeta / master.q + (self.we * e / N).sum(axis=0)
-        self.solve = factorise(blocks, lambda a: features.spread(coupling, master.M, a), c)
+        if stiffness is None or stiffness.ndim == 3:
+            self.solve = factorise(blocks, lambda a: features.spread(coupling, master.M, a), c)
+        else:
+            np.einsum("aiaj->aij", stiffness.reshape(2 * blocks.shape[:2]))[...] += blocks
+            G = features.spread(coupling, master.M, slice(None)).reshape(1, -1, len(c))
+            self.solve = factorise(stiffness[None], lambda _: G, c)
 
     def begin(self, change: Array, target: Array) -> tuple[Array, Array, Callable[..., Direction]]:
         """dλ and dq with the head held still, and a function that completes the direction.
