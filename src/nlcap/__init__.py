@@ -23,11 +23,12 @@ if TYPE_CHECKING:
     from nlcap.certificates.file import Verification, verify
     from nlcap.certificates.witnesses import ClassicalModel
     from nlcap.experiments.confidence import ConfidenceBound, confidence_bound
+    from nlcap.experiments.p_value import PValue, p_value
+    from nlcap.experiments.sequential import SequentialTest
     from nlcap.files.reading import read, read_groups
     from nlcap.inequalities.inequality import BellInequality
     from nlcap.measures.capacity import capacity
     from nlcap.measures.capacity_result import CapacityResult
-    from nlcap.measures.comparison import Comparison, compare
     from nlcap.measures.cost import CostResult, communication_cost
     from nlcap.measures.result import Result
     from nlcap.measures.strength import StrengthResult, statistical_strength
@@ -37,6 +38,9 @@ if TYPE_CHECKING:
         critical_visibility,
         locality_test,
     )
+    from nlcap.reports.analysis import Analysis
+    from nlcap.reports.comparison import Comparison, compare
+    from nlcap.reports.gathering import analyze
     from nlcap.search.design import Design
     from nlcap.search.optimize import optimize, optimize_measurements
     from nlcap.search.optimum import LocalMaximum, Optimum, QuantumOptimum
@@ -44,6 +48,7 @@ if TYPE_CHECKING:
     from nlcap.solvers.run import Progress
 
 __all__ = [
+    "Analysis",
     "BellInequality",
     "Box",
     "CapacityResult",
@@ -58,16 +63,19 @@ __all__ = [
     "LocalMaximum",
     "LocalityTest",
     "Optimum",
+    "PValue",
     "Progress",
     "QuantumOptimum",
     "ReadingWarning",
     "Result",
+    "SequentialTest",
     "SignallingWarning",
     "StrengthResult",
     "TooLargeError",
     "Verification",
     "VisibilityResult",
     "__version__",
+    "analyze",
     "boxes",
     "capacity",
     "communication_cost",
@@ -80,6 +88,7 @@ __all__ = [
     "models",
     "optimize",
     "optimize_measurements",
+    "p_value",
     "quantum",
     "read",
     "read_groups",
@@ -96,15 +105,19 @@ _HOMES = {
         "certificates.file": "Verification verify",
         "certificates.witnesses": "ClassicalModel",
         "experiments.confidence": "ConfidenceBound confidence_bound",
+        "experiments.p_value": "PValue p_value",
+        "experiments.sequential": "SequentialTest",
         "files.reading": "read read_groups",
         "inequalities.inequality": "BellInequality",
         "measures.capacity": "capacity",
         "measures.capacity_result": "CapacityResult",
-        "measures.comparison": "Comparison compare",
         "measures.cost": "CostResult communication_cost",
         "measures.result": "Result",
         "measures.strength": "StrengthResult statistical_strength",
         "measures.visibility": "LocalityTest VisibilityResult critical_visibility locality_test",
+        "reports.analysis": "Analysis",
+        "reports.comparison": "Comparison compare",
+        "reports.gathering": "analyze",
         "search.design": "Design",
         "search.optimize": "optimize optimize_measurements",
         "search.optimum": "LocalMaximum Optimum QuantumOptimum",

@@ -18,7 +18,7 @@ from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
 from nlcap.support.storage import PathLike, write_json
 
-BOX_FORMAT, BOX_VERSION = "nlcap-box", 2  # version 2 adds the key "exposures"
+BOX_FORMAT, BOX_VERSION = "nlcap-box", 2  # version 2 adds the keys "exposures" and "raw"
 
 
 class Immutable:
@@ -57,6 +57,8 @@ class Box(Immutable):
         Read-only arrays, as above.
     counts, signalling
         The raw counts and their test if the box came from `from_counts`, or None.
+    raw
+        False if the counts were declared to be rates, averages or corrected counts.
     runs
         None, unless the outcomes of some pair of settings were counted for unequal times. Then
         ``runs.counts`` and ``runs.exposures`` hold what was measured, and ``counts`` is scaled
@@ -73,6 +75,7 @@ class Box(Immutable):
     counts: Array | None = None
     signalling: SignallingTest | None = None
     runs: Runs | None = None
+    raw: bool = True
 
     def __init__(
         self,
@@ -98,7 +101,12 @@ class Box(Immutable):
 
     @classmethod
     def from_counts(
-        cls, counts: ArrayLike, *, labels: Labels | None = None, exposures: ArrayLike | None = None
+        cls,
+        counts: ArrayLike,
+        *,
+        labels: Labels | None = None,
+        exposures: ArrayLike | None = None,
+        raw: bool = True,
     ) -> "Box":
         """The no-signalling box under which the counts ``N[r, s, a, b]`` are most likely.
 
@@ -113,6 +121,9 @@ class Box(Immutable):
         exposures
             ``t[r, s, a, b]``, for how long each cell was counted, if each had a run of its own.
             The counts are then Poisson, with means proportional to t·P within a pair of settings.
+        raw
+            False for rates, averages or counts less accidentals. They are fitted in the same way,
+            but get no p-value and no guaranteed bound.
 
         Examples
         --------
@@ -124,7 +135,7 @@ class Box(Immutable):
 
         table, fitted, test, runs = fit_counts(counts, exposures)
         box = cls(fitted, measured=table.any(axis=(0, 1)), labels=labels)
-        box.__setstate__({"counts": table, "signalling": test, "runs": runs})
+        box.__setstate__({"counts": table, "signalling": test, "runs": runs, "raw": bool(raw)})
         return box
 
     @classmethod
@@ -190,6 +201,7 @@ class Box(Immutable):
                 "counts": None if self.counts is None else self.counts.transpose(1, 0, 3, 2),
                 "signalling": self.signalling,
                 "runs": self.runs and self.runs.swapped(),
+                "raw": self.raw,
                 "_labels": self.labels.swapped(),
             }
         )
@@ -202,7 +214,11 @@ class Box(Immutable):
             document = {"counts": self.counts.tolist(), "labels": document["labels"]}
         if self.runs is not None:
             document |= {key: array.tolist() for key, array in vars(self.runs).items()}
-        version = 1 if self.runs is None else BOX_VERSION  # the oldest that holds it whole
+        if not self.raw:
+            document["raw"] = False
+        version = (
+            1 if self.runs is None and self.raw else BOX_VERSION
+        )  # the oldest that holds it whole
         write_json(path, {"format": BOX_FORMAT, "version": version, **document})
 
     def __eq__(self, other: object) -> bool:
@@ -263,4 +279,6 @@ def decode_box(document: Any, atol: float = 1e-6) -> Box:
         return Box(document["probabilities"], atol=atol, measured=measured, labels=labels)
     counts = as_table(document["counts"], "counts")
     counts = np.where(as_mask(measured, counts.shape), counts, 0)
-    return Box.from_counts(counts, labels=labels, exposures=document.get("exposures"))
+    if not isinstance(raw := document.get("raw", True), bool):
+        raise InputError('"raw" must be true or false.')
+    return Box.from_counts(counts, labels=labels, exposures=document.get("exposures"), raw=raw)

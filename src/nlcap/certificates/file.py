@@ -12,13 +12,14 @@ from nlcap.boxes.box import Box, decode_box, encode_box
 from nlcap.certificates.fields import field
 from nlcap.certificates.kinds import CHECKERS
 from nlcap.certificates.werner import THRESHOLD, check_proof
-from nlcap.support.arrays import real_number
+from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import CertificateError, InputError, TooLargeError
-from nlcap.support.printing import format_interval
+from nlcap.support.printing import format_floor, format_interval, format_p
 from nlcap.support.storage import PathLike, check_format, read_json, write_json
 from nlcap.support.version import __version__
 
 FORMAT, VERSION = "nlcap-certificate", 1
+EVIDENCE = "evidence"  # the kind that holds counts and bets
 
 # Another machine adds in another order, so it may recompute a bound this much worse than claimed.
 ABSOLUTE_SLACK, RELATIVE_SLACK = 1e-14, 1e-12
@@ -35,15 +36,30 @@ class Verification:
     lower, upper
         The recomputed bounds, which are at least as good as the file's claims.
     box
-        The box that they are about.
+        The box that they are about. None for ``"evidence"``, which is about a source of counts.
+    counts, assumptions
+        For ``"evidence"``: the counts ``[r, s, a, b]``, and what the claims rest on.
+    level, log10
+        For ``"evidence"``: the confidence with which the capacity is at least ``lower``, and the
+        logarithm of the p-value against local realism. Each is None if the file does not claim it.
     """
 
     quantity: str
     lower: float
     upper: float
-    box: Box
+    box: Box | None
+    counts: Array | None = None
+    assumptions: str | None = None
+    level: float | None = None
+    log10: float | None = None
 
     def __repr__(self) -> str:
+        if self.quantity == EVIDENCE:
+            claims = [] if self.log10 is None else [f"p = {format_p(self.log10)}"]
+            if self.level is not None:
+                bits = format_floor(self.lower)
+                claims.append(f"capacity ≥ {bits} bits at {100 * self.level:.15g}% confidence")
+            return f"<Verification: {', and '.join(claims)}, if the bets were chosen blind>"
         return f"<Verification: {self.quantity} in {format_interval(self.lower, self.upper)}>"
 
 
@@ -61,6 +77,9 @@ def save_certificate(
 
 def verify(path: PathLike) -> Verification:
     """Recompute a certificate's bounds from its witnesses, with no solver.
+
+    For a p-value or a confidence bound, this replays the bets on the counts. A replay cannot show
+    that a bet was chosen blind, without a look at the trials that it is played on.
 
     Raises
     ------
@@ -86,6 +105,13 @@ def _verify(document: Any) -> Verification:
     kind = field(document, "kind")
     if kind == THRESHOLD:  # exact, so it is allowed no slack, and its box follows from its state
         return Verification(kind, 0.0, *check_proof(document))
+    if kind == EVIDENCE:
+        from nlcap.certificates.evidence import replay  # which alone needs SciPy's beta functions
+
+        with np.errstate(all="ignore"):
+            counts, log10, lower, level, assumptions = replay(document)
+        most = float(np.log2(counts.shape[2]))
+        return Verification(kind, lower, most, None, counts, assumptions, level, log10)
     if not isinstance(kind, str) or kind not in CHECKERS:
         raise InputError(f"This nlcap cannot check certificates of kind {kind!r}. Upgrade nlcap.")
     claimed = [real_number(field(document, key), f'"{key}"') for key in ("lower", "upper")]

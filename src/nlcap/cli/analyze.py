@@ -8,10 +8,11 @@ import click
 from nlcap.cli import options
 from nlcap.cli.reading import reading_options
 from nlcap.support.errors import InputError
-from nlcap.support.storage import write_text
+from nlcap.support.storage import as_path, write_text
 
 if TYPE_CHECKING:
-    from nlcap.cli.analysis import Analysis
+    from nlcap.files.explaining import Reading
+    from nlcap.reports.analysis import Analysis
 
 
 @click.command()
@@ -26,7 +27,25 @@ if TYPE_CHECKING:
     "--level",
     type=click.FloatRange(0.5, 1, min_open=True, max_open=True),
     default=0.95,
-    help="Of the one-sided confidence bound, for counts. The default is 0.95.",
+    help="Of the one-sided confidence bounds, for counts. The default is 0.95.",
+)
+@click.option(
+    "--inequality",
+    metavar="NAME|FILE",
+    help="An inequality that you fixed before the run: chsh, chsh:+-++ (with its signs), ch, "
+    'cglmp, i3322, chained, or a JSON file with "coefficients" or "correlators".',
+)
+@click.option(
+    "--pair-distribution",
+    metavar="uniform|W,...",
+    help="The chances from which each trial's pair of settings was drawn, in the order of the "
+    "report's table. With --inequality, the results then allow for memory.",
+)
+@click.option(
+    "--sequential",
+    is_flag=True,
+    help="Test a log of trials in their order, which allows for memory, drift and stopping at any "
+    "time. The settings must be random. With --report, the evidence is plotted as it grows.",
 )
 @options.tol
 @options.time_limit
@@ -34,75 +53,125 @@ if TYPE_CHECKING:
 @click.option(
     "--report", metavar="OUT.html", help="Also write one self-contained page, with plots."
 )
+@click.option(
+    "--certificate", metavar="OUT", help="Save the counts and the bets, for `nlcap verify`."
+)
 @reading_options
 def analyze(
     files: tuple[str, ...],
     how_to_read: dict[str, Any],
     by: tuple[str, ...],
     level: float,
+    inequality: str | None,
+    pair_distribution: str | None,
+    sequential: bool,
     as_json: bool,
     report: str | None,
+    certificate: str | None,
     **limits: Any,
 ) -> None:
-    """Report every measure of nonlocality for each FILE.
+    """Report the statistics and every measure of nonlocality for each FILE.
 
-    That is the capacity in both directions, the single-shot cost, the statistical strength, the
-    critical visibility, a confidence bound, the optimal Bell inequality and the nearest known
-    facet. The time limit applies to each measure. Several files or groups give a comparison table,
-    or a JSON list; one that cannot be read is reported, the others go on, and the exit status is 1.
+    A verdict comes first, and then S with its error, a p-value against local realism, the capacity
+    with its error, and a guaranteed bound on it. The other measures and the optimal inequality
+    follow. The time limit applies to each part. Several files or groups give comparison tables, or
+    a JSON list; one that cannot be read is reported, the others go on, and the exit status is 1.
 
     \b
     Examples:
-      nlcap analyze delft2015
-      nlcap analyze delft2015 nist2015 vienna2015 --report bell-tests.html
+      nlcap analyze nist2015 --certificate bets.json
+      nlcap analyze delft2015 --inequality chsh --pair-distribution uniform
+      nlcap analyze trials.csv --sequential --report evidence.html
       nlcap analyze sweep.csv --by angle --report sweep.html
     """
-    from nlcap.cli.analysis import analyse
+    from nlcap.cli.fixed_test import distribution_for, inequality_for
+    from nlcap.cli.progress import watched
     from nlcap.cli.understood import echo_warnings
-    from nlcap.files.explaining import read_each
+    from nlcap.files.explaining import read_each, with_group
+    from nlcap.reports.gathering import Test, gather
 
-    options.check_output(report, *files)
-    if report is not None and find_spec("matplotlib") is None:
-        raise InputError(
-            '--report needs Matplotlib. In the nlcap folder, run: pip install ".[plots]"'
-        )
+    several = len(files) > 1 or bool(by)
+    _check_outputs(report, certificate, several, [*files, *filter(None, [inequality])])
+    if sequential and inequality is not None:
+        raise InputError("--sequential learns its own bets. Leave out --inequality.")
+    fixed = None if inequality is None else inequality_for(inequality)
+
+    def analysed(file: str, reading: "Reading") -> "Analysis | InputError":
+        try:
+            pairs = distribution_for(pair_distribution, shape := reading.box.shape)
+            test = Test(level, fixed(shape) if fixed else None, pairs, sequential)
+            return gather(file, reading, test, **limits, watch=watched)
+        except InputError as error:
+            return InputError(f"{with_group(file, reading.group)}: {error}")
+
     outcomes: list[Analysis | tuple[str, str]] = []
     how_to_read = how_to_read | {"by": ",".join(by) or None}
     readings = ((file, *found) for file in files for found in read_each(file, **how_to_read))
     for file, group, reading in readings:
-        if isinstance(reading, InputError):
+        found = reading if isinstance(reading, InputError) else analysed(file, reading)
+        if isinstance(found, InputError):
             if len(files) == 1 and not group:
-                raise reading
-            click.echo(f"Error: {reading}", err=True)
-            outcomes.append((file, str(reading)))
+                raise found
+            click.echo(f"Error: {found}", err=True)
+            outcomes.append((file, str(found)))
             continue
-        outcomes.append(analysis := analyse(file, reading, level, **limits))
-        if analysis.interrupted:
+        outcomes.append(found)
+        if found.interrupted:
             break
 
     analyses = [outcome for outcome in outcomes if not isinstance(outcome, tuple)]
-    errors = [outcome for outcome in outcomes if isinstance(outcome, tuple)]
-    several = len(files) > 1 or bool(by)
+    errors = [outcome[1] for outcome in outcomes if isinstance(outcome, tuple)]
     if as_json:
         _echo_json(outcomes, several)
     elif analyses:
-        _echo_text(analyses, level, several)
+        _echo_text(analyses, several)
     for analysis in analyses:  # last, so that they are not scrolled away
         echo_warnings(analysis.source, analysis.reading)
     if report is not None:
-        from nlcap.cli.page import page
+        from nlcap.reports.page import page
 
-        write_text(report, page(analyses, errors, level))
+        write_text(report, page(analyses, errors))
         click.echo(f"The report is in {report}", err=True)
     if any(analysis.interrupted for analysis in analyses):
         raise SystemExit(options.INTERRUPTED)
+    if certificate is not None:
+        _save_certificate(certificate, analyses[0])
     if errors:
         raise SystemExit(1)
 
 
+def _check_outputs(
+    report: str | None, certificate: str | None, several: bool, inputs: list[str]
+) -> None:
+    options.check_output(report, *inputs)
+    options.check_output(certificate, *inputs)
+    if report is not None and find_spec("matplotlib") is None:
+        raise InputError(
+            '--report needs Matplotlib. In the nlcap folder, run: pip install ".[plots]"'
+        )
+    if certificate is not None and several:
+        raise InputError("--certificate holds one table. Give one file, and --where for a group.")
+    if report and certificate and as_path(report).resolve() == as_path(certificate).resolve():
+        raise InputError("--report and --certificate name the same file. Give each its own.")
+
+
+def _save_certificate(path: str, analysis: "Analysis") -> None:
+    from nlcap.experiments.trials import save_results, why_no_guarantee
+
+    results = [result for result in (analysis.p_value, analysis.guaranteed_bound) if result]
+    if not results:
+        reason = why_no_guarantee(analysis.box) or "the tests were skipped"
+        raise InputError(
+            f"There are no bets to save, because {reason}. To certify the capacity of the box "
+            "itself, use nlcap capacity --certificate."
+        )
+    save_results(path, *results)
+    click.echo(f"The certificate is in {path}", err=True)
+
+
 def _echo_json(outcomes: "list[Analysis | tuple[str, str]]", several: bool) -> None:
-    from nlcap.cli.analysis_text import analysis_json
     from nlcap.cli.report import echo_json
+    from nlcap.reports.documents import analysis_json
 
     documents = [
         {"input": {"source": item[0]}, "error": item[1]}
@@ -113,20 +182,11 @@ def _echo_json(outcomes: "list[Analysis | tuple[str, str]]", several: bool) -> N
     echo_json(documents if several else documents[0])
 
 
-def _echo_text(analyses: "list[Analysis]", level: float, several: bool) -> None:
-    from nlcap.cli import analysis_text as text
-    from nlcap.cli.report import echo_rows, echo_table
-    from nlcap.cli.understood import echo_reading
+def _echo_text(analyses: "list[Analysis]", several: bool) -> None:
+    from nlcap.cli.report import terminal
+    from nlcap.reports.text import comparison, report
 
-    if several:
-        echo_table(text.comparison_cells(analyses, level), header=True)
-        click.echo(f"{text.UNITS}\n")
-        understood = (f"{each.source}: {each.reading.understood}" for each in analyses)
-        echo_rows(("Read", line) for line in dict.fromkeys(understood))
-        return
-    for analysis in analyses:
-        echo_reading(analysis.source, analysis.reading)
-        click.echo()
-        echo_table(text.measure_cells(analysis))
-        click.echo()
-        echo_rows(text.finding_rows(analysis))
+    write = terminal()
+    click.echo(
+        comparison(analyses, write) if several else report(analyses[0], write, with_warnings=False)
+    )

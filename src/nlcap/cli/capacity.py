@@ -53,9 +53,11 @@ def capacity(
     """
     from nlcap.cli import report
     from nlcap.cli.progress import watched
-    from nlcap.cli.understood import echo_reading, echo_warnings, reading_json
+    from nlcap.cli.understood import echo_reading, echo_warnings
     from nlcap.files.explaining import read_and_explain
     from nlcap.measures.capacity import capacity
+    from nlcap.reports.documents import result_json
+    from nlcap.reports.understood import reading_json
 
     reading = read_and_explain(file, **how_to_read)
     options.check_output(certificate, file)
@@ -65,7 +67,7 @@ def capacity(
 
     if as_json:
         about = {"unit": "bits", "direction": "bob-to-alice" if swap else "alice-to-bob"}
-        report.echo_json(report.result_json(result) | about | reading_json(file, reading))
+        report.echo_json(result_json(result) | about | reading_json(file, reading))
     else:
         who = "Bob to Alice" if swap else "Alice to Bob"
         echo_reading(file, reading)

@@ -46,9 +46,10 @@ def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -
       nlcap compare box.npy --method dual --solver SCS --solver Clarabel
     """
     from nlcap.cli import report
-    from nlcap.cli.understood import echo_reading, echo_warnings, reading_json
+    from nlcap.cli.understood import echo_reading, echo_warnings
     from nlcap.files.explaining import read_and_explain
-    from nlcap.measures.comparison import compare
+    from nlcap.reports.comparison import compare
+    from nlcap.reports.understood import reading_json
 
     reading = read_and_explain(file, **how_to_read)
     given = {name: value for name, value in how.items() if value not in (None, ())}

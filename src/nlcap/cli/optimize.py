@@ -128,8 +128,8 @@ def _rows(best: "QuantumOptimum", state_is_new: bool) -> list[tuple[str, str]]:
 
 
 def _json(best: "QuantumOptimum") -> dict[str, Any]:
-    from nlcap.cli.report import inequality_json, result_json
     from nlcap.cli.settings_text import measurement_json
+    from nlcap.reports.documents import inequality_json, result_json
 
     return {
         "objective": best.objective,

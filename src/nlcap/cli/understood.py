@@ -1,107 +1,16 @@
-"""The part of a report that says what was read, and what is in doubt."""
-
-from dataclasses import asdict
-from itertools import product
-from typing import Any
+"""Print how a file was understood, and what is in doubt."""
 
 import click
-import numpy as np
 
-from nlcap.boxes.box import Box, describe_scenario
-from nlcap.cli.report import MARGIN, echo_rows, echo_table
-from nlcap.files.explaining import Reading, with_group
-from nlcap.files.signalling import signals_strongly, strong_signalling_text
-from nlcap.support.printing import plural, printable
-
-MOST_LABELS = 8  # of one axis, in the report
-MOST_PAIRS, MOST_OUTCOME_PAIRS = 16, 9  # of a table that is shown whole
+from nlcap.cli.report import terminal
+from nlcap.files.explaining import Reading
+from nlcap.reports.text import reading_lines
+from nlcap.reports.understood import titled, warnings_of
+from nlcap.support.printing import printable
 
 
-def titled(source: str, reading: Reading) -> str:
-    """The file's name, with the group if it was read by groups."""
-    return with_group(source, reading.group)
-
-
-def trials(box: Box) -> float | None:
-    """How many events were counted."""
-    counts = box.counts if box.runs is None else box.runs.counts
-    return None if counts is None else counts.sum().item()
-
-
-def reading_rows(source: str, reading: Reading) -> list[tuple[str, str]]:
-    """The layout, the columns that were used, and the scenario."""
-    box, scenario = reading.box, describe_scenario(reading.box.shape)
-    rows = [("Read", f"{titled(source, reading)}: {reading.layout}")]
-    rows += [("Columns", reading.columns)] * bool(reading.columns)
-    rows += [("" if i else "Notes", note) for i, note in enumerate(reading.notes)]
-    if (total := trials(box)) is None:
-        rows.append(("Box", scenario))
-    else:
-        rows.append(("Counts", f"{plural(round(total), 'trial')}; {scenario}"))
-    for axis, names in asdict(box.labels).items() if not table_cells(box) else ():
-        if names != tuple(map(str, range(len(names)))):
-            shown = ", ".join(names[:MOST_LABELS]) + (", ..." if len(names) > MOST_LABELS else "")
-            party, kind = axis.split("_")
-            rows.append(("", f"{party.title()}'s {kind}, in order: {shown}"))
-    if not box.measured.all():
-        rows.append(
-            (
-                "",
-                f"{box.measured.sum()} of the {box.measured.size} pairs of settings were measured. "
-                "The others are left free, so the results concern the measured pairs alone.",
-            )
-        )
-    return rows
-
-
-def table_cells(box: Box) -> list[tuple[str, ...]]:
-    """A header and a row for each pair of settings, or nothing if the table is large.
-
-    The cells are the raw counts, with the lengths of unequal runs. E is the correlator.
-    """
-    (R, S, _, _), labels = box.shape, box.labels
-    if box.measured.sum() > MOST_PAIRS or R * S > MOST_OUTCOME_PAIRS:
-        return []
-    table = box.probabilities if box.counts is None else box.counts
-    raw = table if box.runs is None else box.runs.counts
-    names = [
-        [name.removesuffix(" angle") for name in party]
-        for party in (labels.alice_outcomes, labels.bob_outcomes)
-    ]
-    has_correlator = (R, S) == (2, 2)
-    rows = [("Alice", "Bob", *(f"{r},{s}" for r, s in product(*names)), *["E"] * has_correlator)]
-    for a, b in np.argwhere(box.measured):
-        cells = [f"{n:,.0f}" if n % 1 == 0 or n > 1e5 else f"{n:.6g}" for n in raw[:, :, a, b].flat]
-        if box.runs is not None:
-            lengths = box.runs.exposures[:, :, a, b].flat
-            cells = [f"{n} in {t:g}" for n, t in zip(cells, lengths, strict=True)]
-        if has_correlator:
-            pair = table[:, :, a, b]
-            cells.append(f"{2 * np.trace(pair) / pair.sum() - 1:+.4f}")
-        rows.append((labels.alice_settings[a], labels.bob_settings[b], *cells))
-    return rows
-
-
-def signalling_text(box: Box) -> str:
-    if (test := box.signalling) is None:
-        return "not tested, since there are no raw counts"
-    p = f"p = {test.p_value:.2g}" if test.p_value > 1e-300 else "p < 1e-300"
-    figures = (
-        f"({p}; G = {test.statistic:.3g} on {plural(test.degrees_of_freedom, 'degree')} of freedom)"
-    )
-    if not test.signals:
-        return f"the raw counts show no significant signalling {figures}"
-    return f"WARNING: the raw counts signal{' strongly' * signals_strongly(box)} {figures}"
-
-
-def warnings_of(reading: Reading) -> list[str]:
-    """Every doubt about the file, and the signalling if there is any."""
-    box = reading.box
-    if box.signalling is None or not box.signalling.signals:
-        return list(reading.doubts)
-    advice = "The results describe the fitted box, and may not describe the experiment."
-    advice = strong_signalling_text(box) if signals_strongly(box) else advice
-    return [*reading.doubts, f"{signalling_text(box).removeprefix('WARNING: ')}. {advice}"]
+def echo_reading(source: str, reading: Reading) -> None:
+    click.echo("\n".join(reading_lines(source, reading, terminal())))
 
 
 def echo_warnings(source: str, reading: Reading) -> None:
@@ -109,28 +18,3 @@ def echo_warnings(source: str, reading: Reading) -> None:
     for text in warnings_of(reading):
         heading = click.style("WARNING:", fg="yellow", bold=True)
         click.echo(f"{heading} {printable(text)} [{printable(titled(source, reading))}]", err=True)
-
-
-def echo_reading(source: str, reading: Reading) -> None:
-    echo_rows(reading_rows(source, reading))
-    echo_table(table_cells(reading.box), header=True, indent=MARGIN, numbers_from=2)
-    echo_rows([("Signalling", signalling_text(reading.box))])
-
-
-def reading_json(source: str, reading: Reading) -> dict[str, Any]:
-    """The same for programs."""
-    box, test = reading.box, reading.box.signalling
-    return {
-        "input": {
-            "source": source,
-            "group": reading.group,
-            "understood": reading.understood,
-            "shape": list(box.shape),
-            "labels": asdict(box.labels),
-            "measured_pairs": int(box.measured.sum()),
-            "trials": trials(box),
-        },
-        "warnings": warnings_of(reading),
-        "signalling": test
-        and asdict(test) | {"signals": test.signals, "strong": signals_strongly(box)},
-    }

@@ -1,9 +1,19 @@
 """``nlcap verify``."""
 
+from typing import TYPE_CHECKING
+
 import click
 
 from nlcap.cli import options
 
+if TYPE_CHECKING:
+    from nlcap.certificates.file import Verification
+
+BLIND = (
+    "A replay cannot show that a bet or an inequality was chosen blind, without a look at the "
+    "trials that it is played on. Nor can it show that the counts are genuine. For those, you rely "
+    "on the file's author."
+)
 TITLES = {
     "critical_visibility": ("the critical visibility", ""),
     "statistical_strength": ("the statistical strength", " bits per trial"),
@@ -25,7 +35,8 @@ def verify(certificate: str, as_json: bool) -> None:
     """Check a CERTIFICATE, with no solver.
 
     The bounds are recomputed from the witnesses in the file. The exit status is 0 if they support
-    its claims, and 1 if they do not.
+    its claims, and 1 if they do not. For a p-value or a guaranteed bound, the bets are replayed on
+    the counts, which cannot show that they were chosen blind.
 
     \b
     Example:
@@ -42,7 +53,14 @@ def verify(certificate: str, as_json: bool) -> None:
         checked = verify(certificate)
     if as_json:
         bounds = {"lower": checked.lower, "upper": checked.upper}
-        report.echo_json({"valid": True, "quantity": checked.quantity, **bounds})
+        keys = ("level", "log10", "assumptions") if checked.box is None else ()
+        replayed = {key: getattr(checked, key) for key in keys} | (
+            {"caveat": BLIND} if keys else {}
+        )
+        report.echo_json({"valid": True, "quantity": checked.quantity, **bounds, **replayed})
+        return
+    if checked.box is None:
+        report.echo_rows(_replay_rows(certificate, checked))
         return
     (title, unit), (lower, upper) = (
         TITLES[checked.quantity],
@@ -58,3 +76,21 @@ def verify(certificate: str, as_json: bool) -> None:
             ("Proven", f"{title} is {proven}{unit}"),
         ]
     )
+
+
+def _replay_rows(certificate: str, checked: "Verification") -> list[tuple[str, str]]:
+    from nlcap.boxes.box import describe_scenario
+    from nlcap.support.printing import format_floor, format_p, plural
+
+    assert checked.counts is not None
+    trials = plural(int(checked.counts.sum()), "trial")
+    rows = [
+        ("Valid", f"the bets in {certificate} support its claims"),
+        ("Counts", f"{trials}; {describe_scenario(checked.counts.shape)}"),
+    ]
+    if checked.log10 is not None:
+        rows.append(("p-value", f"{format_p(checked.log10)} against local realism"))
+    if checked.level is not None:
+        bound = f"at least {format_floor(checked.lower)} bits per round"
+        rows.append(("Capacity", f"{bound}, at {100 * checked.level:.15g}% confidence"))
+    return [*rows, ("Assumes", checked.assumptions or ""), ("Not shown", BLIND)]

@@ -2,29 +2,36 @@
 
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import chdtri
 
 from nlcap.boxes.box import Box
+from nlcap.certificates.evidence import UNCHANGING
 from nlcap.experiments.confidence_result import ConfidenceBound
 from nlcap.experiments.least_capacity import least_capacity
-from nlcap.support.arrays import Array
+from nlcap.experiments.trials import with_doubt
 
 THRESHOLDS = 1e-3, 1e6  # a thinner region is lost in rounding, and no level asks for a wider one
 
+FRACTIONS = "Some counts are not whole numbers, and were taken as numbers of trials all the same."
+DERIVED = "The values are not raw counts, and were taken as numbers of trials all the same."
+LEVELLED = "Runs of unequal length were scaled down to the shortest, which is cautious."
 APPROXIMATE = "The level is approximate, and is least reliable when many cells hold few counts."
 GIVEN = "The threshold was given, so the level is the one that its author claims for it."
 
 
 def likelihood_bound(
-    box: Box,
-    counts: Array,
-    level: float,
-    threshold: float | None,
-    assumptions: list[str],
-    seconds: float | None,
+    box: Box, level: float, threshold: float | None, seconds: float | None
 ) -> ConfidenceBound:
     """The least capacity among the boxes that explain the counts nearly as well as the fit."""
-    words = " ".join([*assumptions, APPROXIMATE if threshold is None else GIVEN])
+    counts, sentences = np.asarray(box.counts, dtype=float), [with_doubt(UNCHANGING, box)]
+    if box.runs is not None:
+        sentences.append(LEVELLED)
+    if not box.raw or (counts % 1).any():
+        sentences.append(FRACTIONS if box.raw else DERIVED)
+    if box.runs is not None and counts.sum(axis=(0, 1)).max() > 2:  # fewer look like probabilities
+        box = Box.from_counts(counts, labels=box.labels, raw=False)  # the region's centre
+    words = " ".join([*sentences, APPROXIMATE if threshold is None else GIVEN])
     threshold = threshold or float(chdtri(degrees_of_freedom(box), 1 - level))
     least = least_capacity(box, counts, threshold, seconds=seconds)
     result = ConfidenceBound(0.0, level, "likelihood", words, box, threshold, least.box)

@@ -2,11 +2,16 @@
 
 import html
 from dataclasses import dataclass
+from typing import Any
 
 from nlcap.boxes.box import Box
+from nlcap.experiments.p_value import METHODS
+from nlcap.experiments.trials import save_results
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
 from nlcap.support.printing import format_floor
+from nlcap.support.storage import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -18,9 +23,10 @@ class ConfidenceBound:
     lower, level
         The bound in bits, and how often such a bound is meant to be at most the true capacity.
     method
-        ``"likelihood"`` or ``"inequality"``.
+        ``"likelihood"``, whose level is approximate; or ``"betting"``, ``"inequality"`` or
+        ``"sequential"``, whose level is guaranteed.
     assumptions
-        What ``level`` rests on, in a few sentences.
+        What ``level`` rests on, in words.
     box
         The no-signalling fit, with its counts.
     threshold
@@ -47,13 +53,23 @@ class ConfidenceBound:
     bob_shift: Array | None = None
     inequality: BellInequality | None = None
     violation: float | None = None
+    _claims: dict[str, Any] | None = None
+
+    def save(self, path: PathLike) -> None:
+        """Write a certificate with the counts and the bets, which `nlcap.verify` replays."""
+        if self._claims is None:
+            raise InputError(
+                "The level of the likelihood bound is approximate, so it has no certificate. "
+                'Use method="betting".'
+            )
+        save_results(path, self)
 
     def __repr__(self) -> str:
         shown = format_floor(self.lower)
         how = (
-            "finite-sample, from a fixed inequality"
+            f"guaranteed, {METHODS[self.method]}"
             if self.threshold is None
-            else f"likelihood region, threshold {self.threshold:.3f}"
+            else f"approximate: likelihood region, threshold {self.threshold:.3f}"
         )
         return f"Nonlocal capacity ≥ {shown} bits at {100 * self.level:.15g}% confidence ({how})"
 

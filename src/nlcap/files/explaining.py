@@ -16,9 +16,11 @@ from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.frame import Split
 from nlcap.files.layouts.review import reviewed
 from nlcap.files.layouts.table import Table
+from nlcap.files.log import Log, log_of
 from nlcap.files.merging import merge_outcomes
 from nlcap.files.options import Options, checked_options
 from nlcap.files.questions import Misfit, Question, Unlike
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.storage import as_path
 
@@ -36,6 +38,7 @@ class Reading:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     group: dict[str, str] = field(default_factory=dict)
+    log: Log | None = None  # if each row is one trial
 
     @property
     def understood(self) -> str:
@@ -91,14 +94,15 @@ def _named(error: InputError, name: str) -> InputError:
 
 def _explained(parts: list[Part], options: Options) -> Reading:
     part, table = _chosen(parts, options)
-    box, merged = _as_box(table, options)
+    box, merged, moved = _as_box(table, options)
     if isinstance(table, Box):
         return Reading(box, part.about, notes=merged)
     frame = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
     attempt = partial(_attempt, parts)
     doubts = tuple(answered(doubt, options, attempt, is_error=False) for doubt in frame.doubts)
     layout = f"{part.about}; {table.layout}"
-    return Reading(box, layout, "; ".join(frame.used), (*frame.notes, *merged), doubts)
+    notes, log = (*frame.notes, *merged), log_of(part, table, box, moved)
+    return Reading(box, layout, "; ".join(frame.used), notes, doubts, log=log)
 
 
 def _attempt(parts: list[Part], options: Options) -> Table | None:
@@ -107,16 +111,16 @@ def _attempt(parts: list[Part], options: Options) -> Table | None:
     return table if isinstance(table, Table) else None
 
 
-def _as_box(table: Table | Box, options: Options) -> tuple[Box, tuple[str, ...]]:
-    """The box, and a note if outcomes were merged."""
+def _as_box(table: Table | Box, options: Options) -> tuple[Box, tuple[str, ...], list[Array]]:
+    """The box, and if outcomes were merged, a note and their new indices."""
     groups = [*options.where, *options.by]
     if groups and (isinstance(table, Box) or "a" not in table.frame.roles):
         raise InputError(f"it is one table, with no column {shown(groups[0])} to group by.")
     box = table if isinstance(table, Box) else table.box()
     if not options.merge:
-        return box, ()
-    box, merged = merge_outcomes(box, options.merge)
-    return box, (merged,)
+        return box, (), []
+    box, merged, moved = merge_outcomes(box, options.merge)
+    return box, (merged,), moved
 
 
 def _chosen(parts: list[Part], options: Options) -> tuple[Part, Table | Box]:

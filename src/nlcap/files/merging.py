@@ -7,21 +7,24 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.files.labels import folded_key, listing, shown
 from nlcap.files.questions import Question
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
 PARTIES = ("alice", "bob")
 
 
-def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
+def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str, list[Array]]:
     """Add each outcome to its target. "alice:" or "bob:" before a label limits it to that party.
 
     Counts are merged before they are fitted. A blank outcome may also be given a new name.
+    Returns the box, a note, and for each party the new index of each old outcome.
     """
     table = np.array(box.probabilities if box.counts is None else box.counts)
     lengths = np.ones(box.shape)
     if box.runs is not None:
         table, lengths = np.array(box.runs.counts), box.runs.exposures
     names, notes = [list(box.labels.alice_outcomes), list(box.labels.bob_outcomes)], []
+    moved = [np.arange(len(outcomes)) for outcomes in names]
     for source, target in merge.items():
         others = {key: item for key, item in merge.items() if key != source}
         party, colon, label = source.partition(":")
@@ -56,6 +59,8 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
                 table.swapaxes(0, axis)[new] += table.swapaxes(0, axis)[old]
                 table, lengths = np.delete(table, old, axis), np.delete(lengths, old, axis)
                 del names[axis][old]
+                moved[axis][moved[axis] == old] = new
+                moved[axis] -= moved[axis] > old
                 notes.append(f"merged {whose} into {shown(target)}")
     for party, outcomes in zip(PARTIES, names, strict=True):
         if "" in outcomes:
@@ -67,8 +72,8 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str]:
     if box.counts is None:
         box = Box(table, measured=box.measured, labels=labels)
     else:
-        box = Box.from_counts(table, labels=labels, exposures=lengths)
-    return box, "; ".join(notes) or "no outcome was blank"
+        box = Box.from_counts(table, labels=labels, exposures=lengths, raw=box.raw)
+    return box, "; ".join(notes) or "no outcome was blank", moved
 
 
 def _find(names: list[str], label: str) -> int | None:

@@ -6,7 +6,7 @@ the checker's bound for them, at the best scale.
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,10 +27,26 @@ RESOLVED = 0.02  # of the greatest violation. Conic solvers lose smaller ones, s
 SCALES = np.geomspace(1e-3, 1e2, 16)  # the values of t·(greatest violation) that F starts from
 
 
+class Witness(NamedTuple):
+    """A bound in bits, from multipliers whose Σ P w λ is weight · Σ C P and a constant."""
+
+    bits: float
+    weight: float
+    multipliers: Multipliers
+
+
 def capacity_bound(inequality: BellInequality, violation: float, optimize_gauge: bool) -> float:
     """See `BellInequality.capacity_bound`."""
+    witness = violation_witness(inequality, violation, optimize_gauge)
+    return witness.bits if witness else 0.0
+
+
+def violation_witness(
+    inequality: BellInequality, violation: float, optimize_gauge: bool = True
+) -> Witness | None:
+    """None if no capacity above zero was proven."""
     if real_number(violation, "violation") <= 0:
-        return 0.0
+        return None
     check_model_size(inequality.shape)
     L, size = inequality.local_bound, size_of(inequality.coefficients)
     most = inequality.no_signalling_bound - L
@@ -40,28 +56,29 @@ def capacity_bound(inequality: BellInequality, violation: float, optimize_gauge:
             f"The violation is the Bell value less the local bound, {L:g}."
         )
     if most <= 1e-12 * size:
-        return 0.0
+        return None
     unit = 2.0 ** round(float(np.log2(most)))  # a power of 2 divides exactly
     scaled = inequality.coefficients / unit, L / unit, min(violation, most) / unit
-    return _f_bar(*scaled) if optimize_gauge else _f(*scaled)
+    best = max(_f_bar(*scaled) if optimize_gauge else _f(*scaled), key=lambda found: found.bits)
+    return best._replace(weight=best.weight / unit) if best.bits > 0 else None
 
 
-def _f_bar(C: Array, L: float, violation: float) -> float:
+def _f_bar(C: Array, L: float, violation: float) -> list[Witness]:
     from nlcap.models.violation import f_bar_problem, gauge_terms
 
     matrix, totals = gauge_terms(C.shape)
-    best = _best_scale(np.ones(C.shape[2]), C, L + violation)
+    bounds = [_best_scale(np.ones(C.shape[2]), C, L + violation)]
     for proposed in {violation, max(violation, RESOLVED)}:
         model = f_bar_problem(C, L + proposed)
         if (w := _solved(model)) is not None and model.gauge is not None:
             t, y = max(float(model.scale.value), 0.0), model.gauge.value
             mu, value = t * C + (matrix.T @ y).reshape(C.shape), t * (L + violation) + totals @ y
             terms = t * np.abs(C).sum() + (abs(matrix).T @ np.abs(y)).sum()
-            best = max(best, *(_best_scale(w + floor, mu, value, terms) for floor in FLOORS))
-    return best
+            bounds.extend(_best_scale(w + floor, mu, value, terms, t) for floor in FLOORS)
+    return bounds
 
 
-def _f(C: Array, L: float, violation: float) -> float:
+def _f(C: Array, L: float, violation: float) -> list[Witness]:
     from nlcap.models.violation import f_problem
 
     model, bounds = f_problem(C, L), [_best_scale(np.ones(C.shape[2]), C, L + violation)]
@@ -77,7 +94,7 @@ def _f(C: Array, L: float, violation: float) -> float:
     grid = np.log(SCALES)
     peak = int(np.argmax([at(point) for point in grid]))
     _maximise(at, grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)], 1e-7)
-    return max(bounds)
+    return bounds
 
 
 def _solved(model: "ViolationModel") -> Array | None:
@@ -91,20 +108,30 @@ def _solved(model: "ViolationModel") -> Array | None:
     return None
 
 
-def _bound(w: Array, mu: Array, value: float, terms: float, scale: float) -> float:
+def _scaled(w: Array, mu: Array, scale: float) -> Multipliers:
     w = w / w.sum()
-    return bound_from_value(Multipliers(w, scale * mu / w[:, None]), scale * value, scale * terms)
+    return Multipliers(w, scale * mu / w[:, None])
 
 
-def _best_scale(w: Array, mu: Array, value: float, terms: float | None = None) -> float:
+def _bound(w: Array, mu: Array, value: float, terms: float, scale: float) -> float:
+    return bound_from_value(_scaled(w, mu, scale), scale * value, scale * terms)
+
+
+def _best_scale(
+    w: Array, mu: Array, value: float, terms: float | None = None, weight: float = 1.0
+) -> Witness:
     """The bound is concave in a common factor on μ, so search for that factor's logarithm."""
     size = np.abs(mu).sum() if terms is None else terms
-    return max(0.0, _maximise(lambda x: _bound(w, mu, value, size, np.exp(x)), -25.0, 8.0, 1e-8))
+    log_scale, bits = _maximise(lambda x: _bound(w, mu, value, size, np.exp(x)), -25.0, 8.0, 1e-8)
+    scale = float(np.exp(log_scale))
+    return Witness(max(0.0, bits), weight * scale, _scaled(w, mu, scale))
 
 
-def _maximise(function: Callable[[float], float], low: float, high: float, step: float) -> float:
+def _maximise(
+    function: Callable[[float], float], low: float, high: float, step: float
+) -> tuple[float, float]:
     from scipy.optimize import minimize_scalar
 
     with np.errstate(all="ignore"):
         found = minimize_scalar(lambda x: -function(x), bounds=(low, high), options={"xatol": step})
-    return float(-found.fun)
+    return float(found.x), float(-found.fun)

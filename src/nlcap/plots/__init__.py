@@ -1,4 +1,4 @@
-"""Pictures of boxes, inequalities, convergence and measurements. They need Matplotlib.
+"""Pictures of boxes, inequalities, convergence, evidence and measurements. They need Matplotlib.
 
 Each function draws on ``ax``, or on a new figure, and returns the axes.
 """
@@ -10,7 +10,8 @@ if find_spec("matplotlib") is None:
 
 from nlcap.plots.bloch import bloch_vectors
 from nlcap.plots.bounds import convergence
+from nlcap.plots.estimates import evidence
 from nlcap.plots.style import use_style
 from nlcap.plots.tables import box, inequality
 
-__all__ = ["bloch_vectors", "box", "convergence", "inequality", "use_style"]
+__all__ = ["bloch_vectors", "box", "convergence", "evidence", "inequality", "use_style"]

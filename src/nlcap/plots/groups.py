@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from nlcap.experiments.estimates import Estimate
 from nlcap.plots.style import BLUE, ORANGE
 from nlcap.support.printing import printable
 
@@ -15,7 +16,7 @@ def curve(
     name: str,
     labels: Sequence[str],
     places: Sequence[float],
-    capacities: Sequence[float],
+    capacities: Sequence[Estimate],
     floors: Sequence[float | None],
     level: float,
     ax: Any,
@@ -29,12 +30,13 @@ def curve(
         ax.set_xlim(-0.5, len(x) - 0.5)
     order, lower = np.argsort(x), np.array(floors, dtype=float)
     style = {"clip_on": False, "markersize": 5}
-    y = np.array(capacities)[order]
-    ax.plot(x[order], y, "o" + "-" * is_sweep, color=BLUE, label="fitted box", **style)
+    y, errors = np.transpose([(each.value, each.error or 0) for each in capacities])[:, order]
+    ax.plot(x[order], y, "o" + "-" * is_sweep, color=BLUE, label="estimate", **style)
+    ax.errorbar(x[order], y, errors, fmt="none", color=BLUE)
     if np.isfinite(lower).any():
-        bound = f"{100 * level:g}% lower bound"
+        bound = f"{100 * level:g}% guaranteed bound"
         ax.plot(x[order], lower[order], "^" + "--" * is_sweep, color=ORANGE, label=bound, **style)
     ax.set_xlabel(printable(name), parse_math=False)
     ax.set_ylabel("capacity, Alice to Bob (bits)")
-    ax.set_ylim(0, 1.08 * max(capacities) if max(capacities) > 1e-9 else 1)
+    ax.set_ylim(0, 1.08 * (y + errors).max() if y.max() > 1e-9 else 1)
     ax.legend()

@@ -73,7 +73,7 @@ def _grid(
             line(edge - 0.5, color="white", linewidth=3 if written else 0.7)
         if written:
             names = [
-                f"{_short(setting)}: {_short(outcome)}"
+                f"{short(setting)}: {short(outcome)}"
                 for setting in settings
                 for outcome in outcomes
             ]
@@ -82,7 +82,7 @@ def _grid(
         else:
             every = -(-len(settings) // MOST_TICKS)
             places = np.arange(0, len(settings), every) * n + (n - 1) / 2
-            names = list(map(_short, settings[::every]))
+            names = list(map(short, settings[::every]))
             axis.set_ticks(places, names, parse_math=False)
             axis.set_label_text(f"{party}'s setting {letters[0]} ({n} outcomes each)")
     if len(names) > 6:
@@ -92,6 +92,6 @@ def _grid(
     return ax
 
 
-def _short(label: str) -> str:
+def short(label: str) -> str:
     text = "".join(c if c.isprintable() else "?" for c in label)
     return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"

@@ -58,6 +58,35 @@ def format_floor(bound: float) -> str:
     return f"{float(Context(4, ROUND_FLOOR).create_decimal(repr(bound))):g}"
 
 
+def format_p(log10: float) -> str:
+    """A p-value from its logarithm, rounded up to three digits, or to two below 0.001.
+
+    >>> format_p(math.log10(0.03908)), format_p(0), format_p(-10.3), format_p(-5000)
+    ('0.0391', '1', '5.1e-11', '1e-5000')
+    """
+    exponent, digits = math.floor(log10), 3 if log10 >= -3 else 2
+    mantissa = math.ceil(10 ** (log10 - exponent + digits - 1)) / 10 ** (digits - 1)
+    if log10 >= -3:
+        return f"{mantissa * 10.0**exponent:.3g}"
+    return f"1e{exponent + 1}" if mantissa >= 10 else f"{mantissa:g}e{exponent}"
+
+
+def format_estimate(value: float, error: float | None) -> str:
+    """A value with its standard error, to the second digit of that error.
+
+    >>> format_estimate(2.42252, 0.2038), format_estimate(6.436e-7, 1.62e-7)
+    ('2.42 ± 0.20', '(6.4 ± 1.6)e-7')
+    """
+    if not error:
+        return f"{value:.7g}" + ("" if error is None else " ± 0")
+    last = int(f"{error:.1e}".partition("e")[2]) - 1
+    size = math.floor(math.log10(max(abs(value), error)))
+    if -4 <= size < 6:
+        return f"{value:.{max(-last, 0)}f} ± {error:.{max(-last, 0)}f}"
+    places = max(size - last, 0)
+    return f"({value / 10.0**size:.{places}f} ± {error / 10.0**size:.{places}f})e{size}"
+
+
 def printable(text: str) -> str:
     """A user's text, with anything that could drive a terminal spelt out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -104,6 +104,8 @@ class Frame:
     notes: tuple[str, ...] = ()
     doubts: tuple[Question, ...] = ()
     selected: tuple[str, ...] = ()  # the keys of ``where`` that have been applied
+    dropped: frozenset[int] | None = None  # if equal rows were tallied: the places that may differ
+    raw: bool = True  # False if its counts are rates, averages or corrected counts
 
     @classmethod
     def of_values(cls, value: Column, numbers: Array, grid: Grid) -> "Frame":

@@ -42,6 +42,7 @@ def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) ->
     in_families = {i for family in families(names) for i in family.places}
     values = in_families | {i for i, name in enumerate(names) if kind_of(name) in VALUE_KINDS}
     dropped: set[int] = set()
+    is_tallied = False
     if grid.rest:
         sample = _columns(names, rows)
         is_merged = any(column.filled for column in filled_down(sample, values))
@@ -49,6 +50,7 @@ def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) ->
             rows = _in_order(rows, grid)
         else:
             rows = _tallied(rows, grid, width, stated | _needed(sample, values - paired), dropped)
+            is_tallied = True
     rows, notes, doubts = without_furniture(rows, names, paired, grid)
     if not rows:
         raise InputError("it has no rows of data under a header. Add one for each cell or trial.")
@@ -62,7 +64,8 @@ def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) ->
         columns = filled_down(columns, values)
     numbers, times = (np.array([row[i] for row in rows]) for i in (0, 2))
     kept = tuple(column for column in columns if column.name or column.dropped or any(column.texts))
-    return Frame(kept, numbers, times, grid.unit, grid.delimiter, notes=notes, doubts=doubts)
+    frame = Frame(kept, numbers, times, grid.unit, grid.delimiter, notes=notes, doubts=doubts)
+    return replace(frame, dropped=frozenset(dropped)) if is_tallied else frame
 
 
 def _columns(names: list[str], rows: list[Row]) -> list[Column]:

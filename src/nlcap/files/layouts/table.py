@@ -37,7 +37,9 @@ class Table:
 
     def box(self) -> Box:
         if self.counts is not None:
-            return Box.from_counts(self.values, labels=self.labels, exposures=self.exposures)
+            return Box.from_counts(
+                self.values, labels=self.labels, exposures=self.exposures, raw=self.frame.raw
+            )
         measured = None if self.labels is None else filled(self.frame, np.ones(1), "ab") > 0
         try:
             return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)

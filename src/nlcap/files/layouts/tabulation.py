@@ -101,13 +101,19 @@ def _times_shots(frame: Frame, shares: Array, atol: float, options: Options) -> 
     runs = np.maximum(sums.round(), 1)
     if (shares < 0).any() or (np.abs(sums - runs) > 2 * atol * runs + 1e-3).any():
         raise InputError("its probabilities do not add up to 1 for each run. Check them.")
-    counts = (shares * numbers_of(frame, shots, "count", options)[1]).round()
-    return frame.using(f"shots {shots.title}").note("the counts are probability × shots"), counts
+    trials = numbers_of(frame, shots, "count", options)[1]
+    counts = (shares * trials).round()
+    # The counts are raw if the printed digits fix them, and if they explain those digits.
+    doubt = trials * 10.0 ** -max(len(f"{share:.9f}".rstrip("0")) - 2 for share in shares) / 2
+    is_exact = doubt.max() <= 0.501 and (np.abs(shares * trials - counts) <= doubt + 1e-3).all()
+    frame = replace(frame, raw=bool(is_exact)).using(f"shots {shots.title}")
+    return frame.note("the counts are probability × shots"), counts
 
 
 def _raw(frame: Frame, numbers: Array, lengths: Array) -> tuple[Frame, Array]:
     """Counts from rates and durations, or else a doubt about whatever is not a raw count."""
     value = frame.roles["value"]
+    frame = replace(frame, raw=frame.raw and value.kind not in ("rate", "derived"))
     if value.kind == "rate" and "time" in frame.roles:
         counts, time = numbers * lengths / (unit_in(value.name) or 1), frame.roles["time"]
         if not unit_in(f"{time.name} {time.texts[0]}") and ":" not in time.texts[0]:
@@ -118,7 +124,7 @@ def _raw(frame: Frame, numbers: Array, lengths: Array) -> tuple[Frame, Array]:
         counts = counts.round() if np.abs(counts - counts.round()).max() < 0.02 else counts
         return frame.note("the counts are rate × duration"), counts
     if value.kind in ("rate", "derived") or (numbers % 1 != 0).any():
-        frame = frame.doubt(
+        frame = replace(frame, raw=False).doubt(
             "the values look like rates, averages or corrected counts, and were taken as raw "
             "counts. That leaves the capacity right, but not the signalling test or the "
             "confidence bounds."

@@ -1,0 +1,130 @@
+"""Bets on trials, and what their winnings prove. docs/statistics.md gives the argument.
+
+A bet pays z / (π · ceiling) on a trial, where π is the chance of its pair of settings. If the
+source has Σ z P ≤ ceiling, the expected wealth never grows, so it reaches 1 / risk with a chance of
+at most that risk. Nothing here trusts a bet: a poor one only wins less.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nlcap.certificates.local import local_ceiling
+from nlcap.certificates.scan import scan
+from nlcap.certificates.shifts import Shifts
+from nlcap.certificates.witnesses import Multipliers
+from nlcap.support.arrays import EPSILON, LN2, Array
+
+HALVINGS, PRECISION = 80, 1e-11  # a bisection ends after so many steps, or at this relative width
+
+
+@dataclass(frozen=True, eq=False)
+class Bet:
+    """Payoffs z[r, s, a, b]. Without ``multipliers``, it is a bet against the local boxes alone."""
+
+    payoffs: Array
+    multipliers: Multipliers | None = None
+
+    @cached_property
+    def ceiling(self) -> float:
+        """No local box has a greater Σ z P. With multipliers, no box exceeds this by its capacity.
+
+        The capacity in nats is at least Σ μ P − peak, and μ is at least z plus some `Shifts`.
+        """
+        if self.multipliers is None:
+            return local_ceiling(self.payoffs)[0]
+        least = Shifts.under(self.multipliers.coefficients, self.payoffs).least()
+        peak, settings = scan(self.multipliers).score, self.payoffs.shape[2]
+        return peak - least + (settings + 4) * EPSILON * (1 + abs(peak) + abs(least))
+
+
+class Score(NamedTuple):
+    """A round's log-wealth is gain − trials · log(ceiling / unit)."""
+
+    gain: float
+    trials: float
+    unit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A bet, the counts that it was played on, and the distribution π[a, b] if that is known."""
+
+    bet: Bet
+    counts: Array
+    pair_distribution: Array | None = None
+
+    @cached_property
+    def score(self) -> Score:
+        """Without a known distribution, π is the share of each pair among these counts."""
+        N, pairs = self.counts, self.pair_distribution
+        n, seen = float(N.sum()), N > 0
+        if not n:
+            return Score(0.0, 0.0, 1.0)
+        pairs = N.sum(axis=(0, 1)) / n if pairs is None else pairs
+        odds = self.bet.payoffs[seen] / np.broadcast_to(pairs, N.shape)[seen]
+        if not (self.bet.payoffs.min() >= 0 and odds.min() > 0 and np.isfinite(odds).all()):
+            return Score(-math.inf, n, 1.0)
+        unit = float(N[seen] @ odds / n)  # which centres the logarithms, so that they round little
+        terms = N[seen] * np.log(odds / unit)
+        allowance = EPSILON * ((pairs.size + 8) * n + (N.size + 4) * np.abs(terms).sum())
+        return Score(float(terms.sum() - allowance), n, unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Games:
+    """A stake of 1, shared equally among some ``players``.
+
+    Each of the ``played`` games is one player's rounds, in which the winnings of one are staked on
+    the next. The other players found no bet, and count as having lost their share.
+    """
+
+    played: tuple[tuple[Round, ...], ...]
+    players: int = 1
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.transpose(
+            [
+                (i, *round_.score, round_.bet.ceiling)
+                for i, game in enumerate(self.played)
+                for round_ in game
+            ]
+        )
+
+    def log_wealth(self, bits: float = 0.0) -> float:
+        """Against a capacity of at most ``bits``; or, for bets with no multipliers, locality."""
+        if not self._columns.size:
+            return -math.inf
+        game, gain, trials, unit, ceiling = self._columns
+        with np.errstate(all="ignore"):
+            cost = trials * np.log((ceiling + bits * LN2) / unit)
+            won = gain - cost - 8 * EPSILON * np.abs(cost)
+        wealths = np.bincount(game.astype(int), np.where(np.isfinite(won), won, -np.inf))
+        return float(np.logaddexp.reduce(wealths)) - math.log(self.players)
+
+    def log_p(self) -> float:
+        """The logarithm of the p-value: one over the wealth."""
+        return min(0.0, -self.log_wealth())
+
+    def least_capacity(self, level: float) -> float:
+        """The greatest capacity, in bits, against which the wealth is at least 1 / risk."""
+        needed = -math.log1p(-level)
+        if not self.log_wealth() >= needed:
+            return 0.0
+        most = math.log2(self.played[0][0].counts.shape[2])  # Alice could send her setting
+        return greatest(lambda bits: self.log_wealth(bits) >= needed, 0.0, most)
+
+
+def greatest(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """Bisect for the last number at which a test holds. It is ``low``, or was seen to pass."""
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+        if high - low <= PRECISION * abs(low):
+            break
+    return low

@@ -1,0 +1,178 @@
+"""Certificates of statistical claims: the counts and the bets, and their replay.
+
+docs/certificates.md describes the format.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlcap.boxes.validation import as_table, check_entries
+from nlcap.certificates.bets import Bet, Games, Round
+from nlcap.certificates.fields import array_field, distribution_field, field
+from nlcap.certificates.fixed_test import FixedTest, capacity_from_value
+from nlcap.certificates.tails import check_settings
+from nlcap.certificates.witnesses import Multipliers
+from nlcap.support.arrays import Array, frozen, real_number, whole_number
+from nlcap.support.errors import InputError
+
+P_VALUE, BOUND = "p_value", "confidence_bound"
+MAX_TRIALS = 2**53  # past this, a float no longer holds every whole number
+
+# A last bit that differs on another machine is multiplied by the number of trials.
+RELATIVE_SLACK, LOG_SLACK, BIT_SLACK = 1e-6, 1e-5, 1e-13
+
+_UNCHANGING = (
+    "the trials are independent and come from one unchanging no-signalling box, neither the "
+    "settings nor the number of trials depend on the outcomes, and no trial was dropped for its "
+    "outcome"
+)
+_RANDOM = (
+    "each trial's settings were drawn afresh from the given distribution, unknown to the source, "
+    "and no trial was dropped for its outcome"
+)
+UNCHANGING = f"{_UNCHANGING.capitalize()}."
+IN_ORDER = (
+    f"The trials are in their order, {_RANDOM}; the source may have memory or drift, and the "
+    "experiment may stop at any time."
+)
+
+
+class Replay(NamedTuple):
+    """What the bets in a file prove. A claim that the file does not make is None."""
+
+    counts: Array
+    log10: float | None
+    lower: float
+    level: float | None
+    assumptions: str
+
+
+def assumed_by(test: FixedTest) -> str:
+    """What a test of a fixed inequality rests on, in one sentence."""
+    if test.pair_distribution is None:
+        return f"The inequality was fixed before the data were seen, {_UNCHANGING}."
+    return (
+        f"The inequality and the number of trials were fixed in advance, {_RANDOM}; the source may "
+        "have memory or drift."
+    )
+
+
+def encode_games(games: Games, pair_distribution: Array | None = None) -> dict[str, Any]:
+    def encoded(round_: Round) -> dict[str, Any]:
+        found = {"counts": round_.counts.tolist(), "payoffs": round_.bet.payoffs.tolist()}
+        return found | encode_multipliers(round_.bet.multipliers)
+
+    return {
+        "method": "betting" if pair_distribution is None else "sequential",
+        "pair_distribution": None if pair_distribution is None else pair_distribution.tolist(),
+        "players": games.players,
+        "games": [list(map(encoded, game)) for game in games.played],
+    }
+
+
+def encode_test(test: FixedTest) -> dict[str, Any]:
+    pairs = test.pair_distribution
+    return {
+        "method": "inequality",
+        "pair_distribution": None if pairs is None else pairs.tolist(),
+        "inequality": test.coefficients.tolist(),
+    }
+
+
+def encode_multipliers(multipliers: Multipliers | None) -> dict[str, Any]:
+    if multipliers is None:
+        return {}
+    return {
+        "input_distribution": multipliers.input_distribution.tolist(),
+        "multipliers": multipliers.values.tolist(),
+    }
+
+
+def replay(document: Any) -> Replay:
+    """Recompute each claim from the counts and the bets, and refuse one that they do not prove."""
+    counts = _counts(document, None)
+    log10, lower, level, sentences = None, 0.0, None, []
+    if BOUND not in document or P_VALUE in document:
+        proof, sentence = _proof(part := field(document, P_VALUE), counts, is_capacity=False)
+        log10, claim = proof.log_p() / math.log(10), _number(part, "log10")
+        if not claim >= log10 - LOG_SLACK - RELATIVE_SLACK * abs(log10):
+            raise _unsupported(f"a p-value of 10^{claim!r}", f"10^{log10!r}")
+        sentences.append(sentence)
+    if BOUND in document:
+        proof, sentence = _proof(part := document[BOUND], counts, is_capacity=True)
+        if not 0.5 < (level := _number(part, "level")) < 1:
+            raise InputError('"level" must be above 0.5 and below 1.')
+        lower, claim = _bound(part, proof, level), _number(part, "lower")
+        if not claim <= lower * (1 + RELATIVE_SLACK) + BIT_SLACK:
+            raise _unsupported(f"the lower bound {claim!r}", repr(lower))
+        sentences.append(sentence)
+    return Replay(frozen(counts), log10, lower, level, " ".join(dict.fromkeys(sentences)))
+
+
+def _unsupported(claimed: str, proven: str) -> InputError:
+    return InputError(
+        f"The file claims {claimed}, but its bets support only {proven}. Do not rely on it; "
+        "compute the result again."
+    )
+
+
+def _number(part: Any, key: str, least: float = -math.inf) -> float:
+    return real_number(field(part, key), f'"{key}"', least)
+
+
+def _counts(part: Any, shape: tuple[int, ...] | None) -> Array:
+    table = array_field(part, "counts", shape) if shape else field(part, "counts")
+    check_entries(counts := as_table(table, "counts"), "count")
+    if (counts % 1).any() or counts.sum() > MAX_TRIALS:
+        raise InputError('"counts" must hold whole numbers of trials, at most 2^53 in all.')
+    return counts.astype(np.int64)
+
+
+def _multipliers(part: Any, shape: tuple[int, ...]) -> Multipliers:
+    w = distribution_field(part, "input_distribution", (shape[2],))
+    return Multipliers(w, array_field(part, "multipliers", shape))
+
+
+def _bound(part: Any, proof: Games | FixedTest, level: float) -> float:
+    if isinstance(proof, Games):
+        return proof.least_capacity(level)
+    if "multipliers" not in part:
+        return 0.0
+    value = min(_number(part, "value"), proof.least_value(level))
+    witness = _number(part, "weight", 0), _multipliers(part, proof.counts.shape)
+    return capacity_from_value(proof.coefficients, value, *witness)
+
+
+def _proof(part: Any, counts: Array, is_capacity: bool) -> tuple[Games | FixedTest, str]:
+    method, pairs = field(part, "method"), None
+    if method not in ("betting", "sequential", "inequality"):
+        raise InputError(f"This nlcap cannot replay the method {method!r}. Upgrade nlcap.")
+    if method == "sequential" or field(part, "pair_distribution") is not None:
+        pairs = distribution_field(part, "pair_distribution", counts.shape[2:])
+    if method == "inequality":
+        test = FixedTest(array_field(part, "inequality", counts.shape), counts, pairs)
+        return test, assumed_by(test)
+    if pairs is not None:
+        check_settings(counts.sum(axis=(0, 1)), pairs)
+    listed, players = field(part, "games"), whole_number(field(part, "players"), '"players"', 1)
+    if not isinstance(listed, list) or not all(isinstance(game, list) and game for game in listed):
+        raise InputError('"games" must hold a list of rounds for each game.')
+    if len(listed) > players or (method == "betting" and pairs is not None):
+        raise InputError('"games" does not fit "players" or "method". Save the certificate again.')
+    games = Games(tuple(_game(game, counts, pairs, is_capacity) for game in listed), players)
+    return games, UNCHANGING if pairs is None else IN_ORDER
+
+
+def _game(
+    listed: list[Any], counts: Array, pairs: Array | None, is_capacity: bool
+) -> tuple[Round, ...]:
+    rounds, left, shape = [], counts, counts.shape
+    for part in listed:
+        multipliers = _multipliers(part, shape) if is_capacity else None
+        bet = Bet(array_field(part, "payoffs", shape, least=0), multipliers)
+        rounds.append(Round(bet, played := _counts(part, shape), pairs))
+        if ((left := left - played) < 0).any():
+            raise InputError('A game is played on trials that are not in "counts".')
+    return tuple(rounds)

@@ -1,0 +1,141 @@
+"""The evidence that counts give on the value of a Bell inequality that was fixed in advance."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlcap.certificates.bets import Bet, greatest
+from nlcap.certificates.local import local_ceiling
+from nlcap.certificates.tails import check_settings, greatest_chance, log_binomial_tail
+from nlcap.certificates.witnesses import Multipliers
+from nlcap.support.arrays import EPSILON, LN2, Array
+from nlcap.support.errors import InputError
+
+VARIANCE_SHARE = 0.1  # of the risk. The margin grows only as √log with what the rest then lacks
+STAKES = 2.0 ** -np.arange(0.5, 24, 0.5)  # shares of the wealth; the least suits 10^14 trials
+LEVEL_TOLERANCE = 1e-9  # of the greatest loss: losses this near it make a game that is won or lost
+
+
+@dataclass(frozen=True, eq=False)
+class FixedTest:
+    """Coefficients C, counts N, and the distribution π[a, b] of the settings if that is known.
+
+    A pair of settings whose coefficients are all equal only adds a constant, so its trials are
+    left out, and π is taken among the other pairs.
+    """
+
+    coefficients: Array
+    counts: Array
+    pair_distribution: Array | None
+
+    def __post_init__(self) -> None:
+        if not self._used.any():
+            raise InputError("This inequality has the same value on every box. Check its terms.")
+        if (pairs := self.pair_distribution) is not None:
+            _refuse_first(self._used & (pairs == 0), "that pair_distribution never draws")
+            drawn = pairs * self._used
+            check_settings(self.counts.sum(axis=(0, 1)) * self._used, drawn / drawn.sum())
+        _refuse_first(self._used & ~self.counts.any(axis=(0, 1)), "that was not measured")
+
+    @cached_property
+    def _used(self) -> Array:
+        return np.ptp(self.coefficients, axis=(0, 1)) > 0
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array, float]:
+        """C and N as [cell, pair] on the pairs that are used, and the constant of the others."""
+        C, N = (
+            table[:, :, self._used].reshape(-1, self._used.sum())
+            for table in (self.coefficients, self.counts.astype(float))
+        )
+        return C, N, math.fsum(self.coefficients[0, 0][~self._used])
+
+    def log_p(self) -> float:
+        """The logarithm of the p-value against local realism."""
+        (C, N, constant), ceiling = self._tables, local_ceiling(self.coefficients)[0]
+        if self.pair_distribution is not None:
+            return self._log_chance(ceiling)
+        most = 2 * N.sum() + 1  # Hoeffding's margin is then past the range of the value
+        return 0 - greatest(lambda s: least_value(C, N, -s) + constant > ceiling, 0.0, most)
+
+    def least_value(self, level: float) -> float:
+        """A number that Σ C P exceeds with confidence ``level``."""
+        (C, N, constant), log_risk = self._tables, math.log1p(-level)
+        if self.pair_distribution is None:
+            return least_value(C, N, log_risk) + constant
+        low, high = (constant + float(ends.sum()) for ends in (C.min(axis=0), C.max(axis=0)))
+        return greatest(lambda value: self._log_chance(value) <= log_risk, low, high)
+
+    def _log_chance(self, value: float) -> float:
+        """Of so high a score, if every trial has Σ C P ≤ ``value`` given the earlier ones."""
+        assert self.pair_distribution is not None
+        (C, N, constant), pairs = self._tables, self.pair_distribution[self._used]
+        pairs, n = pairs / pairs.sum(), int(N.sum())
+        value += (C.size + 8) * EPSILON * np.abs(self.coefficients).sum() - constant
+        # Each trial scores from 0 to 1, and the mean of that is at most `chance`.
+        losses = (C.max(axis=0) - C) / pairs
+        scores = 1 - losses / losses.max()
+        chance = 1 - (C.max(axis=0).sum() - value) / losses.max()
+        if np.minimum(scores, 1 - scores).max() <= LEVEL_TOLERANCE:
+            wins = scores > 0.5
+            return log_binomial_tail(int(N[wins].sum()), n, chance / scores[wins].min())
+        bentkus = 1 + log_binomial_tail(math.floor(np.vdot(N, scores)), n, chance)
+        return min(0.0, LN2 + min(bentkus, -_log_wealth(C / pairs, N, value)))
+
+
+def _refuse_first(pairs: Array, fault: str) -> None:
+    if pairs.any():
+        a, b = np.argwhere(pairs)[0]
+        raise InputError(
+            f"The inequality has terms for a={a}, b={b}, a pair {fault}. Write it on the other "
+            "pairs alone."
+        )
+
+
+def _log_wealth(scores: Array, N: Array, value: float) -> float:
+    """The mean wealth from betting each of the `STAKES` that the score will beat ``value``.
+
+    This gains from a small variance, as photon data have in the Clauser–Horne form.
+    """
+    if value <= scores.min():
+        return -math.inf
+    returns = (scores[N > 0] - value) / (value - scores.min())  # never below −1
+    terms = N[N > 0] * np.log1p(STAKES[:, None] * returns)
+    wealths = terms.sum(axis=1) - (N.size + 16) * EPSILON * np.abs(terms).sum(axis=1)
+    return float(np.logaddexp.reduce(wealths)) - math.log(len(STAKES))
+
+
+def least_value(C: Array, N: Array, log_risk: float) -> float:
+    """A number that exceeds Σ C P with at most this risk. Arrays are [cell, pair].
+
+    The estimate Σ C N / n is a sum of independent, bounded terms, one for each trial. The margins
+    of Hoeffding and of Bernstein bound the same quantile of its error, so the smaller one holds.
+    """
+    n, spread = N.sum(axis=0), np.ptp(C, axis=0)
+    variance = (greatest_variance(C, N, log_risk + math.log(VARIANCE_SHARE)) / n).sum()
+    surprise = -log_risk - math.log1p(-VARIANCE_SHARE)
+    hoeffding = np.sqrt(surprise * (spread**2 / n).sum() / 2)
+    bernstein = np.sqrt(2 * surprise * variance) + surprise * (spread / n).max() / 3
+    terms = C * N / n
+    rounding = (C.size + 4) * EPSILON * np.abs(terms).sum()
+    return float(terms.sum() - min(hoeffding, bernstein) - rounding)
+
+
+def greatest_variance(C: Array, N: Array, log_risk: float) -> Array:
+    """Bounds on the variance of one trial of each pair, which all hold but for this risk.
+
+    A variance is at most Σ P (C − c)² for any c, and Clopper and Pearson's limit bounds each P.
+    """
+    most = greatest_chance(N, N.sum(axis=0), log_risk - math.log(N.size))
+    centre = (most * C).sum(axis=0) / most.sum(axis=0)
+    return (most * (C - centre) ** 2).sum(axis=0)
+
+
+def capacity_from_value(C: Array, value: float, weight: float, multipliers: Multipliers) -> float:
+    """A bound in bits on every box with Σ C P ≥ ``value``, from multipliers near weight · C."""
+    payoffs = weight * C
+    allowance = 4 * EPSILON * (np.abs(payoffs).sum() + abs(weight * value))
+    bits = (weight * value - Bet(payoffs, multipliers).ceiling - allowance) / LN2
+    return float(bits) if bits > 0 else 0.0

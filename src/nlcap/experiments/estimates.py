@@ -1,0 +1,128 @@
+"""Estimates with ordinary error bars: correlators, Bell values and the capacity."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.boxes.projection import reaction
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.measures.capacity_result import CapacityResult
+from nlcap.support.arrays import LN2, Array
+from nlcap.support.printing import format_estimate
+
+PRODUCT = np.array([[1.0, -1.0], [-1.0, 1.0]])[:, :, None, None]  # of two outcomes ±1
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A ``value``, and its standard ``error``, which is None where there is none to give."""
+
+    value: float
+    error: float | None
+
+    def __repr__(self) -> str:
+        return format_estimate(self.value, self.error)
+
+
+@dataclass(frozen=True, repr=False)
+class ChshEstimate(Estimate):
+    """S = Σ signs · E(a, b), over two settings of ``alice`` and two of ``bob``, row by row."""
+
+    signs: tuple[int, ...]
+    alice: tuple[int, ...]
+    bob: tuple[int, ...]
+    shape: tuple[int, ...]
+
+    @cached_property
+    def inequality(self) -> BellInequality:
+        """The same sum as an inequality in the whole scenario."""
+        table = np.zeros(self.shape[2:])
+        table[np.ix_(self.alice, self.bob)] = np.reshape(self.signs, (2, 2))
+        return BellInequality(PRODUCT * table, name="CHSH")
+
+
+def pair_means(box: Box, coefficients: Array) -> tuple[Array, Array | None]:
+    """``[a, b]``: each pair's mean of C over the raw counts, and the variance of that mean.
+
+    A cell's rate is N / t, with Poisson variance N / t². For equal runs that gives the usual
+    Σ f (C − mean)² / n.
+    """
+    if box.counts is None:
+        return (coefficients * box.probabilities).sum(axis=(0, 1)), None
+    N, t = (box.counts, 1.0) if box.runs is None else (box.runs.counts, box.runs.exposures)
+    total = np.where(box.measured, (N / t).sum(axis=(0, 1)), 1)
+    means = (coefficients * N / t).sum(axis=(0, 1)) / total
+    return means, ((coefficients - means) ** 2 * N / t**2).sum(axis=(0, 1)) / total**2
+
+
+def bell_value(box: Box, inequality: BellInequality) -> Estimate:
+    """Σ C P on the raw frequencies, which may differ a little from its value on the fit."""
+    inequality.value(box)  # refuses another scenario, and terms on a pair that was not measured
+    means, variances = pair_means(box, inequality.coefficients)
+    return Estimate(
+        float(means.sum()), None if variances is None else float(variances.sum()) ** 0.5
+    )
+
+
+def chsh_value(box: Box, inequality: BellInequality | None = None) -> ChshEstimate | None:
+    """That of the inequality if it is CHSH, and otherwise the greatest S in any 2 × 2 part."""
+    if box.shape[:2] != (2, 2):
+        return None
+    part = None if inequality is None else _as_chsh(inequality.coefficients)
+    if (part := part or _best_part(pair_means(box, PRODUCT)[0], box.measured)) is None:
+        return None
+    found = ChshEstimate(0.0, None, *part, box.shape)
+    return replace(found, **vars(bell_value(box, found.inequality)))
+
+
+def _as_chsh(C: Array) -> tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]] | None:
+    alice, bob = (tuple(np.flatnonzero(C[0, 0].any(axis=axis)).tolist()) for axis in (1, 0))
+    signs = C[0, 0][np.ix_(alice, bob)]
+    is_chsh = signs.shape == (2, 2) and (np.abs(signs) == 1).all() and signs.prod() == -1
+    if not (is_chsh and np.array_equal(C, PRODUCT * C[0, 0])):
+        return None
+    return tuple(int(sign) for sign in signs.flat), alice, bob
+
+
+def _best_part(
+    E: Array, measured: Array
+) -> tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]] | None:
+    """For two rows, S is |their sum| in one column plus |their difference| in another."""
+    if len(E) > E.shape[1]:  # the work grows as the square of the number of rows
+        found = _best_part(E.T, measured.T)
+        return found and (tuple(found[0][i] for i in (0, 2, 1, 3)), found[2], found[1])
+    best, part = -np.inf, None
+    for a in range(len(E) - 1):
+        both, rows = measured[a] & measured[a + 1 :], np.arange(len(E) - a - 1)
+        terms = [np.where(both, np.abs(E[a] + sign * E[a + 1 :]), -np.inf) for sign in (1, -1)]
+        for first, second in terms, terms[::-1]:  # one of the two columns is the best of its kind
+            b, others = first.argmax(axis=1), second.copy()
+            others[rows, b] = -np.inf
+            totals = first[rows, b] + others.max(axis=1)
+            if totals[i := int(totals.argmax())] > best:
+                bob = sorted([int(b[i]), int(others[i].argmax())])
+                best, part = totals[i], ((a, a + 1 + i), tuple(bob))
+    if part is None:
+        return None
+    values = E[np.ix_(*part)].ravel()
+    signs = np.where(values < 0, -1, 1)
+    signs[3 - np.abs(values)[::-1].argmin()] *= -signs.prod()  # an odd number must be minus
+    return tuple(signs.tolist()), *part
+
+
+def capacity_estimate(result: CapacityResult) -> Estimate:
+    """The error bar by the delta method. A local fit has no slope, and so gets none.
+
+    Near the fit, the capacity is Σ μ P and a constant. The fit removes the part of the noise that
+    signals, so the variance is the least Σ P (μ + Eᵀy)² / n over the multipliers y of E P = e.
+    """
+    box = result.box
+    if box.counts is None or result.lower == 0:
+        return Estimate(result.value if result.lower or not result.converged else 0.0, None)
+    trials, P = box.counts.sum(axis=(0, 1), dtype=float), box.probabilities
+    variance = P * trials.max() / np.where(box.measured, trials, 1)  # scaled up to keep its digits
+    slope = result.multipliers * result.input_distribution[:, None] / LN2
+    slope = slope + reaction(P + variance * slope, variance, box.measured)
+    return Estimate(result.value, float(np.vdot(variance, slope**2) / trials.max()) ** 0.5)

@@ -1,0 +1,133 @@
+"""The p-value of some counts against local realism."""
+
+import html
+import math
+import sys
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box
+from nlcap.certificates.bets import Games
+from nlcap.certificates.evidence import P_VALUE, UNCHANGING, assumed_by, encode_games, encode_test
+from nlcap.experiments.learning import bet_against_locality
+from nlcap.experiments.splitting import checked_limits, play_splits
+from nlcap.experiments.trials import (
+    counted_box,
+    fixed_test,
+    known_distribution,
+    save_results,
+    trials_of,
+    with_doubt,
+)
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.support.printing import format_p
+from nlcap.support.storage import PathLike
+
+METHODS = {
+    "betting": "by betting, with no inequality chosen",
+    "sequential": "by betting on the trials in their order",
+    "inequality": "from an inequality fixed in advance",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PValue:
+    """A local source gives a p-value of at most x with a chance of at most x.
+
+    Attributes
+    ----------
+    log10
+        The logarithm of the p-value, which keeps its digits however small that is.
+    method
+        ``"betting"``, ``"inequality"``, or ``"sequential"`` from ``nlcap analyze --sequential``.
+    assumptions
+        What the p-value rests on, in one sentence.
+    box
+        The no-signalling fit, with its counts.
+    """
+
+    log10: float
+    method: str
+    assumptions: str
+    box: Box
+    _claims: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def value(self) -> float:
+        """The p-value. It is never 0: below 2.2e-308 it stays there, and ``log10`` goes on."""
+        return from_log10(self.log10)
+
+    def save(self, path: PathLike) -> None:
+        """Write a certificate with the counts and the bets, which `nlcap.verify` replays."""
+        save_results(path, self)
+
+    def __repr__(self) -> str:
+        return f"p = {format_p(self.log10)} against local realism ({METHODS[self.method]})"
+
+    def _repr_html_(self) -> str:
+        claim, rests_on = html.escape(repr(self)), html.escape(self.assumptions)
+        return f"<p><b>{claim}</b><br><small>{rests_on}</small></p>"
+
+
+def p_value(
+    counts: Box | ArrayLike,
+    inequality: BellInequality | None = None,
+    pair_distribution: ArrayLike | str | None = None,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> PValue:
+    """A p-value against local realism, valid for any number of trials and in any scenario.
+
+    With no inequality, bets z are learnt on random parts of the counts and played on the rest.
+    The p-value is one over the mean of their wealths, Π (z / π)^N / L^n, where L is the local
+    bound of z. When trials are few, an inequality that was fixed in advance does much better.
+
+    Parameters
+    ----------
+    counts
+        Whole numbers of trials ``N[r, s, a, b]``, or a `Box` that has them.
+    inequality
+        A `BellInequality` that was chosen before the data were seen.
+    pair_distribution
+        ``"uniform"`` or an array ``[a, b]``, if each trial's settings were drawn from it. With an
+        inequality, the result then allows for memory, and for a game that is won or lost it is the
+        exact binomial tail. Betting needs no distribution, and gains nothing from one.
+    seed
+        Of the random splits. Leave it alone: the best of several seeds is not a p-value.
+    time_limit
+        Seconds for learning the bets. Less time gives a larger p-value, which still holds.
+
+    Returns
+    -------
+    PValue
+        With ``value``, ``log10``, ``assumptions`` and ``save``.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> p_value(nlcap.experiments.load("delft2015"), nlcap.inequalities.chsh(), "uniform")
+    p = 0.0391 against local realism (from an inequality fixed in advance)
+    """
+    seed, time_limit = checked_limits(seed, time_limit)
+    N = trials_of(box := counted_box(counts))
+    pairs = None if pair_distribution is None else known_distribution(pair_distribution, N.shape)
+    if inequality is not None:
+        test = fixed_test(box, inequality, pairs)
+        return claimed(box, test.log_p(), assumed_by(test), encode_test(test))
+    games = Games(())  # looking at all the counts is fair as long as it can only lose wealth
+    if min(N.shape) > 1 and bet_against_locality(box, N.sum(axis=(0, 1)), time_limit):
+        games = play_splits(N, bet_against_locality, seed, time_limit)
+    return claimed(box, games.log_p(), UNCHANGING, encode_games(games))
+
+
+def claimed(box: Box, log_p: float, sentence: str, proof: dict[str, Any]) -> PValue:
+    log10 = log_p / math.log(10)
+    claims = {P_VALUE: {"log10": log10, **proof}}
+    return PValue(log10, proof["method"], with_doubt(sentence, box), box, claims)
+
+
+def from_log10(log10: float) -> float:
+    return max(10.0**log10, sys.float_info.min)

@@ -1,0 +1,37 @@
+"""Bet on a table of counts: split it at random, learn on one part, and play on the other."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.certificates.bets import Bet, Games, Round
+from nlcap.experiments.learning import forecast
+from nlcap.support.arrays import Array, real_number, whole_number
+
+Learner: TypeAlias = Callable[[Box, Array, float | None], Bet | None]
+
+# The share of the trials that is learnt from. Splits differ in it, since strong data want a small
+# one and weak data a large one, and the mean of the wealths follows the best.
+SHARES = 0.1, 0.3
+SPLITS = 4, 32  # the least and the most; between them, a table gets CELLS over its number of cells
+CELLS = 512
+
+
+def play_splits(counts: Array, learn: Learner, seed: int, time_limit: float | None) -> Games:
+    """Each split has the same time, so that no bet depends on how another one went."""
+    splits = int(np.clip(CELLS // counts.size, *SPLITS))
+    seconds = None if time_limit is None else time_limit / splits
+    rng, games = np.random.default_rng(seed), []
+    for share in np.geomspace(*SHARES, splits):
+        test = counts - (training := rng.binomial(counts, share))
+        trials = test.sum(axis=(0, 1))
+        if trials.any() and (bet := learn(forecast(training, trials), trials, seconds)):
+            games.append((Round(bet, test),))
+    return Games(tuple(games), splits)
+
+
+def checked_limits(seed: object, time_limit: object) -> tuple[int, float | None]:
+    seconds = None if time_limit is None else real_number(time_limit, "time_limit", 0)
+    return whole_number(seed, "seed"), seconds

@@ -1,0 +1,81 @@
+"""Estimates with their error bars, and evidence as it grows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.experiments.estimates import PRODUCT, Estimate, pair_means
+from nlcap.experiments.sequential import SequentialTest
+from nlcap.plots.style import BLUE, GREY, ORANGE, axes
+from nlcap.plots.tables import short
+from nlcap.support.errors import InputError
+
+CLOSE = 0.04  # of the axis; an estimate this near the first mark gets a close-up too
+
+
+def correlators(box: Box, ax: Any) -> None:
+    """E ± σ for each measured pair of settings, from the raw counts."""
+    means, variances = pair_means(box, PRODUCT)
+    E, labels, x = means[box.measured], box.labels, np.arange(box.measured.sum())
+    errors = None if variances is None else np.sqrt(variances[box.measured])
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.errorbar(x, E, errors, fmt="o", color=BLUE, capsize=4, markersize=4, clip_on=False)
+    names = [
+        f"{short(labels.alice_settings[a])}, {short(labels.bob_settings[b])}"
+        for a, b in np.argwhere(box.measured)
+    ]
+    slant = {"rotation": 60, "ha": "right", "size": 8} if sum(map(len, names)) > 40 else {}
+    ax.set_xticks(x, names, parse_math=False, **slant)
+    ax.set(xlim=(-0.5, len(x) - 0.5), ylim=(-1.1, 1.1))
+    ax.set(xlabel="Alice's setting, Bob's setting", ylabel="correlator E")
+
+
+def beside(estimate: Estimate, marks: Mapping[str, float], name: str, ax: Any) -> None:
+    """One estimate on a number line, beside named values of which the first is the local one."""
+    value, error, local = estimate.value, estimate.error or 0, next(iter(marks.values()))
+    ends = [value - error, value + error, *marks.values()]
+    span = max(ends) - min(ends) or 1.0
+    _number_line(estimate, marks, min(ends) - 0.15 * span, max(ends) + 0.15 * span, ax)
+    ax.set_xlabel(name, parse_math=False)
+    ax.set_title(str(estimate), color=BLUE, size=11, pad=18)
+    if 0 < (reach := abs(value - local) + error) < CLOSE * span and error:
+        inset, shifted = ax.inset_axes((0.25, 0.4, 0.5, 0.4)), Estimate(value - local, error)
+        low, high = min(0, shifted.value - error), max(0, shifted.value + error)
+        _number_line(shifted, {"": 0}, low - 0.2 * reach, high + 0.2 * reach, inset)
+        inset.set_title("close-up: distance from the local bound", size=8, pad=2)
+        inset.ticklabel_format(axis="x", scilimits=(-2, 2))
+        inset.tick_params(labelsize=8)
+        inset.xaxis.offsetText.set_size(8)
+
+
+def _number_line(
+    estimate: Estimate, marks: Mapping[str, float], low: float, high: float, ax: Any
+) -> None:
+    for label, place in marks.items():
+        ax.axvline(place, color=GREY, linestyle="--", linewidth=1)
+        ax.text(place, 1.02, label, ha="center", size=9, transform=ax.get_xaxis_transform())
+    ax.errorbar(estimate.value, 0, xerr=estimate.error, fmt="o", color=BLUE, capsize=5)
+    ax.set(xlim=(low, high), ylim=(-1, 1), yticks=[])
+    ax.spines["left"].set_visible(False)
+
+
+def evidence(test: SequentialTest, ax: Any = None) -> Any:
+    """The p-value and the bound of a `SequentialTest`, against the number of trials."""
+    if not isinstance(test, SequentialTest):
+        raise InputError(f"Expected a SequentialTest, and got {type(test).__name__}.")
+    ax, (trials, log10, lower) = axes(ax), np.transpose(test.history)
+    needed = -np.log10(1 - test.level)
+    lines = ax.step(trials, -log10, where="post", color=BLUE, label="evidence against locality")
+    risk = f"p = {1 - test.level:.3g}"
+    lines.append(ax.axhline(needed, color=GREY, linestyle="--", linewidth=1, label=risk))
+    ax.set(xlim=(0, max(trials[-1], 1)), ylim=(0, 1.35 * max(needed, -log10[-1])), xlabel="trials")
+    ax.set_ylabel("−log₁₀ p", color=BLUE)
+    right, label = ax.twinx(), f"{100 * test.level:g}% bound on the capacity"
+    lines += right.step(trials, lower, where="post", color=ORANGE, label=label)
+    right.set_ylim(0, 1.6 * lower[-1] or 1)
+    right.set_ylabel("bits per round", color=ORANGE)
+    right.spines["right"].set_visible(True)
+    ax.legend(handles=lines, loc="upper left", fontsize=9)
+    return ax

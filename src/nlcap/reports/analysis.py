@@ -1,0 +1,85 @@
+"""Everything about one table, gathered for a report."""
+
+from dataclasses import dataclass, field
+
+from nlcap.boxes.box import Box
+from nlcap.experiments.confidence_result import ConfidenceBound
+from nlcap.experiments.estimates import ChshEstimate, Estimate
+from nlcap.experiments.p_value import PValue
+from nlcap.experiments.sequential import SequentialTest
+from nlcap.files.explaining import Reading
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.measures.result import Result
+from nlcap.support.storage import PathLike, write_text
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """What `nlcap.analyze` found. A part that does not apply, or was skipped, is None.
+
+    Attributes
+    ----------
+    chsh
+        S from the raw counts, with ``value``, ``error`` and ``signs``, and the settings that it
+        uses as ``alice`` and ``bob``. None unless some 2 × 2 part with two outcomes was measured.
+    bell_value
+        The ``value`` and ``error`` of the inequality that was given, from the raw counts.
+    p_value
+        A `PValue` against local realism.
+    capacity
+        The ``value`` and standard ``error`` of the capacity from Alice to Bob, in bits.
+    guaranteed_bound, confidence_bound
+        A `ConfidenceBound` whose level is guaranteed, and the approximate one.
+    measures
+        Each certified `Result` about the box, under its key in ``nlcap analyze --json``.
+    inequality, facet
+        The optimal Bell inequality, and the known facet nearest to it.
+    skipped
+        Why a part is missing, under that part's key.
+    """
+
+    source: str
+    reading: Reading
+    level: float
+    given: BellInequality | None = None
+    chsh: ChshEstimate | None = None
+    bell_value: Estimate | None = None
+    p_value: PValue | None = None
+    p_if_fixed: PValue | None = None  # for the CHSH of `chsh`, had it been fixed in advance
+    capacity: Estimate | None = None
+    guaranteed_bound: ConfidenceBound | None = None
+    confidence_bound: ConfidenceBound | None = None
+    sequential: SequentialTest | None = None
+    measures: dict[str, Result] = field(default_factory=dict)
+    inequality: BellInequality | None = None
+    facet: BellInequality | None = None
+    skipped: dict[str, str] = field(default_factory=dict)
+    interrupted: bool = False
+
+    @property
+    def box(self) -> Box:
+        """The box, or the no-signalling fit with its counts."""
+        return self.reading.box
+
+    @property
+    def verdict(self) -> str:
+        """The finding, in one sentence."""
+        from nlcap.reports.findings import verdict
+
+        return verdict(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write the report as one self-contained HTML page. Its plots need Matplotlib."""
+        from nlcap.reports.page import page
+
+        write_text(path, page([self]))
+
+    def __repr__(self) -> str:
+        from nlcap.reports.text import report
+
+        return report(self)
+
+    def _repr_html_(self) -> str:
+        from nlcap.reports.page import fragment
+
+        return fragment([self])

@@ -1,0 +1,93 @@
+"""The pictures of a page, as images within its text. They need Matplotlib."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from nlcap.files.numbers import number
+from nlcap.plots import estimates, tables
+from nlcap.plots.groups import curve
+from nlcap.plots.style import STYLE
+from nlcap.reports.analysis import Analysis
+from nlcap.reports.findings import is_given
+from nlcap.reports.markup import safe, tag
+from nlcap.reports.measures import FORWARD, subject
+
+MOST_CORRELATORS = 25  # more would be unreadable, so the whole box is drawn instead
+TSIRELSON = 2 * 2**0.5
+TSIRELSON_BITS = 0.12757  # the capacity of the box that reaches it
+LINE = (4.6, 2.3)  # inches, of a number line
+
+
+def of_results(analysis: Analysis) -> list[str]:
+    """The Bell value and the capacity beside their limits, and the growth of the evidence."""
+    figures, given, chsh = [], analysis.given, analysis.chsh
+    bars = "" if analysis.box.counts is None else ", with its standard error"
+    if given is not None and analysis.bell_value and not is_given(analysis):
+        marks = {"local": given.local_bound, "no-signalling": given.no_signalling_bound}
+        draw = partial(estimates.beside, analysis.bell_value, marks, "Bell value")
+        figures.append(_figure(f"The value of your inequality{bars}.", draw, LINE))
+    elif chsh is not None:
+        draw = partial(estimates.beside, chsh, {"local": 2, "Tsirelson": TSIRELSON}, "CHSH value S")
+        figures.append(_figure(f"S{bars}, beside the local and quantum limits.", draw, LINE))
+    if analysis.capacity and analysis.capacity.error and analysis.measures[FORWARD].converged:
+        marks = {"local": 0.0}
+        marks |= {"Tsirelson's box": TSIRELSON_BITS} if analysis.box.shape == (2,) * 4 else {}
+        draw = partial(estimates.beside, analysis.capacity, marks, "capacity (bits per round)")
+        figures.append(_figure(f"The capacity from Alice to Bob{bars}.", draw, LINE))
+    if analysis.sequential is not None:
+        draw = partial(estimates.evidence, analysis.sequential)
+        figures.append(_figure("The evidence as the trials came in.", draw))
+    return figures
+
+
+def of_data(analysis: Analysis) -> str:
+    box = analysis.box
+    if box.shape[:2] != (2, 2) or box.measured.sum() > MOST_CORRELATORS:
+        return _figure(f"The probabilities of {subject(analysis)}.", partial(tables.box, box))
+    bars = "" if box.counts is None else ", with their standard errors"
+    return _figure(f"The correlators{bars}.", partial(estimates.correlators, box), (4.6, 3.2))
+
+
+def of_inequality(analysis: Analysis, inequality: Any) -> str:
+    draw = partial(tables.inequality, inequality, labels=analysis.box.labels)
+    return _figure("Its coefficients, which are too many for a table.", draw)
+
+
+def curves(analyses: Sequence[Analysis]) -> list[str]:
+    """The capacity against the last column of ``--by``, for each file and outer group."""
+    sweeps: dict[tuple[str, ...], list[Analysis]] = {}
+    for analysis in analyses:
+        if analysis.reading.group and analysis.capacity:
+            *outer, _ = (f"{name}={value}" for name, value in analysis.reading.group.items())
+            sweeps.setdefault((analysis.source, *outer), []).append(analysis)
+    figures = []
+    for title, points in sweeps.items():
+        *_, name = points[0].reading.group
+        labels = [point.reading.group[name] for point in points]
+        places = [number(label.removesuffix("°")) for label in labels]
+        values = [point.capacity for point in points if point.capacity]
+        floors = [p.guaranteed_bound.lower if p.guaranteed_bound else None for p in points]
+        draw = partial(curve, name, labels, places, values, floors, points[0].level)
+        figures.append(_figure(f"The capacity by {name}: {', '.join(title)}", draw, (6.0, 4.0)))
+    return figures
+
+
+def _figure(
+    caption: str, draw: Callable[[Any], object], size: tuple[float, float] = (4.6, 3.7)
+) -> str:
+    picture = io.BytesIO()
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
+        figure = Figure(figsize=size)
+        draw(figure.add_subplot())
+        figure.savefig(picture, format="png", dpi=160)
+    data = base64.b64encode(picture.getvalue()).decode()
+    image = f'<img alt="{safe(caption)}" src="data:image/png;base64,{data}">'
+    return f"<figure>{image}{tag('figcaption', caption)}</figure>"

@@ -1,0 +1,159 @@
+"""The head of a report, in words: the verdict, and the numbers that an experimenter quotes."""
+
+from itertools import product
+from math import comb, log10
+
+from nlcap.experiments.estimates import ChshEstimate
+from nlcap.experiments.p_value import METHODS
+from nlcap.files.signalling import signals_strongly
+from nlcap.reports.analysis import Analysis
+from nlcap.reports.measures import FORWARD, value_text
+from nlcap.support.printing import format_floor, format_p, plural
+
+FEW = 20  # trials of a pair of settings, below which a standard error is only a rough guide
+
+
+def verdict(analysis: Analysis) -> str:
+    box, finding = analysis.box, _finding(analysis)
+    if signals_strongly(box):
+        return (
+            "These counts signal strongly, so no box describes them: find the cause before you "
+            "quote any number below."
+        )
+    if box.signalling is not None and box.signalling.signals:
+        return f"{finding}; but they also signal, so read the warning first."
+    if analysis.reading.doubts:
+        return f"{finding}, if the file was read rightly: see the warning."
+    return f"{finding}."
+
+
+def _finding(analysis: Analysis) -> str:
+    forward, p, bound = analysis.measures.get(FORWARD), analysis.p_value, analysis.guaranteed_bound
+    confidence = f"{100 * analysis.level:g}% confidence"
+    if p is not None and p.value <= 1 - analysis.level:
+        claim = f"These counts reject local realism (p = {format_p(p.log10)})"
+        if bound is None or bound.lower == 0:
+            return f"{claim}, though they guarantee no capacity above zero"
+        cost = f"at least {format_floor(bound.lower)} bits per round"
+        return f"{claim}, and imitating their source takes {cost}, at {confidence}"
+    subject = "This box" if analysis.box.counts is None else "The box that fits these counts"
+    if forward is None or (forward.lower == 0 and not forward.converged):
+        if analysis.box.counts is None and analysis.chsh and analysis.chsh.value > 2 + 1e-9:
+            return f"{subject} is nonlocal, since it violates CHSH, but its capacity was not found"
+        return f"{subject} was not shown to be either local or nonlocal"
+    if forward.lower == 0:
+        return f"{subject} is local, to within numerical error"
+    if analysis.box.counts is None:
+        return f"{subject} is nonlocal: imitating it takes {value_text(forward)} bits per round"
+    if p is None:
+        return f"{subject} is nonlocal, but there is no p-value to say that their source is"
+    if p.method == "inequality":
+        return f"{subject} is nonlocal, but your test does not reject local realism at {confidence}"
+    return (
+        f"These counts look nonlocal, but they are too few to reject local realism at {confidence} "
+        "without a test that was fixed in advance"
+    )
+
+
+def headline_rows(analysis: Analysis) -> list[tuple[str, str]]:
+    """A heading and a text for each. A row without a heading goes on from the one above."""
+    rows = [*_bell_rows(analysis), *_p_rows(analysis), *_capacity_rows(analysis)]
+    guaranteed = analysis.guaranteed_bound
+    if guaranteed is not None:
+        bits, level = format_floor(guaranteed.lower), f"{100 * guaranteed.level:g}%"
+        claim = f"at least {bits} bits" if guaranteed.lower else "nothing above 0 bits"
+        rows.append(("Guaranteed", f"{claim} per round, at {level} confidence"))
+    elif "guaranteed_bound" in analysis.skipped:
+        rows.append(("Guaranteed", f"nothing: {analysis.skipped['guaranteed_bound']}"))
+    if result := analysis.p_value or guaranteed:
+        rows.append(("Assumes", result.assumptions))
+    return rows
+
+
+def is_given(analysis: Analysis) -> bool:
+    """Whether the report's S is the user's own inequality."""
+    return analysis.chsh is not None and analysis.chsh.inequality == analysis.given
+
+
+def chsh_sum(analysis: Analysis, chsh: ChshEstimate) -> str:
+    labels = analysis.box.labels
+    terms = (
+        f"{'+' if sign > 0 else '-'} E({labels.alice_settings[a]}, {labels.bob_settings[b]})"
+        for sign, (a, b) in zip(chsh.signs, product(chsh.alice, chsh.bob), strict=True)
+    )
+    return " ".join(terms).removeprefix("+ ")
+
+
+def _bell_rows(analysis: Analysis) -> list[tuple[str, str]]:
+    box, chsh, given = analysis.box, analysis.chsh, analysis.given
+    origin = "" if box.counts is None else " from the raw counts"
+    if given is not None and not is_given(analysis):
+        text = f"{analysis.bell_value}{origin}, for {given.name or 'your inequality'}"
+        return [("Bell value", f"{text}; local sources reach {given.local_bound:.7g}")]
+    if chsh is None:
+        return [("CHSH", "does not apply: it needs two outcomes a side, and a full 2 x 2 part")]
+    picked = "the signs" if box.shape[2:] == (2, 2) else "the best 2 x 2 part and its signs"
+    how = "as you fixed it" if given else f"with {picked} picked from the data"
+    rows = [
+        ("CHSH", f"S = {chsh}{origin}; local sources reach 2, and quantum ones 2.828"),
+        ("", f"S = {chsh_sum(analysis, chsh)}, {how}"),
+    ]
+    if box.counts is not None and not box.raw:
+        rows.append(("", "Error bars are right only if these values are numbers of events."))
+    elif box.counts is not None:
+        fewest = box.counts.sum(axis=(0, 1))[list(chsh.alice)][:, list(chsh.bob)].min()
+        if fewest < FEW or not chsh.error:
+            rows.append(("", "With so few counts in some cells, the error bars are rough."))
+    return rows
+
+
+def _p_rows(analysis: Analysis) -> list[tuple[str, str]]:
+    if (p := analysis.p_value) is None:
+        reason = analysis.skipped.get("p_value")
+        same = reason == analysis.skipped.get("guaranteed_bound")
+        return [("p-value", "none; see below" if same else f"none: {reason}")] if reason else []
+    rows = [("p-value", f"{format_p(p.log10)} against local realism, {METHODS[p.method]}")]
+    if (fixed := analysis.p_if_fixed) is not None and (chsh := analysis.chsh) is not None:
+        _, _, A, B = chsh.shape
+        choices = 8 * comb(A, 2) * comb(B, 2)
+        signs = "".join("+" if sign > 0 else "-" for sign in chsh.signs)
+        which = f"chsh:{signs}" if choices == 8 else "FILE"
+        rows.append(
+            (
+                "",
+                f"A test of this S, fixed in advance, would give p = {format_p(fixed.log10)}. "
+                "You may claim that if the signs and the number of trials were chosen before the "
+                f"run, and each trial's settings at random: pass --inequality {which} with "
+                "--pair-distribution uniform, or the distribution that you used. Picking S "
+                f"afterwards costs a factor of {choices:,}, which leaves "
+                f"p = {format_p(min(0, fixed.log10 + log10(choices)))}.",
+            )
+        )
+    return rows
+
+
+def _capacity_rows(analysis: Analysis) -> list[tuple[str, str]]:
+    forward, estimate = analysis.measures.get(FORWARD), analysis.capacity
+    if forward is None or estimate is None:
+        return [("Capacity", f"skipped: {analysis.skipped[FORWARD]}")]
+    has_bar = estimate.error is not None and forward.gap <= estimate.error
+    text = f"{estimate if has_bar else value_text(forward)} bits per round, from Alice to Bob"
+    if analysis.box.counts is not None and forward.lower == 0 and forward.converged:
+        text += "; a local fit has no error bar"
+    rows = [("Capacity", text)]
+    if (bound := analysis.confidence_bound) is not None and bound.lower > 0:
+        claim = f"at least {format_floor(bound.lower)} bits at about {100 * bound.level:g}%"
+        rows.append(("", f"{claim} confidence (likelihood region)"))
+    return rows
+
+
+def growth_cells(analysis: Analysis, most: int = 6) -> list[tuple[str, ...]]:
+    """The evidence of a sequential test after some numbers of trials, each a third of the next."""
+    if analysis.sequential is None:
+        return []
+    shown = [analysis.sequential.history[-1]]
+    for point in reversed(analysis.sequential.history):
+        if 0 < 3 * point.trials <= shown[-1].trials and shown[-1].log10 < 0 and len(shown) < most:
+            shown.append(point)
+    rows = [(plural(n, "trial"), format_p(p), format_floor(bits)) for n, p, bits in reversed(shown)]
+    return [("After", "p-value", "Bits, at least"), *rows]

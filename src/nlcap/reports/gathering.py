@@ -1,0 +1,212 @@
+"""Work out each part of an analysis."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from nlcap.boxes.box import Box
+from nlcap.experiments.confidence import confidence_bound
+from nlcap.experiments.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
+from nlcap.experiments.p_value import PValue, p_value
+from nlcap.experiments.sequential import results_of
+from nlcap.experiments.trials import (
+    checked_inequality,
+    checked_level,
+    known_distribution,
+    why_no_guarantee,
+)
+from nlcap.files.explaining import Reading, read_and_explain, source_name
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.measures.capacity import capacity
+from nlcap.measures.cost import communication_cost
+from nlcap.measures.result import Result
+from nlcap.measures.strength import statistical_strength
+from nlcap.measures.visibility import critical_visibility
+from nlcap.reports.analysis import Analysis
+from nlcap.reports.in_order import run_in_order
+from nlcap.reports.measures import FORWARD, MEASURES
+from nlcap.support.errors import InputError, TooLargeError
+
+MANY_SEQUENCES = 2**10  # of Bob's; with more, a bound costs too much to spend on a local fit
+FEW_TRIALS = -3  # log10 of the p-value above which the report says what a fixed test would give
+
+
+def analyze(
+    box: Any,
+    level: float = 0.95,
+    *,
+    inequality: BellInequality | None = None,
+    pair_distribution: ArrayLike | str | None = None,
+    sequential: bool = False,
+    tol: float | None = None,
+    time_limit: float | None = None,
+) -> Analysis:
+    """The report of ``nlcap analyze``: S ± σ, a p-value, the capacity, and every other measure.
+
+    A part that is too large is skipped, and Ctrl-C skips all that are left.
+
+    Parameters
+    ----------
+    box
+        A `Box`, or anything that `nlcap.read` reads without options.
+    level
+        Of the one-sided confidence bounds.
+    inequality, pair_distribution
+        A test that was fixed before the data were seen, as for `nlcap.p_value`. Without one, the
+        p-value and the guaranteed bound come from betting.
+    sequential
+        Take them from a `SequentialTest` instead. ``box`` must then be the file or data frame with
+        a row for each trial, and ``pair_distribution`` is uniform by default.
+    tol, time_limit
+        For each part, as for `nlcap.capacity`.
+
+    Returns
+    -------
+    Analysis
+        It prints as the report, shows as a page in a notebook, and can ``save`` that page.
+
+    Examples
+    --------
+    >>> analysis = analyze("delft2015")
+    >>> analysis.chsh, analysis.capacity
+    (2.42 ± 0.20, 0.035 ± 0.034)
+    """
+    if isinstance(box, Box):
+        source, reading = "", Reading(box, "")
+    else:
+        source, reading = source_name(box, {}), read_and_explain(box)
+    test = Test(checked_level(level), inequality, pair_distribution, sequential)
+    return gather(source, reading, test, tol, time_limit)
+
+
+@dataclass(frozen=True)
+class Test:
+    """What the user fixed before the data were seen."""
+
+    level: float
+    inequality: BellInequality | None = None
+    pair_distribution: ArrayLike | str | None = None
+    sequential: bool = False
+
+
+@dataclass
+class _Parts:
+    """Runs one part after another. ``watch`` gives a solver's callback, for a title."""
+
+    watch: Callable[[str], AbstractContextManager[Any]]
+    skipped: dict[str, str] = field(default_factory=dict)
+    interrupted: bool = False
+
+    def __call__(self, key: str, compute: Callable[[Any], Any]) -> Any:
+        if self.interrupted:
+            self.skipped[key] = "interrupted"
+            return None
+        try:
+            with self.watch(MEASURES.get(key, [key.replace("_", " ").capitalize()])[0]) as callback:
+                found = compute(callback)
+        except (TooLargeError, KeyboardInterrupt) as error:
+            self.interrupted = isinstance(error, KeyboardInterrupt)
+            self.skipped[key] = str(error) or "interrupted"
+            return None
+        self.interrupted = isinstance(found, Result) and found.stop_reason == "interrupted"
+        return found
+
+
+def gather(
+    source: str,
+    reading: Reading,
+    test: Test,
+    tol: float | None,
+    time_limit: float | None,
+    watch: Callable[[str], AbstractContextManager[Any]] = lambda _: nullcontext(),
+) -> Analysis:
+    box, part, given = reading.box, _Parts(watch), test.inequality
+    limits: dict[str, Any] = {"tol": tol, "time_limit": time_limit}
+    found: dict[str, Any] = {"given": given}
+    if given is not None:
+        found["bell_value"] = bell_value(box, checked_inequality(given))
+    found["chsh"] = chsh = chsh_value(box, given)
+
+    forward = part(FORWARD, lambda f: capacity(box, callback=f, **limits))
+    found["capacity"] = forward and capacity_estimate(forward)
+    found |= _guarantees(reading, test, time_limit, part, forward)
+    if chsh and (p := found.get("p_value")) and given is None:
+        found["p_if_fixed"] = _p_if_fixed(chsh, p, test)
+    if box.counts is not None and forward is not None:
+        found["confidence_bound"] = part(
+            "confidence_bound",
+            lambda _: confidence_bound(_worth_it(box, forward), test.level, time_limit=time_limit),
+        )
+    others = {
+        "capacity_bob_to_alice": lambda f: capacity(box.swapped(), callback=f, **limits),
+        "communication_cost": lambda _: communication_cost(box, known_capacity=forward, **limits),
+        "statistical_strength": lambda f: statistical_strength(box, callback=f, **limits),
+        "critical_visibility": lambda f: critical_visibility(box, callback=f, **limits),
+    }
+    measures = {FORWARD: forward} | {key: part(key, compute) for key, compute in others.items()}
+    found["measures"] = {key: result for key, result in measures.items() if result is not None}
+    if forward is not None and forward.lower > 0:
+        optimal = part("inequality", lambda _: _with_bound(forward.inequality.normalized()))
+        if optimal is not None:
+            facet = part("nearest_facet", lambda _: _with_bound(optimal.nearest_facet()))
+            found |= {"inequality": optimal, "facet": facet}
+    return Analysis(
+        source, reading, test.level, **found, skipped=part.skipped, interrupted=part.interrupted
+    )
+
+
+def _guarantees(
+    reading: Reading, test: Test, time_limit: float | None, part: _Parts, forward: Result | None
+) -> dict[str, Any]:
+    """One p-value and one bound, from one test: the best of several would be neither."""
+    box, keys, given = reading.box, ("p_value", "guaranteed_bound"), test.pair_distribution
+    pairs = None if given is None else known_distribution(given, box.shape)
+    if test.sequential:
+        if test.inequality is not None:
+            raise InputError("A sequential test learns its own bets. Leave out the inequality.")
+        drawn = (
+            box.measured / box.measured.sum() if pairs is None or isinstance(given, str) else pairs
+        )
+        ran = part(keys[0], lambda _: run_in_order(reading, drawn, test.level, time_limit))
+        if ran is None:
+            part.skipped[keys[1]] = part.skipped[keys[0]]
+            return {}
+        return dict(zip(keys, results_of(ran, box), strict=True)) | {"sequential": ran}
+    if reason := why_no_guarantee(box):
+        part.skipped |= dict.fromkeys(keys if box.counts is not None else (), reason)
+        return {}
+    how: dict[str, Any] = {"inequality": test.inequality, "pair_distribution": pairs}
+    how["time_limit"] = time_limit
+
+    def bound(_: object) -> Any:
+        counts = box if test.inequality else _worth_it(box, forward)
+        return confidence_bound(counts, test.level, "betting", **how)
+
+    return {keys[0]: part(keys[0], lambda _: p_value(box, **how)), keys[1]: part(keys[1], bound)}
+
+
+def _p_if_fixed(chsh: ChshEstimate, found: PValue, test: Test) -> PValue | None:
+    """None unless it would be better, and the settings could have been drawn as it assumes."""
+    if found.log10 > FEW_TRIALS and chsh.value > 2:
+        pairs = "uniform" if test.pair_distribution is None else test.pair_distribution
+        with suppress(InputError):
+            fixed = p_value(found.box, chsh.inequality, pairs)
+            return fixed if fixed.value < min(found.value, 0.5) else None
+    return None
+
+
+def _worth_it(box: Box, forward: Result | None) -> Box:
+    if box.shape[1] ** box.shape[3] > MANY_SEQUENCES and not (forward and forward.lower > 0):
+        raise TooLargeError(
+            "no nonlocality was shown for the fitted box, so there is none to bound"
+        )
+    return box
+
+
+def _with_bound(inequality: BellInequality) -> BellInequality:
+    """Find the local bound now, while progress is shown and a refusal can be noted."""
+    _ = inequality.local_bound
+    return inequality

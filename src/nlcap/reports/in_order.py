@@ -1,0 +1,72 @@
+"""Run a sequential test over a log of trials."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from nlcap.certificates.tails import ABSURD, check_settings, surprise
+from nlcap.experiments.sequential import SequentialTest
+from nlcap.files.explaining import Reading
+from nlcap.support.arrays import Array
+from nlcap.support.errors import InputError
+
+GROWTH = 0.02  # a block has this share of the trials before it, and at least one
+
+
+def run_in_order(
+    reading: Reading, pairs: Array, level: float, time_limit: float | None
+) -> SequentialTest:
+    box, log = reading.box, reading.log
+    if log is None or box.counts is None:
+        raise InputError(
+            "a sequential test needs a log with one row for each trial, in their order, and this "
+            "is not one. Leave out --sequential."
+        )
+    check_settings(box.counts.sum(axis=(0, 1)), pairs)
+    test = SequentialTest(box.shape, pairs, level, time_limit=time_limit)
+    for block in _blocks(_unpredictable(log.chunks(), pairs), box.counts.size):
+        try:
+            test.update(block.reshape(box.shape))
+        except InputError:  # the whole log has the right shares, and its beginning does not
+            raise _not_random(
+                f"its first {test.trials + block.sum():,} trials favour some"
+            ) from None
+    return test
+
+
+def _unpredictable(chunks: Iterable[Array], pairs: Array) -> Iterator[Array]:
+    """Refuse settings that cycle or come in runs, which a source with memory could exploit.
+
+    If they are drawn afresh, two trials share their pair with chance Σ π².
+    """
+    couples, repeats, chance = 0, 0, min(1.0, float((pairs**2).sum()))
+    for chunk in chunks:
+        settings = (chunk[: len(chunk) // 2 * 2] % pairs.size).reshape(-1, 2)
+        couples += len(settings)
+        repeats += int((settings[:, 0] == settings[:, 1]).sum())
+        if couples and surprise(np.array(repeats), couples, chance) > np.log(2 / ABSURD):
+            raise _not_random(
+                f"{repeats / couples:.0%} of its trials, and not {chance:.0%}, repeat the last"
+            )
+        yield chunk
+
+
+def _not_random(sign: str) -> InputError:
+    return InputError(
+        f"the settings were not drawn afresh for each trial: {sign} settings. A sequential test "
+        "would not hold, so leave out --sequential."
+    )
+
+
+def _blocks(chunks: Iterable[Array], cells: int) -> Iterator[Array]:
+    """Counts of blocks whose ends are fixed by the number of trials alone."""
+    block, seen, end = np.zeros(cells, dtype=np.int64), 0, 1
+    for chunk in chunks:
+        while len(chunk):
+            part, chunk = np.split(chunk, [end - seen])
+            block, seen = block + np.bincount(part, minlength=cells), seen + len(part)
+            if seen == end:
+                yield block
+                block, end = np.zeros_like(block), end + 1 + int(GROWTH * end)
+    if block.any():
+        yield block

@@ -1,0 +1,44 @@
+"""A Bell inequality as a table, under the labels of a box."""
+
+from itertools import product
+
+import numpy as np
+
+from nlcap.boxes.records import Labels
+from nlcap.inequalities.inequality import BellInequality
+
+MOST_COLUMNS, MOST_ROWS = 16, 25
+NEGLIGIBLE = 1e-7  # of the largest coefficient
+
+
+def inequality_cells(
+    inequality: BellInequality, labels: Labels
+) -> tuple[list[tuple[str, ...]], str] | None:
+    """A header and rows, and a sentence on how to read them. None if it is too large."""
+    (R, S, A, B), C, bound = inequality.shape, inequality.coefficients, inequality.local_bound
+
+    def written(values: np.ndarray) -> list[str]:
+        return [f"{x:.4g}" if abs(x) > NEGLIGIBLE * np.abs(C).max() else "0" for x in values.flat]
+
+    if (R, S) == (2, 2):
+        if B > MOST_COLUMNS or A > MOST_ROWS:
+            return None
+        table = inequality.to_correlators()
+        has_means = {*written(table[0, 1:]), *written(table[1:, 0])} != {"0"}
+        rows = [("Alice \\ Bob", *labels.bob_settings, *["alone"] * has_means)]
+        for name, row in zip(labels.alice_settings, table[1:], strict=True):
+            rows.append((name, *written(row[1:]), *written(row[:1]) * has_means))
+        rows += [("alone", *written(table[0, 1:]), "")] * has_means
+        terms = "a correlator E" + ", or one party's mean outcome alone" * has_means
+        bound -= table[0, 0]
+    else:
+        pairs = np.argwhere(C.any(axis=(0, 1)))
+        if R * S > MOST_COLUMNS or len(pairs) > MOST_ROWS:
+            return None
+        outcomes = product(labels.alice_outcomes, labels.bob_outcomes)
+        rows = [("Alice", "Bob", *(f"{r},{s}" for r, s in outcomes))]
+        for a, b in pairs:
+            rows.append((labels.alice_settings[a], labels.bob_settings[b], *written(C[:, :, a, b])))
+        terms = "the probability of its outcomes at its settings"
+    most = written(np.array(bound))[0]
+    return rows, f"Each entry multiplies {terms}. For a local source the sum is at most {most}."

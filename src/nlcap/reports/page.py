@@ -1,0 +1,105 @@
+"""Analyses as self-contained HTML: a page, or a part of a notebook."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.reports import findings, measures, understood
+from nlcap.reports.analysis import Analysis
+from nlcap.reports.inequality_tables import inequality_cells
+from nlcap.reports.markup import STYLE, side_by_side, table, tag, terms
+from nlcap.support.version import __version__
+
+MOST_PLOTTED = 12  # files or groups; past that, each gets its tables but no plots of its own
+MOST_PAIRS, MOST_OUTCOME_PAIRS = 256, 64  # of a table of counts that is shown whole
+NO_PLOTS = 'The plots need Matplotlib. In the nlcap folder, run: pip install ".[plots]"'
+HEAD = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Nonlocality report</title>"""
+
+
+def page(analyses: Sequence[Analysis], errors: Sequence[str] = ()) -> str:
+    parts = [tag("h1", "Nonlocality report")]
+    parts += [tag("p", f"Not read: {message}", "warning") for message in errors]
+    return f"{HEAD}{STYLE}</head><body>{_body(analyses, parts)}</body></html>\n"
+
+
+def fragment(analyses: Sequence[Analysis]) -> str:
+    return STYLE + _body(analyses, [])
+
+
+def _body(analyses: Sequence[Analysis], parts: list[str]) -> str:
+    figures = import_module("nlcap.reports.figures") if find_spec("matplotlib") else None
+    if len(analyses) > 1:
+        parts += [table(cells, header=True) for cells in measures.comparison_tables(analyses)]
+        parts.append(terms(measures.comparison_notes(analyses)))
+    parts += figures.curves(analyses) if figures else [tag("p", NO_PLOTS, "note")]
+    for analysis in analyses:
+        drawn = figures if len(analyses) <= MOST_PLOTTED else None
+        parts += [*_results(analysis, drawn), *_data(analysis, drawn), *_measures(analysis, drawn)]
+    credit = f"Made by nlcap {__version__}, after Schwarz et al., arXiv:1602.05448."
+    return "\n".join(
+        ['<div class="nlcap">', *filter(None, parts), tag("p", credit, "note"), "</div>"]
+    )
+
+
+def _results(analysis: Analysis, figures: Any) -> list[str]:
+    title = understood.titled(analysis.source, analysis.reading)
+    return [
+        title and tag("h2", title),
+        tag("p", analysis.verdict, "verdict"),
+        *(tag("p", f"Warning: {t}", "warning") for t in understood.warnings_of(analysis.reading)),
+        terms(findings.headline_rows(analysis)),
+        figures and side_by_side(figures.of_results(analysis)),
+    ]
+
+
+def _data(analysis: Analysis, figures: Any) -> list[str]:
+    box, limits = analysis.box, (MOST_PAIRS, MOST_OUTCOME_PAIRS)
+    rows = understood.reading_rows(analysis.source, analysis.reading, *limits)
+    cells = understood.table_cells(box, *limits)
+    caption = "A row is a pair of settings, and a column is Alice's outcome with Bob's."
+    if box.shape[:2] == (2, 2):
+        caption += " E is the correlator, in which each party's first outcome counts as +1."
+    counts = cells and f"<div>{table(cells, True, 'numbers')}</div>"
+    return [
+        tag("h3", "The data"),
+        terms([*rows, ("Signalling", understood.signalling_text(box))]),
+        tag("p", caption, "note") if cells else "",
+        side_by_side([counts or "", figures.of_data(analysis) if figures else ""]),
+    ]
+
+
+def _measures(analysis: Analysis, figures: Any) -> list[str]:
+    subject, intervals = measures.subject(analysis), measures.interval_cells(analysis)
+    parts = [tag("h3", f"Measures of {subject}"), table(measures.measure_cells(analysis))]
+    parts.append(terms(measures.skipped_rows(analysis)))
+
+    def add(title: str, inequality: BellInequality, remark: str) -> None:
+        cells, sentence = inequality_cells(inequality, analysis.box.labels) or (
+            [],
+            f"Its local bound is {inequality.local_bound:.4g}.",
+        )
+        parts.extend([tag("h3", title), tag("p", f"{sentence} {remark}", "note")])
+        parts.append(
+            table(cells, True, "numbers")
+            or (figures and figures.of_inequality(analysis, inequality))
+        )
+
+    if analysis.given is not None:
+        add("Your inequality", analysis.given, "")
+    if (optimal := analysis.inequality) is not None:
+        excess = f"{subject.capitalize()} violates it by {optimal.violation(analysis.box):.4g}."
+        add("The inequality that proves the capacity", optimal, excess)
+    if analysis.facet is not None:
+        name, met = measures.facet_words(analysis)
+        add(f"The nearest known facet: {name}", analysis.facet, f"On {subject}: {met}.")
+    if intervals:
+        note = tag("p", f"These are {measures.interval_note(analysis)}.", "note")
+        parts += [tag("h3", "Numerical intervals"), note, table(intervals)]
+    return parts

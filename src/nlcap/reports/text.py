@@ -1,0 +1,46 @@
+"""Reports as plain text, with control characters escaped."""
+
+from collections.abc import Sequence
+
+from nlcap.files.explaining import Reading
+from nlcap.reports import findings, measures, understood
+from nlcap.reports.analysis import Analysis
+from nlcap.support.text import MARGIN, Writer
+
+
+def reading_lines(source: str, reading: Reading, write: Writer) -> list[str]:
+    """How a file was understood, its table, and the test for signalling."""
+    return [
+        *write.rows(understood.reading_rows(source, reading)),
+        *write.table(understood.table_cells(reading.box), True, MARGIN, numbers_from=2),
+        *write.rows([("Signalling", understood.signalling_text(reading.box))]),
+    ]
+
+
+def report(analysis: Analysis, write: Writer | None = None, with_warnings: bool = True) -> str:
+    write = write or Writer()
+    doubts = understood.warnings_of(analysis.reading) if with_warnings else []
+    intervals = measures.interval_cells(analysis)
+    sections = [
+        write.rows([("Verdict", analysis.verdict), *(("Warning", doubt) for doubt in doubts)]),
+        write.rows(findings.headline_rows(analysis)),
+        write.table(findings.growth_cells(analysis), True, MARGIN, numbers_from=0),
+        reading_lines(analysis.source, analysis.reading, write),
+        [
+            *write.rows([("Measures", f"of {measures.subject(analysis)}")]),
+            *write.table(measures.measure_cells(analysis), indent=MARGIN),
+            *write.rows(measures.inequality_rows(analysis) + measures.skipped_rows(analysis)),
+        ],
+        [
+            *write.rows([("Intervals", measures.interval_note(analysis))] if intervals else []),
+            *write.table(intervals, indent=MARGIN),
+        ],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def comparison(analyses: Sequence[Analysis], write: Writer) -> str:
+    tables = [write.table(cells, header=True) for cells in measures.comparison_tables(analyses)]
+    read = dict.fromkeys(f"{each.source}: {each.reading.understood}" for each in analyses)
+    notes = write.rows([*measures.comparison_notes(analyses), *(("Read", line) for line in read)])
+    return "\n\n".join(map("\n".join, [*tables, notes]))

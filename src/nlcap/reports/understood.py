@@ -1,0 +1,129 @@
+"""The part of a report that says what was read, and what is in doubt."""
+
+from dataclasses import asdict
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from nlcap.boxes.box import Box, describe_scenario
+from nlcap.experiments.estimates import PRODUCT, pair_means
+from nlcap.files.explaining import Reading, with_group
+from nlcap.files.signalling import signals_strongly, strong_signalling_text
+from nlcap.support.printing import plural
+
+MOST_LABELS = 8  # of one axis, in the report
+MOST_PAIRS, MOST_OUTCOME_PAIRS = 16, 9  # of a table that is shown whole
+
+
+def titled(source: str, reading: Reading) -> str:
+    """The file's name, with the group if it was read by groups."""
+    return with_group(source, reading.group)
+
+
+def trials(box: Box) -> float | None:
+    """How many events were counted."""
+    counts = box.counts if box.runs is None else box.runs.counts
+    return None if counts is None else counts.sum().item()
+
+
+def reading_rows(source: str, reading: Reading, *limits: int) -> list[tuple[str, str]]:
+    """The layout, the columns that were used, and the scenario."""
+    box, scenario = reading.box, describe_scenario(reading.box.shape)
+    rows = [("Read", f"{titled(source, reading)}: {reading.layout}")] * bool(reading.layout)
+    rows += [("Columns", reading.columns)] * bool(reading.columns)
+    rows += [("" if i else "Notes", note) for i, note in enumerate(reading.notes)]
+    if (total := trials(box)) is None:
+        rows.append(("Box", scenario))
+    else:
+        rows.append(("Counts", f"{plural(round(total), 'trial')}; {scenario}"))
+    for axis, names in asdict(box.labels).items() if not table_cells(box, *limits) else ():
+        if names != tuple(map(str, range(len(names)))):
+            shown = ", ".join(names[:MOST_LABELS]) + (", ..." if len(names) > MOST_LABELS else "")
+            party, kind = axis.split("_")
+            rows.append(("", f"{party.title()}'s {kind}, in order: {shown}"))
+    if not box.measured.all():
+        rows.append(
+            (
+                "",
+                f"{box.measured.sum()} of the {box.measured.size} pairs of settings were measured. "
+                "The others are left free, so the results concern the measured pairs alone.",
+            )
+        )
+    return rows
+
+
+def table_cells(
+    box: Box, most_pairs: int = MOST_PAIRS, most_outcome_pairs: int = MOST_OUTCOME_PAIRS
+) -> list[tuple[str, ...]]:
+    """A header and a row for each pair of settings, or nothing if the table is large.
+
+    The cells are the raw counts, with the lengths of unequal runs. E is the correlator, with
+    its standard error.
+    """
+    (R, S, _, _), labels = box.shape, box.labels
+    if box.measured.sum() > most_pairs or most_outcome_pairs < R * S:
+        return []
+    table = box.probabilities if box.counts is None else box.counts
+    raw = table if box.runs is None else box.runs.counts
+    names = [
+        [name.removesuffix(" angle") for name in party]
+        for party in (labels.alice_outcomes, labels.bob_outcomes)
+    ]
+    has_correlator = (R, S) == (2, 2)
+    rows = [("Alice", "Bob", *(f"{r},{s}" for r, s in product(*names)), *["E"] * has_correlator)]
+    E, variances = pair_means(box, PRODUCT if has_correlator else np.zeros(1))
+    for a, b in np.argwhere(box.measured):
+        cells = [f"{n:,.0f}" if n % 1 == 0 or n > 1e5 else f"{n:.6g}" for n in raw[:, :, a, b].flat]
+        if box.runs is not None:
+            lengths = box.runs.exposures[:, :, a, b].flat
+            cells = [f"{n} in {t:g}" for n, t in zip(cells, lengths, strict=True)]
+        if has_correlator:
+            error = 0 if variances is None else variances[a, b] ** 0.5
+            places = max(4, 1 - int(np.floor(np.log10(error or 1))))
+            cells.append(
+                f"{E[a, b]:+.{places}f}" + f" ± {error:.{places}f}" * (variances is not None)
+            )
+        rows.append((labels.alice_settings[a], labels.bob_settings[b], *cells))
+    return rows
+
+
+def signalling_text(box: Box) -> str:
+    if (test := box.signalling) is None:
+        return "not tested, since there are no raw counts"
+    p = f"p = {test.p_value:.2g}" if test.p_value > 1e-300 else "p < 1e-300"
+    figures = (
+        f"({p}; G = {test.statistic:.3g} on {plural(test.degrees_of_freedom, 'degree')} of freedom)"
+    )
+    if not test.signals:
+        return f"the raw counts show no significant signalling {figures}"
+    return f"WARNING: the raw counts signal{' strongly' * signals_strongly(box)} {figures}"
+
+
+def warnings_of(reading: Reading) -> list[str]:
+    """Every doubt about the file, and the signalling if there is any."""
+    box = reading.box
+    if box.signalling is None or not box.signalling.signals:
+        return list(reading.doubts)
+    advice = "The results describe the fitted box, and may not describe the experiment."
+    advice = strong_signalling_text(box) if signals_strongly(box) else advice
+    return [*reading.doubts, f"{signalling_text(box).removeprefix('WARNING: ')}. {advice}"]
+
+
+def reading_json(source: str, reading: Reading) -> dict[str, Any]:
+    """The same for programs."""
+    box, test = reading.box, reading.box.signalling
+    return {
+        "input": {
+            "source": source,
+            "group": reading.group,
+            "understood": reading.understood,
+            "shape": list(box.shape),
+            "labels": asdict(box.labels),
+            "measured_pairs": int(box.measured.sum()),
+            "trials": trials(box),
+        },
+        "warnings": warnings_of(reading),
+        "signalling": test
+        and asdict(test) | {"signals": test.signals, "strong": signals_strongly(box)},
+    }
