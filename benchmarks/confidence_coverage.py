@@ -1,7 +1,7 @@
-"""How often a 95% confidence bound is at most the true capacity, on seeded simulated experiments.
+"""How often each 95% claim is true, on seeded simulated experiments.
 
-Run: python benchmarks/confidence_coverage.py [RUNS [WORD]]
-WORD picks the sources that it is part of.
+Run: python benchmarks/confidence_coverage.py [approximate | guaranteed | adaptive] [SHARE]
+Without a name, it prints all three tables. SHARE scales the numbers of runs.
 """
 
 import sys
@@ -10,13 +10,18 @@ from pathlib import Path
 import numpy as np
 
 import nlcap
+from nlcap.experiments.estimates import capacity_estimate
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
+import adaptive
 import samples
 
+RISK = 0.05
 TRIALS = (200, 10**6)  # in all, each with a pair of settings drawn uniformly
-OTHER_THRESHOLD = {2: 3.841, 4: 2.706}  # for comparison, by the number of settings
+APPROXIMATE_RUNS = {2: 2000, 4: 500}  # by the number of settings
+GUARANTEED_RUNS, ADAPTIVE_RUNS = 200, 400
+BLOCKS = 12  # of a sequential test on an unchanging source; they grow geometrically
 CHSH = np.array([[1, 1], [1, -1]])
 
 # In each name, the number is that of the settings on either side.
@@ -32,35 +37,80 @@ SOURCES = {
 }
 
 
-def row(name, trials, runs):
-    P, rng = SOURCES[name], np.random.default_rng([list(SOURCES).index(name), trials])
-    truth, chsh = nlcap.capacity(P), nlcap.inequalities.chsh().lifted(P.shape)
-    default, other, fixed, thresholds = [], [], [], []
-    for _ in range(runs):
-        box = nlcap.Box.from_counts(rng.multinomial(trials, P.ravel() / P.sum()).reshape(P.shape))
-        bound = nlcap.confidence_bound(box)
-        default.append(bound.lower)
-        thresholds.append(bound.threshold)
-        other.append(nlcap.confidence_bound(box, threshold=OTHER_THRESHOLD[P.shape[2]]).lower)
-        fixed.append(nlcap.confidence_bound(box, inequality=chsh).lower)
-    default_covers, other_covers, fixed_covers = (
-        f"{np.mean(np.array(bounds) <= truth.upper):.1%}" for bounds in (default, other, fixed)
-    )
-    return (
-        f"| {name} | {truth.lower:.4f} | {trials:,} | **{default_covers}** | "
-        f"{np.median(default):.4f} | {np.median(thresholds):.1f} | {other_covers} | "
-        f"{fixed_covers} | {np.median(fixed):.4f} |"
-    )
+def draw(rng, P, trials):
+    return rng.multinomial(trials, P.ravel() / P.sum()).reshape(P.shape)
 
 
-def main(runs="250", word=""):
-    print(
-        "| settings, source | capacity | trials | covers | median | threshold | other covers "
-        "| CHSH covers | CHSH median |\n" + "|---" * 9 + "|"
-    )
-    for name in SOURCES:
-        for trials in TRIALS if word in name else ():
-            print(row(name, trials, int(runs)), flush=True)
+def experiments():
+    """The first cells of a row, the source, its capacity, the trials, and random numbers."""
+    for i, (name, P) in enumerate(SOURCES.items()):
+        truth = nlcap.capacity(P)
+        for trials in TRIALS:
+            yield [name, f"{trials:,}"], P, truth, trials, np.random.default_rng([i, trials])
+
+
+def percent(flags):
+    return f"{np.mean(flags):.1%}"
+
+
+def approximate(share):
+    yield "settings, source", "trials", "capacity", "covers", "median", "within 2σ"
+    for cells, P, truth, trials, rng in experiments():
+        bounds, near = [], []
+        for _ in range(round(share * APPROXIMATE_RUNS[P.shape[2]])):
+            box = nlcap.Box.from_counts(draw(rng, P, trials))
+            bounds.append(nlcap.confidence_bound(box).lower)
+            if truth.lower > 0:
+                estimate = capacity_estimate(nlcap.capacity(box))
+                near.append(abs(estimate.value - truth.value) <= 2 * (estimate.error or 0))
+        covers, median = percent(np.array(bounds) <= truth.upper), f"{np.median(bounds):.4f}"
+        yield *cells, f"{truth.lower:.4f}", covers, median, percent(near) if near else ""
+
+
+def guaranteed_claims(P, trials, rng):
+    """The bound and the p-value of each method, from one experiment."""
+    test, chsh = nlcap.SequentialTest(P.shape), nlcap.inequalities.chsh().lifted(P.shape)
+    for size in np.diff(np.geomspace(20, trials, BLOCKS).round(), prepend=0):
+        test.update(draw(rng, P, int(size)))
+    box = nlcap.Box.from_counts(test.counts)
+    found = []
+    for how in {}, {"inequality": chsh}, {"inequality": chsh, "pair_distribution": "uniform"}:
+        bound = nlcap.confidence_bound(box, method="betting", **how)
+        found.append((bound.lower, nlcap.p_value(box, **how).value))
+    return [*found, (test.lower, test.p_value)]
+
+
+def guaranteed(share):
+    """The share of bounds that are too high; for a local source, that of p ≤ 0.05 too."""
+    yield "settings, source", "trials", "betting", "CHSH", "CHSH, uniform", "sequential"
+    for cells, P, truth, trials, rng in experiments():
+        runs = [guaranteed_claims(P, trials, rng) for _ in range(round(share * GUARANTEED_RUNS))]
+        for bounds, p_values in np.transpose(runs, (1, 2, 0)):
+            false_p = "" if truth.lower > 0 else f" / {percent(p_values <= RISK)}"
+            cells.append(percent(bounds > truth.upper) + false_p)
+        yield cells
+
+
+def adapting(share):
+    yield "source", "first block", "p ≤ 0.05", "bound > 0", "binomial tail"
+    for i, source in enumerate(adaptive.SOURCES):
+        for lured in False, True:
+            rng, runs = np.random.default_rng([i, lured]), round(share * ADAPTIVE_RUNS)
+            claims = [adaptive.false_claims(source, rng, 300, lured=lured) for _ in range(runs)]
+            name, first = source.__name__.replace("_", " "), "nonlocal" if lured else "its own"
+            yield name, first, *map(percent, np.transpose(claims))
+
+
+TABLES = {"approximate": approximate, "guaranteed": guaranteed, "adaptive": adapting}
+
+
+def main(name=None, share="1"):
+    for table in TABLES.values() if name is None else [TABLES[name]]:
+        for i, cells in enumerate(table(float(share))):
+            print("|", " | ".join(cells), "|", flush=True)
+            if not i:
+                print("|---" * len(cells) + "|")
+        print()
 
 
 if __name__ == "__main__":

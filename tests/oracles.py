@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import linprog, minimize_scalar
 from scipy.special import entr, logsumexp, rel_entr
+from scipy.stats import binom
 
 
 def binary_entropy(p):
@@ -32,6 +33,10 @@ def two_binary_settings_capacity(P):
 
     best = minimize_scalar(lambda w: -information(w), bounds=(0, 1), options={"xatol": 1e-10})
     return -best.fun
+
+
+def binomial_tail(wins, trials, chance):
+    return binom.sf(wins - 1, trials, chance)
 
 
 def sequences(S, B):

@@ -9,9 +9,12 @@ import nlcap
 import samples
 
 
-def test_one_file_fits_one_screen(run):
+def test_the_findings_fit_the_first_screen_and_the_intervals_come_last(run):
     lines = run("analyze delft2015").stdout.splitlines()
-    assert len(lines) <= 24
+    headings = [line.split()[0] for line in lines if line[:1].strip()]
+    assert headings[:6] == ["Verdict", "CHSH", "p-value", "Capacity", "Guaranteed", "Assumes"]
+    assert headings[-1] == "Intervals"
+    assert any(line.startswith("Read") for line in lines[:24])
     assert max(map(len, lines)) <= 100
     text = " ".join(" ".join(lines).split())
     for phrase in "Alice to Bob 0.034953", "Bob to Alice 0.034266", "at least 6.474e-06", "is CHSH":
@@ -51,10 +54,9 @@ def test_one_bad_file_does_not_lose_the_rest(run):
     result = run("analyze delft2015 missing.csv nist2015")
     assert result.exit_code == 1
     assert "missing.csv" in result.stderr
-    assert [line.split()[2] for line in result.stdout.splitlines()[1:3]] == [
-        "0.034953",
-        "6.4358e-7",
-    ]
+    delft, nist = result.stdout.splitlines()[1:3]
+    assert "0.035 ± 0.033" in delft
+    assert "(6.4 ± 1.7)e-7" in nist
     documents = json.loads(run("analyze missing.csv delft2015 --json").stdout)
     assert ["error" in document for document in documents] == [True, False]
 

@@ -54,10 +54,10 @@ def sweep(run):
     Path("sweep.csv").write_text("<v>,x,y,N++,N+-,N-+,N--\n" + "".join(rows))
 
 
-def test_the_report_begins_with_the_counts_and_warns_apart(run, sweep):
+def test_the_report_shows_the_counts_and_warns_apart(run, sweep):
     result = run("analyze sweep.csv")
-    lines = [line.split() for line in result.stdout.splitlines()[:12]]
-    assert ["0", "0", "1,350", "150", "150", "1,350", "+0.8000"] in lines
+    lines = [line.split() for line in result.stdout.splitlines()]
+    assert ["0", "0", "1,350", "150", "150", "1,350", "+0.8000", "±", "0.0110"] in lines
     assert result.stderr.startswith("WARNING: the 3 groups by <v>")
     (warning,) = json.loads(run("analyze sweep.csv --json").stdout)["warnings"]
     assert warning in result.stderr

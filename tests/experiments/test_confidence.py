@@ -12,10 +12,10 @@ from scipy.stats import binom, chi2
 
 import nlcap
 from nlcap import Box, InputError, TooLargeError
+from nlcap.certificates.fixed_test import least_value
 from nlcap.certificates.region import Region
 from nlcap.certificates.shifts import Shifts
 from nlcap.experiments.confidence import confidence_bound
-from nlcap.experiments.confidence_inequality import least_value
 from nlcap.solvers.columns import least_capacity
 from nlcap.solvers.likelihood import cheapest_in_region
 
@@ -275,7 +275,7 @@ def test_counts_past_the_no_signalling_bound_stop_at_it():
 def test_the_finite_sample_limit_covers_by_exact_enumeration(trials):
     C, (i, j), risk = np.array([[1.0, -1], [0, 2]]), np.indices(np.add(trials, 1)), 0.2
     tables = np.array([[i, j], [trials[0] - i, trials[1] - j]]).reshape(2, 2, -1)
-    limits = np.array([least_value(C, N, risk) for N in tables.transpose(2, 0, 1)])
+    limits = np.array([least_value(C, N, np.log(risk)) for N in tables.transpose(2, 0, 1)])
     grid, misses = (0.001, 0.03, 0.2, 0.5, 0.8, 0.97, 0.999), []
     for p, q in ((p, q) for p in grid for q in grid):
         chances = (binom.pmf(i, trials[0], p) * binom.pmf(j, trials[1], q)).ravel()
@@ -296,4 +296,9 @@ def test_coverage(correlators, trials):
     bounds = np.array([confidence_bound(draw(rng, P, trials)).lower for _ in range(runs)])
     assert (bounds > truth).sum() <= binom.isf(0.005, runs, 0.05)
     if trials > 200:
-        assert np.median(bounds) >= 0.97 * truth
+        # The region reaches √threshold standard errors below the fit. Where settings repeat, the
+        # fit's scatter in the other directions uses up at most one unit of threshold for each.
+        v, freedom = correlators[0, 0], 1 if len(correlators) == 2 else 24
+        radii = np.sqrt(chi2.isf(0.05, freedom) - np.array([0, freedom - 1])) + [0.5, -0.5]
+        low, high = map(oracles.noisy_pr_capacity, v - radii * np.sqrt((1 - v**2) / trials))
+        assert low <= np.median(bounds) <= high

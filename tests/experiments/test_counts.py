@@ -108,3 +108,13 @@ def test_the_shipped_experiments(name, trials, forward, backward):
     for direction, expected in (box, forward), (box.swapped(), backward):
         result = nlcap.capacity(direction)
         assert (result.lower, result.upper) == pytest.approx((expected, expected), rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    "shape", [(2, 2, 128, 128), pytest.param((2, 2, 512, 512), marks=pytest.mark.slow)], ids=str
+)
+def test_a_large_fit_undoes_signalling_that_cancels(shape):
+    """Each row and column of pairs leans both ways equally, so the uniform box is the fit."""
+    lean = np.add.outer(*map(np.arange, shape[2:])) % 2 * 2 - 1
+    counts = 50 + np.multiply.outer([[3, 1], [-1, -3]], lean)
+    assert np.abs(Box.from_counts(counts).probabilities - 0.25).max() < 1e-9

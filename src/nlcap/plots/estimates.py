@@ -13,6 +13,7 @@ from nlcap.plots.tables import short
 from nlcap.support.errors import InputError
 
 CLOSE = 0.04  # of the axis; an estimate this near the first mark gets a close-up too
+BUNCHED = 0.1  # correlators this near each other, as with rare photons, get an axis of their own
 
 
 def correlators(box: Box, ax: Any) -> None:
@@ -20,7 +21,10 @@ def correlators(box: Box, ax: Any) -> None:
     means, variances = pair_means(box, PRODUCT)
     E, labels, x = means[box.measured], box.labels, np.arange(box.measured.sum())
     errors = None if variances is None else np.sqrt(variances[box.measured])
-    ax.axhline(0, color=GREY, linewidth=0.8)
+    if np.ptp(E) > BUNCHED or not np.ptp(E):
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.set_ylim(-1.1, 1.1)
+    ax.ticklabel_format(axis="y", useOffset=False)
     ax.errorbar(x, E, errors, fmt="o", color=BLUE, capsize=4, markersize=4, clip_on=False)
     names = [
         f"{short(labels.alice_settings[a])}, {short(labels.bob_settings[b])}"
@@ -28,8 +32,9 @@ def correlators(box: Box, ax: Any) -> None:
     ]
     slant = {"rotation": 60, "ha": "right", "size": 8} if sum(map(len, names)) > 40 else {}
     ax.set_xticks(x, names, parse_math=False, **slant)
-    ax.set(xlim=(-0.5, len(x) - 0.5), ylim=(-1.1, 1.1))
-    ax.set(xlabel="Alice's setting, Bob's setting", ylabel="correlator E")
+    ax.set(
+        xlim=(-0.5, len(x) - 0.5), xlabel="Alice's setting, Bob's setting", ylabel="correlator E"
+    )
 
 
 def beside(estimate: Estimate, marks: Mapping[str, float], name: str, ax: Any) -> None:

@@ -10,6 +10,7 @@ from nlcap.experiments.sequential import SequentialTest
 from nlcap.files.explaining import Reading
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result
+from nlcap.support.arrays import Array
 from nlcap.support.storage import PathLike, write_text
 
 
@@ -42,6 +43,7 @@ class Analysis:
     reading: Reading
     level: float
     given: BellInequality | None = None
+    pair_distribution: Array | None = None  # if the p-value and the guaranteed bound rest on one
     chsh: ChshEstimate | None = None
     bell_value: Estimate | None = None
     p_value: PValue | None = None

@@ -11,6 +11,11 @@ from nlcap.reports.measures import FORWARD, value_text
 from nlcap.support.printing import format_floor, format_p, plural
 
 FEW = 20  # trials of a pair of settings, below which a standard error is only a rough guide
+MOST_CHANCES = 16  # of a distribution of pairs, in the report
+REFUTED = (
+    "The p-value is against the claim that every trial, given the past, was local. The bound "
+    "refutes that every trial, given the past, was a no-signalling box of smaller capacity."
+)
 
 
 def verdict(analysis: Analysis) -> str:
@@ -62,12 +67,31 @@ def headline_rows(analysis: Analysis) -> list[tuple[str, str]]:
     if guaranteed is not None:
         bits, level = format_floor(guaranteed.lower), f"{100 * guaranteed.level:g}%"
         claim = f"at least {bits} bits" if guaranteed.lower else "nothing above 0 bits"
-        rows.append(("Guaranteed", f"{claim} per round, at {level} confidence"))
+        claim += f" per round, at {level} confidence"
+        if guaranteed.lower and signals_strongly(analysis.box):
+            claim = f"nothing, since the source signals. If it did not: {claim}"
+        rows.append(("Guaranteed", claim))
     elif "guaranteed_bound" in analysis.skipped:
         rows.append(("Guaranteed", f"nothing: {analysis.skipped['guaranteed_bound']}"))
     if result := analysis.p_value or guaranteed:
         rows.append(("Assumes", result.assumptions))
+        rows += _settings_rows(analysis)
     return rows
+
+
+def _settings_rows(analysis: Analysis) -> list[tuple[str, str]]:
+    """The distribution that a test relied on, and what a sequential one refutes."""
+    if (pairs := analysis.pair_distribution) is None:
+        return []
+    drawn = pairs[pairs > 0]
+    listed = ", ".join(f"{chance:.4g}" for chance in pairs.flat[:MOST_CHANCES])
+    words = (
+        f"uniform over {plural(drawn.size, 'pair')} of settings"
+        if drawn.min() == drawn.max()
+        else listed + ", ..." * (pairs.size > MOST_CHANCES)
+    )
+    rows = [("", f"That distribution is {words}.")]
+    return rows + [("", REFUTED)] * (analysis.sequential is not None)
 
 
 def is_given(analysis: Analysis) -> bool:

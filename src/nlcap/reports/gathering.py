@@ -72,7 +72,7 @@ def analyze(
     --------
     >>> analysis = analyze("delft2015")
     >>> analysis.chsh, analysis.capacity
-    (2.42 ± 0.20, 0.035 ± 0.034)
+    (2.42 ± 0.20, 0.035 ± 0.033)
     """
     if isinstance(box, Box):
         source, reading = "", Reading(box, "")
@@ -174,7 +174,8 @@ def _guarantees(
         if ran is None:
             part.skipped[keys[1]] = part.skipped[keys[0]]
             return {}
-        return dict(zip(keys, results_of(ran, box), strict=True)) | {"sequential": ran}
+        found = dict(zip(keys, results_of(ran, box), strict=True))
+        return {**found, "sequential": ran, "pair_distribution": drawn}
     if reason := why_no_guarantee(box):
         part.skipped |= dict.fromkeys(keys if box.counts is not None else (), reason)
         return {}
@@ -185,7 +186,11 @@ def _guarantees(
         counts = box if test.inequality else _worth_it(box, forward)
         return confidence_bound(counts, test.level, "betting", **how)
 
-    return {keys[0]: part(keys[0], lambda _: p_value(box, **how)), keys[1]: part(keys[1], bound)}
+    return {
+        keys[0]: part(keys[0], lambda _: p_value(box, **how)),
+        keys[1]: part(keys[1], bound),
+        "pair_distribution": None if test.inequality is None else pairs,
+    }
 
 
 def _p_if_fixed(chsh: ChshEstimate, found: PValue, test: Test) -> PValue | None:

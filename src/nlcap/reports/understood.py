@@ -73,17 +73,16 @@ def table_cells(
     has_correlator = (R, S) == (2, 2)
     rows = [("Alice", "Bob", *(f"{r},{s}" for r, s in product(*names)), *["E"] * has_correlator)]
     E, variances = pair_means(box, PRODUCT if has_correlator else np.zeros(1))
+    errors = np.sqrt(0 * E if variances is None else variances)
+    places = max(4, 1 - int(np.floor(np.log10(errors.max() or 1))))
     for a, b in np.argwhere(box.measured):
         cells = [f"{n:,.0f}" if n % 1 == 0 or n > 1e5 else f"{n:.6g}" for n in raw[:, :, a, b].flat]
         if box.runs is not None:
             lengths = box.runs.exposures[:, :, a, b].flat
             cells = [f"{n} in {t:g}" for n, t in zip(cells, lengths, strict=True)]
         if has_correlator:
-            error = 0 if variances is None else variances[a, b] ** 0.5
-            places = max(4, 1 - int(np.floor(np.log10(error or 1))))
-            cells.append(
-                f"{E[a, b]:+.{places}f}" + f" ± {error:.{places}f}" * (variances is not None)
-            )
+            bar = "" if variances is None else f" ± {errors[a, b]:.{places}f}"
+            cells.append(f"{E[a, b]:+.{places}f}{bar}")
         rows.append((labels.alice_settings[a], labels.bob_settings[b], *cells))
     return rows
 
