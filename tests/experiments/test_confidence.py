@@ -299,6 +299,7 @@ def test_coverage(correlators, trials):
         # The region reaches √threshold standard errors below the fit. Where settings repeat, the
         # fit's scatter in the other directions uses up at most one unit of threshold for each.
         v, freedom = correlators[0, 0], 1 if len(correlators) == 2 else 24
-        radii = np.sqrt(chi2.isf(0.05, freedom) - np.array([0, freedom - 1])) + [0.5, -0.5]
+        radii = np.sqrt(chi2.isf(0.05, freedom) - np.array([0, freedom - 1]))
+        radii += [0.5, -0.5]  # three standard errors of the median
         low, high = map(oracles.noisy_pr_capacity, v - radii * np.sqrt((1 - v**2) / trials))
         assert low <= np.median(bounds) <= high

@@ -165,6 +165,8 @@ def _capacity_rows(analysis: Analysis) -> list[tuple[str, str]]:
     if analysis.box.counts is not None and forward.lower == 0 and forward.converged:
         text += "; a local fit has no error bar"
     rows = [("Capacity", text)]
+    if has_bar and max(analysis.box.shape) > 2:
+        rows.append(("", "In a table of this size, noise can raise it by more than its error bar."))
     if (bound := analysis.confidence_bound) is not None and bound.lower > 0:
         claim = f"at least {format_floor(bound.lower)} bits at about {100 * bound.level:g}%"
         rows.append(("", f"{claim} confidence (likelihood region)"))
