@@ -29,8 +29,8 @@ _UNCHANGING = (
     "outcome"
 )
 _RANDOM = (
-    "each trial's settings were drawn afresh from the given distribution, unknown to the source, "
-    "and no trial was dropped for its outcome"
+    "each trial's settings were drawn afresh from the given distribution and hidden from the "
+    "source, and no trial was dropped for its outcome"
 )
 UNCHANGING = f"{_UNCHANGING.capitalize()}."
 IN_ORDER = (

@@ -50,6 +50,7 @@ def beside(estimate: Estimate, marks: Mapping[str, float], name: str, ax: Any) -
         low, high = min(0, shifted.value - error), max(0, shifted.value + error)
         _number_line(shifted, {"": 0}, low - 0.2 * reach, high + 0.2 * reach, inset)
         inset.set_title("close-up: distance from the local bound", size=8, pad=2)
+        inset.set_facecolor("0.92")  # so that it is not read against the axis below
         inset.ticklabel_format(axis="x", scilimits=(-2, 2))
         inset.tick_params(labelsize=8)
         inset.xaxis.offsetText.set_size(8)

@@ -40,7 +40,8 @@ def _finding(analysis: Analysis) -> str:
         if bound is None or bound.lower == 0:
             return f"{claim}, though they guarantee no capacity above zero"
         cost = f"at least {format_floor(bound.lower)} bits per round"
-        return f"{claim}, and imitating their source takes {cost}, at {confidence}"
+        source = "their source" + " at its best" * (analysis.pair_distribution is not None)
+        return f"{claim}, and imitating {source} takes {cost}, at {confidence}"
     subject = "This box" if analysis.box.counts is None else "The box that fits these counts"
     if forward is None or (forward.lower == 0 and not forward.converged):
         if analysis.box.counts is None and analysis.chsh and analysis.chsh.value > 2 + 1e-9:

@@ -30,6 +30,7 @@ STYLE = """<style>
 .nlcap img { width: 100% } .nlcap figcaption, .nlcap .note { color: #555; font-size: 0.9rem }
 @media (max-width: 34rem) {
   .nlcap dl { display: block } .nlcap dt { margin-top: 0.6rem }
+  .nlcap thead + tbody td { white-space: normal }
   .nlcap table { font-size: 0.85rem } .nlcap th, .nlcap td { padding-right: 0.6rem } }
 @media print { .nlcap figure, .nlcap table { break-inside: avoid }
   .nlcap h3 { break-after: avoid } }
