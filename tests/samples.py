@@ -1,6 +1,7 @@
 """Boxes for the tests and the benchmarks, built with NumPy alone. Each is a table P[r, s, a, b]."""
 
 import numpy as np
+from scipy.optimize import minimize
 
 
 def from_correlators(E):
@@ -113,6 +114,37 @@ def tiny_cells(rng, shape):
     if rng.random() < 0.5:
         return (1 - share) * random_no_signalling(rng, shape) + share * random_quantum(rng, shape)
     return (1 - share) * local_vertex(rng, shape) + share * random_no_signalling(rng, shape)
+
+
+def lossy(seed):
+    """Photons in Eberhard's regime, with 6 to 10 settings a side and a capacity below 1e-4.
+
+    The state is cos θ |00⟩ + sin θ |11⟩, and the efficiency is a little above its threshold. The
+    first two settings are Eberhard's. A missed photon is outcome 0 or, for odd seeds, outcome 2.
+    """
+    rng = np.random.default_rng(seed)
+    theta, m = 10 ** rng.uniform(-1.6, -0.6), rng.integers(6, 11)
+    psi = np.array([np.cos(theta), 0, 0, np.sin(theta)])
+
+    def table(alice, bob, efficiency, outcomes):
+        def effects(angles):
+            rare = np.array([np.sin(angles), np.cos(angles)]).T
+            click = efficiency * np.einsum("ai,aj->aij", rare, rare)
+            lost = np.broadcast_to((1 - efficiency) * np.eye(2), click.shape)
+            rest = efficiency * np.eye(2) - click
+            return np.array([rest + lost, click] if outcomes == 2 else [rest, click, lost])
+
+        state = np.outer(psi, psi).reshape(2, 2, 2, 2)
+        return np.einsum("ijkl,raik,sbjl->rsab", state, effects(alice), effects(bob))
+
+    def threshold(angles):
+        P = table(angles, -angles, 1, 2)
+        pairs = P[1, 1, 0, 0] + P[1, 1, 0, 1] + P[1, 1, 1, 0] - P[1, 1, 1, 1]
+        return 2 * P[1, :, 0, 0].sum() / max(pairs, 1e-12)
+
+    best = minimize(threshold, np.sqrt(theta) * np.array([-theta, 1]), method="Nelder-Mead")
+    alice, bob = (np.r_[sign * best.x, rng.normal(0, 0.2, m - 2)] for sign in (1, -1))
+    return table(alice, bob, best.fun + 10 ** rng.uniform(-3, -1.7), 2 + seed % 2)
 
 
 KINDS = (

@@ -15,6 +15,7 @@ import nlcap
 from nlcap import CertificateError
 
 import oracles
+import samples
 
 DATA = Path(__file__).parents[1] / "data"
 STORED = {
@@ -122,6 +123,32 @@ def test_no_edit_of_a_witness_crashes_or_proves_more(tmp_path, method):
                 continue
             assert checked.lower <= honest.lower * (1 + 1e-6), keys
             assert checked.log10 >= honest.log10 * (1 + 1e-6), keys
+
+
+def forged(tmp_path, counts, played, payoffs):
+    round_ = {"counts": played.tolist(), "payoffs": payoffs.tolist()}
+    claim = {"method": "betting", "pair_distribution": None, "players": 1, "games": [[round_]]}
+    document = {"format": "nlcap-certificate", "version": 1, "kind": "evidence"}
+    document |= {"counts": counts.tolist(), "p_value": claim | {"log10": 0}}
+    (path := tmp_path / "forged.json").write_text(json.dumps(document))
+    return path
+
+
+def test_trials_that_were_picked_for_their_outcomes_are_refused(tmp_path):
+    wins, noise = samples.noisy_pr(1) > 0, np.full((2,) * 4, 100)
+    with pytest.raises(CertificateError, match="no random part"):
+        nlcap.verify(forged(tmp_path, noise, noise * wins, wins * 1.0))
+
+
+def test_subnormal_payoffs_win_nothing(tmp_path):
+    noise = np.ones((2,) * 4, dtype=int) * [[280, 280], [280, 160]]
+    assert nlcap.verify(forged(tmp_path, noise, noise, np.full(noise.shape, 5e-324))).log10 == 0
+
+
+def test_a_replay_notices_that_the_counts_signal(tmp_path):
+    counts = samples.lab_counts()
+    counts[0, 0, 0, 0] *= 2
+    assert "counts signal" in nlcap.verify(forged(tmp_path, counts, counts, 0 * counts)).assumptions
 
 
 def test_a_replay_loads_no_solver():

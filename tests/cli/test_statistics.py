@@ -65,7 +65,7 @@ def test_an_inequality_may_come_from_a_file(run):
     assert found["p_value"]["method"] == "inequality"
 
 
-@pytest.mark.parametrize("name", ["rate", "count rate (Hz)"])
+@pytest.mark.parametrize("name", ["rate", "count rate (Hz)", "mean_counts", "average", "net"])
 def test_rates_get_no_guarantee_and_the_report_says_why(run, name):
     write_table(name, np.where(WINS, 450, 50))
     found = json.loads(run("analyze table.csv --json").stdout)
@@ -82,6 +82,30 @@ def test_strong_signalling_withdraws_the_guarantee(run):
     text = words(run("analyze table.csv"))
     assert text.startswith("Verdict These counts signal strongly")
     assert "Guaranteed nothing" in text
+    for flags in "", "--inequality chsh":
+        found = json.loads(run(f"analyze table.csv --json --certificate b.json {flags}").stdout)
+        assert found["guaranteed_bound"]["lower"] == nlcap.verify("b.json").lower == 0
+
+
+def test_a_time_limit_is_not_blamed_on_the_counts(run):
+    text = words(run("analyze nist2015 --time-limit 0"))
+    assert "too few" not in text
+    assert "needlessly weak" in text
+
+
+@pytest.mark.parametrize(("name", "value", "error"), [("shots", 400, 0.08), ("σ(E)", 0.02, 0.04)])
+def test_correlators_get_their_error_bar(run, name, value, error):
+    rows = (f"{a},{b},{0.6 * (-1) ** (a * b)},{value}" for a, b in np.ndindex(2, 2))
+    Path("E.csv").write_text("\n".join([f"x,y,E,{name}", *rows]), encoding="utf-8")
+    found = json.loads(run("analyze E.csv --json").stdout)
+    assert (found["chsh"]["value"], found["chsh"]["error"]) == pytest.approx((2.4, error))
+    assert "no p-value" in found["verdict"]
+
+
+def test_a_fixed_chsh_in_another_order_gets_a_hint_that_works(run):
+    write_table("count", np.where(WINS, 420, 80)[:, :, ::-1])
+    assert "pass --inequality chsh:+-++" in words(run("analyze table.csv --inequality chsh"))
+    assert "S = 2.72" in words(run("analyze table.csv --inequality chsh:+-++"))
 
 
 def test_a_log_is_tested_in_its_order(run):
@@ -92,6 +116,7 @@ def test_a_log_is_tested_in_its_order(run):
     assert found["sequential"][-1]["trials"] == len(rows)
     assert found["p_value"]["log10"] == pytest.approx(nlcap.verify("bets.json").log10)
     assert found["p_value"]["log10"] < -20
+    assert "source at its best" in found["verdict"]
     assert "every trial, given the past" in words(
         run("analyze log.csv --sequential --report r.html")
     )
@@ -109,12 +134,13 @@ def test_the_order_survives_tallying_time_stamps_and_groups(run, count, where):
 
 
 @pytest.mark.parametrize("order", ["sorted", "cycling"])
-def test_settings_that_are_not_random_are_refused(run, order):
+@pytest.mark.parametrize("flags", ["--sequential", "--inequality chsh --pair-distribution uniform"])
+def test_settings_that_are_not_random_are_refused(run, order, flags):
     rows = trials(2000)
     pairs = np.arange(2000) // 500 if order == "sorted" else np.arange(2000) % 4
     rows[:, 2:] = np.transpose(np.divmod(pairs, 2))
     write_log(rows)
-    result = run("analyze log.csv --sequential")
+    result = run(f"analyze log.csv {flags}")
     assert result.exit_code == 1
     assert "not drawn afresh" in words(result)
 

@@ -14,6 +14,7 @@ import nlcap
 from nlcap import Box, InputError
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.experiments import splitting
+from nlcap.experiments.learning import Budget
 
 import oracles
 import samples
@@ -76,7 +77,7 @@ def test_a_scenario_with_only_local_boxes_gives_no_evidence(shape):
 def test_a_bet_never_sees_the_outcomes_that_it_is_played_on(monkeypatch):
     N, seen = samples.lab_counts(), []
     monkeypatch.setattr(splitting, "forecast", lambda training, _: seen.append(training))
-    games = splitting.play_splits(N, lambda *_: Bet(np.ones(N.shape)), 0, None)
+    games = splitting.play_splits(N, lambda *_: Bet(np.ones(N.shape)), 0, Budget(None))
     assert len(seen) == games.players > 1
     for training, (played,) in zip(seen, games.played, strict=True):
         assert np.array_equal(training + played.counts, N)
@@ -101,10 +102,19 @@ def test_a_split_with_no_bet_loses_its_share():
     assert Games((game,), 8).log_p() == pytest.approx(np.log(8 * 0.75**40))
 
 
-def test_no_time_gives_a_weak_result_and_no_error():
+def test_no_time_gives_a_weak_result_that_says_so():
     N = samples.lab_counts()
-    assert 0 <= betting(N, time_limit=0).lower < 0.9 * betting(N).lower
-    assert nlcap.p_value(N).log10 < nlcap.p_value(N, time_limit=0).log10 <= 0
+    with pytest.warns(nlcap.ConvergenceWarning, match="Raise time_limit") as caught:
+        bound, p = betting(N, time_limit=0), nlcap.p_value(N, time_limit=0)
+    assert (len(caught), bound.timed_out, p.timed_out) == (2, True, True)
+    assert 0 <= bound.lower < 0.9 * betting(N, time_limit=1000).lower
+    assert nlcap.p_value(N).log10 < p.log10 <= 0
+
+
+@pytest.mark.parametrize("function", [betting, nlcap.p_value])
+def test_a_distribution_that_the_counts_contradict_is_refused(function):
+    with pytest.raises(InputError, match="not drawn from"):
+        function(samples.lab_counts(), pair_distribution=[[0.7, 0.1], [0.1, 0.1]])
 
 
 @pytest.mark.parametrize("function", [betting, nlcap.p_value])
@@ -142,3 +152,14 @@ def test_false_claims_stay_within_the_risk(visibility):
     assert sum(betting(N, 0.8).lower > truth for N in tables) <= binom.isf(0.005, runs, 0.2)
     rejections = sum(nlcap.p_value(N).value <= 0.2 for N in tables)
     assert rejections == runs if truth else rejections <= binom.isf(0.005, runs, 0.2)
+
+
+@pytest.mark.slow
+def test_noise_in_a_sparse_table_wins_nothing():
+    """Its fit is nonlocal, so a bet that had seen its own trials would win every time."""
+    rng, P = (
+        np.random.default_rng(0),
+        samples.from_correlators(np.tile([[1, 1], [1, -1]], (4, 4)) / 2),
+    )
+    rejections = sum(nlcap.p_value(draw(rng, P, 1500)).value <= 0.2 for _ in range(20))
+    assert rejections <= binom.isf(0.005, 20, 0.2)

@@ -49,6 +49,29 @@ def test_the_binomial_tail_is_exact_and_never_underflows(wins, trials):
     assert log - 1e-12 <= log_binomial_tail(wins, trials, 0.75) <= log * (1 - 1e-5) + 1e-9
 
 
+@pytest.mark.parametrize("pairs", [None, "uniform"])
+@pytest.mark.parametrize("scale", [1e-320, 1e-170, 1e90])
+def test_no_scale_of_the_inequality_proves_more(scale, pairs):
+    delft, scaled = (
+        nlcap.experiments.load("delft2015"),
+        nlcap.BellInequality(scale * CHSH.coefficients),
+    )
+    assert (
+        nlcap.p_value(delft, scaled, pairs).value >= 0.999 * nlcap.p_value(delft, CHSH, pairs).value
+    )
+    bound = nlcap.confidence_bound(delft, inequality=scaled, pair_distribution=pairs)
+    assert bound.lower <= (1.25e-4 if pairs else 0)
+
+
+def test_a_small_inequality_gives_a_bound_in_a_large_table(tmp_path):
+    N = np.full((2, 2, 16, 16), 250)
+    N[..., :2, :2] = small = np.where(WINS, 430, 70)
+    bound = nlcap.confidence_bound(N, inequality=CHSH.lifted(N.shape))
+    bound.save(tmp_path / "bets.json")
+    expected = nlcap.confidence_bound(small, inequality=CHSH).lower
+    assert nlcap.verify(tmp_path / "bets.json").lower == pytest.approx(expected)
+
+
 def test_overwhelming_evidence_keeps_its_logarithm():
     found = nlcap.p_value(np.where(WINS, 10**6, 0), CHSH, "uniform")
     assert found.log10 == pytest.approx(8e6 * np.log10(0.75))

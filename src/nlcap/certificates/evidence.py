@@ -8,14 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nlcap.boxes.pearson import quick_test
+from nlcap.boxes.records import SignallingTest
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.fields import array_field, distribution_field, field
 from nlcap.certificates.fixed_test import FixedTest, capacity_from_value
-from nlcap.certificates.tails import check_settings
+from nlcap.certificates.tails import check_settings, check_split
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import Array, frozen, real_number, whole_number
 from nlcap.support.errors import InputError
+from nlcap.support.printing import format_tail
 
 P_VALUE, BOUND = "p_value", "confidence_bound"
 MAX_TRIALS = 2**53  # past this, a float no longer holds every whole number
@@ -32,10 +35,11 @@ _RANDOM = (
     "each trial's settings were drawn afresh from the given distribution and hidden from the "
     "source, and no trial was dropped for its outcome"
 )
+_AT_BEST = "so a bound on the capacity is about the source at its best, and assumes no signalling"
 UNCHANGING = f"{_UNCHANGING.capitalize()}."
 IN_ORDER = (
-    f"The trials are in their order, {_RANDOM}; the source may have memory or drift, and the "
-    "experiment may stop at any time."
+    f"The trials are in their order, {_RANDOM}; the experiment may stop at any time, and the "
+    f"source may have memory or drift, {_AT_BEST}."
 )
 
 
@@ -55,8 +59,16 @@ def assumed_by(test: FixedTest) -> str:
         return f"The inequality was fixed before the data were seen, {_UNCHANGING}."
     return (
         f"The inequality and the number of trials were fixed in advance, {_RANDOM}; the source may "
-        "have memory or drift."
+        f"have memory or drift, {_AT_BEST}."
     )
+
+
+def with_doubt(sentence: str, test: SignallingTest | None) -> str:
+    """The assumptions, and whether the counts themselves speak against them."""
+    if test is None or not test.signals:
+        return sentence
+    p = format_tail(test.p_value)
+    return f"{sentence[:-1]}; but these counts signal ({p}), which casts doubt on that."
 
 
 def encode_games(games: Games, pair_distribution: Array | None = None) -> dict[str, Any]:
@@ -108,7 +120,8 @@ def replay(document: Any) -> Replay:
         if not claim <= lower * (1 + RELATIVE_SLACK) + BIT_SLACK:
             raise _unsupported(f"the lower bound {claim!r}", repr(lower))
         sentences.append(sentence)
-    return Replay(frozen(counts), log10, lower, level, " ".join(dict.fromkeys(sentences)))
+    assumptions = with_doubt(" ".join(dict.fromkeys(sentences)), quick_test(counts))
+    return Replay(frozen(counts), log10, lower, level, assumptions)
 
 
 def _unsupported(claimed: str, proven: str) -> InputError:
@@ -175,4 +188,6 @@ def _game(
         rounds.append(Round(bet, played := _counts(part, shape), pairs))
         if ((left := left - played) < 0).any():
             raise InputError('A game is played on trials that are not in "counts".')
+    if pairs is None:
+        check_split(counts - left, counts)
     return tuple(rounds)

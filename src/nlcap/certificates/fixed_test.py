@@ -113,6 +113,8 @@ def least_value(C: Array, N: Array, log_risk: float) -> float:
     The estimate Σ C N / n is a sum of independent, bounded terms, one for each trial. The margins
     of Hoeffding and of Bernstein bound the same quantile of its error, so the smaller one holds.
     """
+    scale = 2.0 ** np.frexp(np.abs(C).max())[1]  # or squares could underflow, and the margin too
+    C = C / scale
     n, spread = N.sum(axis=0), np.ptp(C, axis=0)
     variance = (greatest_variance(C, N, log_risk + math.log(VARIANCE_SHARE)) / n).sum()
     surprise = -log_risk - math.log1p(-VARIANCE_SHARE)
@@ -120,7 +122,7 @@ def least_value(C: Array, N: Array, log_risk: float) -> float:
     bernstein = np.sqrt(2 * surprise * variance) + surprise * (spread / n).max() / 3
     terms = C * N / n
     rounding = (C.size + 4) * EPSILON * np.abs(terms).sum()
-    return float(terms.sum() - min(hoeffding, bernstein) - rounding)
+    return float(scale * (terms.sum() - min(hoeffding, bernstein) - rounding))
 
 
 def greatest_variance(C: Array, N: Array, log_risk: float) -> Array:

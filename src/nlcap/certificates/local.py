@@ -26,6 +26,7 @@ def local_ceiling(
     """The local bound rounded up, and a sequence of Bob's that reaches it, as ``[1, B]``."""
     strategy = best_strategy(coefficients, hints, poll)
     allowance = (8 * sum(coefficients.shape) + 32) * EPSILON * size_of(coefficients)
+    allowance += TINY  # which covers what underflows, here and wherever this ceiling is used
     return strategy_value(coefficients, strategy) + allowance, np.array([strategy.bob])
 
 

@@ -10,7 +10,7 @@ from nlcap.support.errors import InputError
 
 SMALLEST = 1e-200  # below this chance, SciPy's beta functions give way to closed forms
 BETA_ERROR = 1e-10  # relative; they are far more exact than this
-ABSURD = 1e-9  # the chance of refusing counts whose settings do follow their distribution
+ABSURD = 1e-9  # the chance of refusing settings, or a split, that really were drawn at random
 
 
 def log_binomial_tail(wins: int, trials: int, chance: float) -> float:
@@ -29,7 +29,7 @@ def log_binomial_tail(wins: int, trials: int, chance: float) -> float:
     return first - math.log1p(-ratio) + 16 * EPSILON * (n - first)
 
 
-def surprise(hits: Array, trials: float, chance: Array | float) -> Array:
+def surprise(hits: Array, trials: Array | float, chance: Array | float) -> Array:
     """Chernoff's exponent: a count so far out, on that side, has a chance below exp(−this)."""
     share = hits / trials
     return trials * (rel_entr(share, chance) + rel_entr(1 - share, 1 - chance))
@@ -52,7 +52,18 @@ def check_settings(trials: Array, pair_distribution: Array) -> None:
     if surprises.max() > math.log(2 * trials.size / ABSURD):
         a, b = np.unravel_index(surprises.argmax(), trials.shape)
         raise InputError(
-            f"The settings were not drawn from this pair_distribution: a={a}, b={b} has "
+            f"The settings were not drawn from this distribution: a={a}, b={b} has "
             f"{trials[a, b]:,.0f} of {n:,.0f} trials, where {n * pair_distribution[a, b]:,.0f} are "
-            "expected. Give the distribution that the experiment used, or use a test without one."
+            "expected. Give the one that the experiment used as pair_distribution "
+            "(--pair-distribution), or use betting, which needs none."
+        )
+
+
+def check_split(part: Array, counts: Array) -> None:
+    """Refuse a part of some counts that favours some cells more than a random part could."""
+    seen = counts > 0
+    surprises = surprise(part[seen], counts[seen], part.sum() / max(counts.sum(), 1))
+    if surprises.max(initial=0) > math.log(2 * counts.size / ABSURD):
+        raise InputError(
+            "A game is played on trials that are no random part of the counts. Do not rely on it."
         )

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 BLIND = (
     "A replay cannot show that a bet or an inequality was chosen blind, without a look at the "
-    "trials that it is played on. Nor can it show that the counts are genuine. For those, you rely "
-    "on the file's author."
+    "trials that it is played on. Nor can it show that the counts are genuine, that they were "
+    "split at random, or that no losing bet was left out. For those, you rely on the file's author."
 )
 TITLES = {
     "critical_visibility": ("the critical visibility", ""),

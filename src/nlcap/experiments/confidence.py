@@ -1,15 +1,23 @@
 """Lower confidence bounds on the capacity: one front door for every kind."""
 
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
 from nlcap.experiments.confidence_guaranteed import betting_bound, inequality_bound
 from nlcap.experiments.confidence_likelihood import THRESHOLDS, likelihood_bound
 from nlcap.experiments.confidence_result import ConfidenceBound
-from nlcap.experiments.splitting import checked_limits
-from nlcap.experiments.trials import checked_level, counted_box, known_distribution
+from nlcap.experiments.learning import Budget
+from nlcap.experiments.trials import (
+    check_counted_settings,
+    checked_level,
+    counted_box,
+    known_distribution,
+    trials_of,
+)
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.support.arrays import real_number
+from nlcap.support.arrays import real_number, whole_number
 from nlcap.support.errors import InputError
 
 __all__ = ["ConfidenceBound", "confidence_bound"]
@@ -67,7 +75,7 @@ def confidence_bound(
     >>> print(f"{confidence_bound(vienna, method='betting').lower:.2g}")
     1.3e-07
     """
-    level, (seed, time_limit) = checked_level(level), checked_limits(seed, time_limit)
+    level, seed, budget = checked_level(level), whole_number(seed, "seed"), Budget(time_limit)
     methods = ("likelihood", "betting", *["inequality"] * (inequality is not None))
     if not isinstance(method, str) or method not in methods:
         raise InputError(
@@ -92,5 +100,9 @@ def confidence_bound(
     if inequality is not None:
         return inequality_bound(box, level, inequality, pairs)
     if is_approximate:
-        return likelihood_bound(box, level, threshold, time_limit)
-    return betting_bound(box, level, seed, time_limit)
+        bound = likelihood_bound(box, level, threshold, budget)
+    else:
+        check_counted_settings(trials_of(box), pairs)
+        bound = betting_bound(box, level, seed, budget)
+    budget.warn_if_spent()
+    return replace(bound, timed_out=budget.ran_out)

@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from nlcap.boxes.box import Box
 from nlcap.certificates.bets import Bet, Games
 from nlcap.certificates.evidence import (
@@ -13,27 +15,32 @@ from nlcap.certificates.evidence import (
     encode_games,
     encode_multipliers,
     encode_test,
+    with_doubt,
 )
+from nlcap.certificates.fields import LARGEST
 from nlcap.certificates.fixed_test import capacity_from_value
+from nlcap.certificates.witnesses import Multipliers
 from nlcap.experiments.confidence_result import ConfidenceBound
-from nlcap.experiments.learning import bet_on_capacity
+from nlcap.experiments.learning import FIRST_LOOK, Budget, bet_on_capacity
 from nlcap.experiments.splitting import play_splits
-from nlcap.experiments.trials import fixed_test, trials_of, with_doubt
+from nlcap.experiments.trials import fixed_test, trials_of
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.violation import violation_witness
 from nlcap.support.arrays import Array
+from nlcap.support.errors import TooLargeError
 
 
-def betting_bound(box: Box, level: float, seed: int, time_limit: float | None) -> ConfidenceBound:
+def betting_bound(box: Box, level: float, seed: int, budget: Budget) -> ConfidenceBound:
     """A bet aims at the capacity that it can just refute: at a deviance of 2 log(1 / risk)."""
     N, threshold = trials_of(box), -2 * math.log1p(-level)
 
-    def learn(fit: Box, trials: Array, seconds: float | None) -> Bet | None:
-        return bet_on_capacity(fit, trials, threshold, seconds)
+    def learn(fit: Box, trials: Array, budget: Budget) -> Bet | None:
+        return bet_on_capacity(fit, trials, threshold, budget)
 
+    budget.share = FIRST_LOOK
     games = Games(())  # looking at all the counts is fair as long as it can only lose wealth
-    if learn(box, N.sum(axis=(0, 1)), time_limit):
-        games = play_splits(N, learn, seed, time_limit)
+    if learn(box, N.sum(axis=(0, 1)), budget):
+        games = play_splits(N, learn, seed, budget)
     return claimed(box, games.least_capacity(level), level, UNCHANGING, encode_games(games))
 
 
@@ -41,16 +48,35 @@ def inequality_bound(
     box: Box, level: float, inequality: BellInequality, pairs: Array | None
 ) -> ConfidenceBound:
     """F-bar never falls as the violation grows, so it carries one lower bound into another."""
-    test = fixed_test(box, inequality, pairs)
+    test, C = fixed_test(box, inequality, pairs), inequality.coefficients
+    alice, bob = (np.flatnonzero(C.any(axis=(0, 1, other))) for other in (3, 2))
+    part = BellInequality(C[..., alice[:, None], bob])  # the other settings only add to the work
     # Signalling counts can pass the no-signalling bound, where F-bar ends.
-    value = min(test.least_value(level), inequality.no_signalling_bound)
-    violation, lower, proof = value - inequality.local_bound, 0.0, encode_test(test)
-    if witness := violation_witness(inequality, violation):
-        lower = capacity_from_value(test.coefficients, value, witness.weight, witness.multipliers)
-        proof |= {"value": value, "weight": witness.weight}
-        proof |= encode_multipliers(witness.multipliers)
+    value = min(test.least_value(level), part.no_signalling_bound)
+    violation, lower, proof = value - part.local_bound, 0.0, encode_test(test)
+    try:
+        witness = violation_witness(part, violation)
+    except TooLargeError:
+        raise TooLargeError(
+            f"An inequality on {len(alice)} and {len(bob)} settings is too large to give a bound "
+            "on the capacity. Leave it out, and bet instead."
+        ) from None
+    if witness and witness.weight <= LARGEST:
+        w, values = np.zeros(C.shape[2]), np.zeros(C.shape)
+        w[alice] = witness.multipliers.input_distribution
+        values[..., alice[:, None], bob] = witness.multipliers.values
+        lower = capacity_from_value(C, value, witness.weight, multipliers := Multipliers(w, values))
+        proof |= {"value": value, "weight": witness.weight, **encode_multipliers(multipliers)}
     bound = claimed(box, lower, level, assumed_by(test), proof)
     return replace(bound, inequality=inequality, violation=violation)
+
+
+def withdrawn(bound: ConfidenceBound) -> ConfidenceBound:
+    """The bound of zero that is left when the counts refute no-signalling."""
+    assert bound._claims is not None
+    claim = {key: value for key, value in bound._claims[BOUND].items() if key != "multipliers"}
+    claim |= {"lower": 0.0, "games": []} if "games" in claim else {"lower": 0.0}
+    return replace(bound, lower=0.0, _claims={BOUND: claim})
 
 
 def claimed(
@@ -58,5 +84,5 @@ def claimed(
 ) -> ConfidenceBound:
     claims = {BOUND: {"lower": lower, "level": level, **proof}}
     return ConfidenceBound(
-        lower, level, proof["method"], with_doubt(sentence, box), box, _claims=claims
+        lower, level, proof["method"], with_doubt(sentence, box.signalling), box, _claims=claims
     )

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from nlcap.boxes.box import Box
-from nlcap.certificates.evidence import UNCHANGING
+from nlcap.certificates.evidence import UNCHANGING, with_doubt
 from nlcap.experiments.confidence_result import ConfidenceBound
+from nlcap.experiments.learning import Budget
 from nlcap.experiments.least_capacity import least_capacity
-from nlcap.experiments.trials import with_doubt
 
 THRESHOLDS = 1e-3, 1e6  # a thinner region is lost in rounding, and no level asks for a wider one
 
@@ -21,10 +21,13 @@ GIVEN = "The threshold was given, so the level is the one that its author claims
 
 
 def likelihood_bound(
-    box: Box, level: float, threshold: float | None, seconds: float | None
+    box: Box, level: float, threshold: float | None, budget: Budget
 ) -> ConfidenceBound:
     """The least capacity among the boxes that explain the counts nearly as well as the fit."""
-    counts, sentences = np.asarray(box.counts, dtype=float), [with_doubt(UNCHANGING, box)]
+    counts, sentences = (
+        np.asarray(box.counts, dtype=float),
+        [with_doubt(UNCHANGING, box.signalling)],
+    )
     if box.runs is not None:
         sentences.append(LEVELLED)
     if not box.raw or (counts % 1).any():
@@ -33,7 +36,8 @@ def likelihood_bound(
         box = Box.from_counts(counts, labels=box.labels, raw=False)  # the region's centre
     words = " ".join([*sentences, APPROXIMATE if threshold is None else GIVEN])
     threshold = threshold or float(chdtri(degrees_of_freedom(box), 1 - level))
-    least = least_capacity(box, counts, threshold, seconds=seconds)
+    least = least_capacity(box, counts, threshold, seconds=budget.seconds())
+    budget.ran_out = least.timed_out
     result = ConfidenceBound(0.0, level, "likelihood", words, box, threshold, least.box)
     if (proof := least.proof) is None:
         return result

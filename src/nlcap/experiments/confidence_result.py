@@ -1,6 +1,5 @@
 """The result of `nlcap.confidence_bound`."""
 
-import html
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,7 @@ from nlcap.experiments.trials import save_results
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
-from nlcap.support.printing import format_floor
+from nlcap.support.printing import captioned, format_floor
 from nlcap.support.storage import PathLike
 
 
@@ -38,6 +37,8 @@ class ConfidenceBound:
         and β[s, a, b]. None when ``lower`` is 0, which needs no proof.
     inequality, violation
         For ``"inequality"``: the inequality, and the lower confidence bound on its violation.
+    timed_out
+        Whether ``time_limit`` cut the solvers short. The bound holds all the same.
     """
 
     lower: float
@@ -53,6 +54,7 @@ class ConfidenceBound:
     bob_shift: Array | None = None
     inequality: BellInequality | None = None
     violation: float | None = None
+    timed_out: bool = False
     _claims: dict[str, Any] | None = None
 
     def save(self, path: PathLike) -> None:
@@ -71,8 +73,9 @@ class ConfidenceBound:
             if self.threshold is None
             else f"approximate: likelihood region, threshold {self.threshold:.3f}"
         )
+        if self.box.signalling is not None and self.box.signalling.signals:
+            how += "; but it assumes no signalling, and these counts signal"
         return f"Nonlocal capacity ≥ {shown} bits at {100 * self.level:.15g}% confidence ({how})"
 
     def _repr_html_(self) -> str:
-        claim, assumptions = html.escape(repr(self)), html.escape(self.assumptions)
-        return f"<p><b>{claim}</b><br><small>{assumptions}</small></p>"
+        return captioned(self, self.assumptions)

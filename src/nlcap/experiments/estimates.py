@@ -12,6 +12,7 @@ from nlcap.measures.capacity_result import CapacityResult
 from nlcap.support.arrays import LN2, Array
 from nlcap.support.printing import format_estimate
 
+TSIRELSON = 2 * 2**0.5
 PRODUCT = np.array([[1.0, -1.0], [-1.0, 1.0]])[:, :, None, None]  # of two outcomes ±1
 
 
@@ -66,15 +67,23 @@ def bell_value(box: Box, inequality: BellInequality) -> Estimate:
     )
 
 
-def chsh_value(box: Box, inequality: BellInequality | None = None) -> ChshEstimate | None:
-    """That of the inequality if it is CHSH, and otherwise the greatest S in any 2 × 2 part."""
+def chsh_value(
+    box: Box, inequality: BellInequality | None = None, errors: Array | None = None
+) -> ChshEstimate | None:
+    """That of the inequality if it is CHSH, and otherwise the greatest S in any 2 × 2 part.
+
+    ``errors[a, b]`` are those of the correlators, for a box that has no counts.
+    """
     if box.shape[:2] != (2, 2):
         return None
     part = None if inequality is None else _as_chsh(inequality.coefficients)
     if (part := part or _best_part(pair_means(box, PRODUCT)[0], box.measured)) is None:
         return None
     found = ChshEstimate(0.0, None, *part, box.shape)
-    return replace(found, **vars(bell_value(box, found.inequality)))
+    found = replace(found, **vars(bell_value(box, found.inequality)))
+    if errors is None:
+        return found
+    return replace(found, error=float(np.linalg.norm(errors[np.ix_(found.alice, found.bob)])))
 
 
 def _as_chsh(C: Array) -> tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]] | None:

@@ -4,19 +4,48 @@ A bet may depend on the training counts and on how often each pair of settings w
 nothing else. That includes the tolerances and the time that the solvers are given.
 """
 
+import warnings
+from dataclasses import dataclass
+
 import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.bets import Bet
 from nlcap.experiments.least_capacity import least_capacity
-from nlcap.measures.result import finished, quietly
+from nlcap.measures.result import finished, is_quiet, quietly
 from nlcap.measures.strength import statistical_strength
 from nlcap.solvers.likelihood import most_likely_box
-from nlcap.support.arrays import Array
+from nlcap.support.arrays import Array, real_number
+from nlcap.support.errors import ConvergenceWarning
 
 PSEUDO_COUNT = 0.5  # added to each cell, since a bet that calls a cell impossible can lose it all
 EASING = 0.25  # of the threshold, for a second try when the first region holds a local box
 SPARED = 0.01  # nats of log-wealth that an inexact solve may give up
+FIRST_LOOK = 0.2  # of a time limit, to see whether all the counts together would give a bet
+TIMED_OUT = (
+    "The time limit was reached, so this result holds but may be weaker than the counts allow. "
+    "Raise time_limit."
+)
+
+
+@dataclass
+class Budget:
+    """A time limit, of which each solve may take a ``share``, and whether any ran out of it."""
+
+    time_limit: float | None
+    share: float = 1.0
+    ran_out: bool = False
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None:
+            self.time_limit = real_number(self.time_limit, "time_limit", 0)
+
+    def seconds(self, solves: int = 1) -> float | None:
+        return None if self.time_limit is None else self.time_limit * self.share / solves
+
+    def warn_if_spent(self) -> None:
+        if self.ran_out and not is_quiet():
+            warnings.warn(TIMED_OUT, ConvergenceWarning, stacklevel=3)
 
 
 def forecast(training: Array, trials: Array) -> Box:
@@ -25,20 +54,23 @@ def forecast(training: Array, trials: Array) -> Box:
     return Box(most_likely_box((training + PSEUDO_COUNT) * measured)[0], measured=measured)
 
 
-def bet_against_locality(fit: Box, trials: Array, seconds: float | None) -> Bet | None:
+def bet_against_locality(fit: Box, trials: Array, budget: Budget) -> Bet | None:
     """The witness of the statistical strength, whose wealth grows fastest if the fit is right."""
     n = float(trials.sum())
     with quietly():
-        strength = statistical_strength(fit, trials / n, tol=SPARED / n, time_limit=seconds)
+        strength = statistical_strength(
+            fit, trials / n, tol=SPARED / n, time_limit=budget.seconds()
+        )
+    budget.ran_out |= strength.stop_reason == "time_limit"
     return Bet(strength.inequality.coefficients) if finished(strength).lower > 0 else None
 
 
-def bet_on_capacity(fit: Box, trials: Array, threshold: float, seconds: float | None) -> Bet | None:
+def bet_on_capacity(fit: Box, trials: Array, threshold: float, budget: Budget) -> Bet | None:
     """The witness of the least capacity that these ``trials`` of the fit would leave likely."""
     for deviance in threshold, EASING * threshold:
-        share = None if seconds is None else seconds / 2
-        proof = least_capacity(fit, fit.probabilities * trials, deviance, seconds=share).proof
-        if proof is not None:
+        least = least_capacity(fit, fit.probabilities * trials, deviance, seconds=budget.seconds(2))
+        budget.ran_out |= least.timed_out
+        if (proof := least.proof) is not None:
             payoffs = proof.shifts.taken_from(proof.multipliers.coefficients)
             return Bet(np.maximum(payoffs, 0), proof.multipliers)
     return None

@@ -29,6 +29,7 @@ class Least:
 
     box: Array
     proof: Proof | None
+    timed_out: bool = False
 
 
 def least_capacity(
@@ -63,7 +64,7 @@ def least_capacity(
         w[alice] = proof.multipliers.input_distribution
         multipliers = Multipliers(frozen(w), widened(proof.multipliers.values))
         proof = Proof(proof.bits, multipliers, Shifts(*map(widened, proof.shifts)))
-    return Least(widened(ledger.least_box), proof)
+    return Least(widened(ledger.least_box), proof, run.seconds_left == 0)
 
 
 def _try_tangents(ledger: RegionLedger, run: Run, tol: float) -> None:

@@ -1,6 +1,5 @@
 """The p-value of some counts against local realism."""
 
-import html
 import math
 import sys
 from dataclasses import dataclass, field
@@ -10,19 +9,27 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.bets import Games
-from nlcap.certificates.evidence import P_VALUE, UNCHANGING, assumed_by, encode_games, encode_test
-from nlcap.experiments.learning import bet_against_locality
-from nlcap.experiments.splitting import checked_limits, play_splits
+from nlcap.certificates.evidence import (
+    P_VALUE,
+    UNCHANGING,
+    assumed_by,
+    encode_games,
+    encode_test,
+    with_doubt,
+)
+from nlcap.experiments.learning import FIRST_LOOK, Budget, bet_against_locality
+from nlcap.experiments.splitting import play_splits
 from nlcap.experiments.trials import (
+    check_counted_settings,
     counted_box,
     fixed_test,
     known_distribution,
     save_results,
     trials_of,
-    with_doubt,
 )
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.support.printing import format_p
+from nlcap.support.arrays import whole_number
+from nlcap.support.printing import captioned, format_p
 from nlcap.support.storage import PathLike
 
 METHODS = {
@@ -46,12 +53,15 @@ class PValue:
         What the p-value rests on, in one sentence.
     box
         The no-signalling fit, with its counts.
+    timed_out
+        Whether ``time_limit`` cut the learning short. The p-value holds all the same.
     """
 
     log10: float
     method: str
     assumptions: str
     box: Box
+    timed_out: bool = False
     _claims: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -67,8 +77,7 @@ class PValue:
         return f"p = {format_p(self.log10)} against local realism ({METHODS[self.method]})"
 
     def _repr_html_(self) -> str:
-        claim, rests_on = html.escape(repr(self)), html.escape(self.assumptions)
-        return f"<p><b>{claim}</b><br><small>{rests_on}</small></p>"
+        return captioned(self, self.assumptions)
 
 
 def p_value(
@@ -111,22 +120,28 @@ def p_value(
     >>> p_value(nlcap.experiments.load("delft2015"), nlcap.inequalities.chsh(), "uniform")
     p = 0.0391 against local realism (from an inequality fixed in advance)
     """
-    seed, time_limit = checked_limits(seed, time_limit)
+    seed, budget = whole_number(seed, "seed"), Budget(time_limit, FIRST_LOOK)
     N = trials_of(box := counted_box(counts))
     pairs = None if pair_distribution is None else known_distribution(pair_distribution, N.shape)
     if inequality is not None:
         test = fixed_test(box, inequality, pairs)
         return claimed(box, test.log_p(), assumed_by(test), encode_test(test))
+    check_counted_settings(N, pairs)
     games = Games(())  # looking at all the counts is fair as long as it can only lose wealth
-    if min(N.shape) > 1 and bet_against_locality(box, N.sum(axis=(0, 1)), time_limit):
-        games = play_splits(N, bet_against_locality, seed, time_limit)
-    return claimed(box, games.log_p(), UNCHANGING, encode_games(games))
+    if min(N.shape) > 1 and bet_against_locality(box, N.sum(axis=(0, 1)), budget):
+        games = play_splits(N, bet_against_locality, seed, budget)
+    budget.warn_if_spent()
+    return claimed(box, games.log_p(), UNCHANGING, encode_games(games), budget.ran_out)
 
 
-def claimed(box: Box, log_p: float, sentence: str, proof: dict[str, Any]) -> PValue:
+def claimed(
+    box: Box, log_p: float, sentence: str, proof: dict[str, Any], timed_out: bool = False
+) -> PValue:
     log10 = log_p / math.log(10)
     claims = {P_VALUE: {"log10": log10, **proof}}
-    return PValue(log10, proof["method"], with_doubt(sentence, box), box, claims)
+    return PValue(
+        log10, proof["method"], with_doubt(sentence, box.signalling), box, timed_out, claims
+    )
 
 
 def from_log10(log10: float) -> float:

@@ -1,6 +1,5 @@
 """A test that takes trials in their order, and holds with memory, drift and early stopping."""
 
-import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,13 +16,13 @@ from nlcap.certificates.scan import check_scan_size
 from nlcap.certificates.tails import check_settings
 from nlcap.experiments import confidence_guaranteed
 from nlcap.experiments.confidence_result import ConfidenceBound
-from nlcap.experiments.learning import bet_against_locality, bet_on_capacity, forecast
+from nlcap.experiments.learning import Budget, bet_against_locality, bet_on_capacity, forecast
 from nlcap.experiments.p_value import PValue, claimed, from_log10
 from nlcap.experiments.trials import checked_level, known_distribution, save_claims, trials_of
 from nlcap.solvers.columns.local_master import check_local_size
-from nlcap.support.arrays import Array, frozen, real_number
+from nlcap.support.arrays import Array, frozen
 from nlcap.support.errors import InputError
-from nlcap.support.printing import format_floor, format_p, plural
+from nlcap.support.printing import captioned, format_floor, format_p, plural
 from nlcap.support.storage import PathLike
 
 RELEARN = 1.25  # new bets are learnt when the trials have grown by this factor
@@ -102,7 +101,7 @@ class SequentialTest:
         shape, self._level = as_shape(shape), checked_level(level)
         check_scan_size(shape)
         check_local_size(shape)
-        self._seconds = None if time_limit is None else real_number(time_limit, "time_limit", 0)
+        self._budget = Budget(time_limit)
         self._pairs = known_distribution(pair_distribution, shape)
         self._counts = np.zeros(shape, dtype=np.int64)
         self._due = float(FIRST_BET * shape[0] * shape[1] * np.count_nonzero(self._pairs))
@@ -116,7 +115,7 @@ class SequentialTest:
         The first block is only learnt from, so keep it small. After an error or Ctrl-C, the
         test is as it was before the block.
         """
-        block = self._checked(counts)
+        block, was_late = self._checked(counts), self._budget.ran_out
         total, (_, log10, lower) = self._counts + block, self._history[-1]
         check_settings(total.sum(axis=(0, 1)), self._pairs)
         on_locality, on_capacity, due = self._on_locality, self._on_capacity, self._due
@@ -138,6 +137,8 @@ class SequentialTest:
         self._history = [*history, Evidence(int(total.sum()), log10, lower)]
         self._counts, self._due, self._best_p, self._best_bound = total, due, best_p, best_bound
         self._on_locality, self._on_capacity = on_locality, on_capacity
+        if not was_late:
+            self._budget.warn_if_spent()
 
     @property
     def trials(self) -> int:
@@ -196,8 +197,7 @@ class SequentialTest:
         )
 
     def _repr_html_(self) -> str:
-        claim, rests_on = html.escape(repr(self)), html.escape(self.assumptions)
-        return f"<p><b>{claim}</b><br><small>{rests_on}</small></p>"
+        return captioned(self, self.assumptions)
 
     def _checked(self, counts: Box | ArrayLike) -> Array:
         block = as_table(trials_of(counts) if isinstance(counts, Box) else counts, "counts")
@@ -221,9 +221,9 @@ class SequentialTest:
         """Learnt from the past alone: not even the size of the coming block is used."""
         trials, threshold = self.trials * self._pairs, -2 * math.log1p(-self._level) / CAUTION
         fit = forecast(self._counts, trials)
-        if (against_locality := bet_against_locality(fit, trials, self._seconds)) is None:
+        if (against_locality := bet_against_locality(fit, trials, self._budget)) is None:
             return None, None
-        if bet := bet_on_capacity(fit, trials, threshold, self._seconds):
+        if bet := bet_on_capacity(fit, trials, threshold, self._budget):
             hoped = Round(bet, fit.probabilities * trials, self._pairs).score
             aim = hoped.unit * math.exp((hoped.gain - threshold / 2) / hoped.trials) - bet.ceiling
             if hoped.unit - bet.ceiling > MOST_HOPE * aim:
@@ -238,8 +238,9 @@ def _proofs(test: SequentialTest) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def results_of(test: SequentialTest, box: Box) -> tuple[PValue, ConfidenceBound]:
     """The state of a test as two results. ``box`` is the fit of its counts."""
-    against_locality, on_capacity = _proofs(test)
+    (against_locality, on_capacity), late = _proofs(test), test._budget.ran_out
+    bound = confidence_guaranteed.claimed(box, test.lower, test.level, IN_ORDER, on_capacity)
     return (
-        claimed(box, test.log10 * math.log(10), IN_ORDER, against_locality),
-        confidence_guaranteed.claimed(box, test.lower, test.level, IN_ORDER, on_capacity),
+        claimed(box, test.log10 * math.log(10), IN_ORDER, against_locality, late),
+        replace(bound, timed_out=late),
     )

@@ -7,10 +7,10 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.experiments.learning import forecast
-from nlcap.support.arrays import Array, real_number, whole_number
+from nlcap.experiments.learning import FIRST_LOOK, Budget, forecast
+from nlcap.support.arrays import Array
 
-Learner: TypeAlias = Callable[[Box, Array, float | None], Bet | None]
+Learner: TypeAlias = Callable[[Box, Array, Budget], Bet | None]
 
 # The share of the trials that is learnt from. Splits differ in it, since strong data want a small
 # one and weak data a large one, and the mean of the wealths follows the best.
@@ -19,19 +19,14 @@ SPLITS = 4, 32  # the least and the most; between them, a table gets CELLS over 
 CELLS = 512
 
 
-def play_splits(counts: Array, learn: Learner, seed: int, time_limit: float | None) -> Games:
+def play_splits(counts: Array, learn: Learner, seed: int, budget: Budget) -> Games:
     """Each split has the same time, so that no bet depends on how another one went."""
     splits = int(np.clip(CELLS // counts.size, *SPLITS))
-    seconds = None if time_limit is None else time_limit / splits
+    budget.share = (1 - FIRST_LOOK) / splits
     rng, games = np.random.default_rng(seed), []
     for share in np.geomspace(*SHARES, splits):
         test = counts - (training := rng.binomial(counts, share))
         trials = test.sum(axis=(0, 1))
-        if trials.any() and (bet := learn(forecast(training, trials), trials, seconds)):
+        if trials.any() and (bet := learn(forecast(training, trials), trials, budget)):
             games.append((Round(bet, test),))
     return Games(tuple(games), splits)
-
-
-def checked_limits(seed: object, time_limit: object) -> tuple[int, float | None]:
-    seconds = None if time_limit is None else real_number(time_limit, "time_limit", 0)
-    return whole_number(seed, "seed"), seconds

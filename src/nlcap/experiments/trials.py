@@ -11,6 +11,7 @@ from nlcap.boxes.records import Labels
 from nlcap.certificates.evidence import MAX_TRIALS
 from nlcap.certificates.file import EVIDENCE, header
 from nlcap.certificates.fixed_test import FixedTest
+from nlcap.certificates.tails import check_settings
 from nlcap.certificates.witnesses import as_pair_distribution
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array, real_number
@@ -50,8 +51,8 @@ def trials_of(box: Box) -> Array:
     """The counts, if a guarantee can rest on them."""
     if reason := why_no_guarantee(box):
         raise InputError(
-            f"No result can be guaranteed, because {reason}. Pass the raw counts, or use the "
-            "approximate bound that nlcap.confidence_bound gives by default."
+            f"No result can be guaranteed, because {reason}. Pass the raw counts. For runs of "
+            "unequal length, use the approximate bound that nlcap.confidence_bound gives."
         )
     return np.asarray(box.counts, dtype=np.int64)
 
@@ -70,6 +71,12 @@ def known_distribution(given: ArrayLike | str, shape: tuple[int, ...]) -> Array:
     return np.asarray(as_pair_distribution(given, np.ones(shape[2:], dtype=bool)))
 
 
+def check_counted_settings(counts: Array, pairs: Array | None) -> None:
+    """Betting uses no distribution, but one that the counts contradict shows a mistake."""
+    if pairs is not None:
+        check_settings(counts.sum(axis=(0, 1)), pairs)
+
+
 def checked_inequality(inequality: object) -> BellInequality:
     if not isinstance(inequality, BellInequality):
         raise InputError(
@@ -82,14 +89,6 @@ def checked_inequality(inequality: object) -> BellInequality:
 def fixed_test(box: Box, inequality: BellInequality, pairs: Array | None) -> FixedTest:
     checked_inequality(inequality).value(box)  # refuses another scenario, and unmeasured pairs
     return FixedTest(inequality.coefficients, trials_of(box), pairs)
-
-
-def with_doubt(sentence: str, box: Box) -> str:
-    """The assumptions, and whether the counts themselves speak against them."""
-    if box.signalling is None or not box.signalling.signals:
-        return sentence
-    p = box.signalling.p_value
-    return f"{sentence[:-1]}; but these counts signal (p = {p:.2g}), which casts doubt on that."
 
 
 def save_claims(

@@ -39,6 +39,7 @@ class Reading:
     doubts: tuple[str, ...] = ()
     group: dict[str, str] = field(default_factory=dict)
     log: Log | None = None  # if each row is one trial
+    correlator_errors: Array | None = None  # [a, b], if the file has those in place of counts
 
     @property
     def understood(self) -> str:
@@ -102,7 +103,7 @@ def _explained(parts: list[Part], options: Options) -> Reading:
     doubts = tuple(answered(doubt, options, attempt, is_error=False) for doubt in frame.doubts)
     layout = f"{part.about}; {table.layout}"
     notes, log = (*frame.notes, *merged), log_of(part, table, box, moved)
-    return Reading(box, layout, "; ".join(frame.used), notes, doubts, log=log)
+    return Reading(box, layout, "; ".join(frame.used), notes, doubts, {}, log, table.errors)
 
 
 def _attempt(parts: list[Part], options: Options) -> Table | None:

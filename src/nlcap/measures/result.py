@@ -1,6 +1,5 @@
 """What every measure returns: an interval, and the story of how it was found."""
 
-import html
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from nlcap.boxes.box import Box
 from nlcap.certificates.file import save_certificate
 from nlcap.solvers.run import Progress, Run, Stop
 from nlcap.support.errors import ConvergenceWarning, InputError
-from nlcap.support.printing import format_interval, format_value
+from nlcap.support.printing import captioned, format_interval, format_value
 from nlcap.support.storage import PathLike
 
 REMEDIES = {
@@ -105,7 +104,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         how = f"{self.method}{f' with {self.solver}' if self.solver else ''}, {self.seconds:.2g} s"
-        return f"<p><b>{html.escape(repr(self))}</b><br><small>{html.escape(how)}</small></p>"
+        return captioned(self, how)
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -120,6 +119,10 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         _QUIET.reset(token)
+
+
+def is_quiet() -> bool:
+    return _QUIET.get()
 
 
 def attempt(solve: Callable[[], None]) -> str:
@@ -145,7 +148,7 @@ def outcome(run: Run, reason: str) -> dict[str, Any]:
     lower, upper = run.bounds.lower, run.bounds.upper
     if run.gap <= run.tol:
         reason = reason if reason == "interrupted" else "converged"
-    elif reason in REMEDIES and not _QUIET.get():
+    elif reason in REMEDIES and not is_quiet():
         cause, remedy = REMEDIES[reason]
         warnings.warn(
             f"The bounds {format_interval(lower, upper)} hold, but are more than {run.tol:g} "

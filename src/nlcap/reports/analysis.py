@@ -11,7 +11,8 @@ from nlcap.files.explaining import Reading
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result
 from nlcap.support.arrays import Array
-from nlcap.support.storage import PathLike, write_text
+from nlcap.support.errors import InputError
+from nlcap.support.storage import PathLike, as_path, write_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +75,8 @@ class Analysis:
         """Write the report as one self-contained HTML page. Its plots need Matplotlib."""
         from nlcap.reports.page import page
 
+        if as_path(path).suffix.lower() in {".json", ".csv", ".pdf", ".txt", ".png"}:
+            raise InputError(f"{path}: an analysis is saved as a web page. End its name in .html.")
         write_text(path, page([self]))
 
     def __repr__(self) -> str:

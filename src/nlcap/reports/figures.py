@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from nlcap.experiments.estimates import TSIRELSON
 from nlcap.files.numbers import number
 from nlcap.plots import estimates, tables
 from nlcap.plots.groups import curve
@@ -20,7 +21,6 @@ from nlcap.reports.markup import safe, tag
 from nlcap.reports.measures import FORWARD, subject
 
 MOST_CORRELATORS = 25  # more would be unreadable, so the whole box is drawn instead
-TSIRELSON = 2 * 2**0.5
 TSIRELSON_BITS = 0.12757  # the capacity of the box that reaches it
 LINE = (4.6, 2.3)  # inches, of a number line
 
@@ -28,7 +28,10 @@ LINE = (4.6, 2.3)  # inches, of a number line
 def of_results(analysis: Analysis) -> list[str]:
     """The Bell value and the capacity beside their limits, and the growth of the evidence."""
     figures, given, chsh = [], analysis.given, analysis.chsh
-    bars = "" if analysis.box.counts is None else ", with its standard error"
+    has_error = analysis.box.counts is not None or (
+        chsh and is_given(analysis) == bool(given) and chsh.error
+    )
+    bars = ", with its standard error" if has_error else ""
     if given is not None and analysis.bell_value and not is_given(analysis):
         marks = {"local": given.local_bound, "no-signalling": given.no_signalling_bound}
         draw = partial(estimates.beside, analysis.bell_value, marks, "Bell value")

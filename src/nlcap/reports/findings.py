@@ -3,7 +3,7 @@
 from itertools import product
 from math import comb, log10
 
-from nlcap.experiments.estimates import ChshEstimate
+from nlcap.experiments.estimates import TSIRELSON, ChshEstimate, chsh_value
 from nlcap.experiments.p_value import METHODS
 from nlcap.files.signalling import signals_strongly
 from nlcap.reports.analysis import Analysis
@@ -11,7 +11,12 @@ from nlcap.reports.measures import FORWARD, value_text
 from nlcap.support.printing import format_floor, format_p, plural
 
 FEW = 20  # trials of a pair of settings, below which a standard error is only a rough guide
+FAR = 3  # standard errors, past which a value above Tsirelson's bound is remarked on
 MOST_CHANCES = 16  # of a distribution of pairs, in the report
+TIMED_OUT = (
+    "It was reached, so the p-value and the bounds hold, but may be needlessly weak. Raise it."
+)
+NO_CHSH = "does not apply: it needs two outcomes a side, and a full 2 x 2 part"
 REFUTED = (
     "The p-value is against the claim that every trial, given the past, was local. The bound "
     "refutes that every trial, given the past, was a no-signalling box of smaller capacity."
@@ -38,6 +43,8 @@ def _finding(analysis: Analysis) -> str:
     if p is not None and p.value <= 1 - analysis.level:
         claim = f"These counts reject local realism (p = {format_p(p.log10)})"
         if bound is None or bound.lower == 0:
+            if bound is None or bound.timed_out:
+                return f"{claim}, but the search for a bound on the capacity did not finish"
             return f"{claim}, though they guarantee no capacity above zero"
         cost = f"at least {format_floor(bound.lower)} bits per round"
         source = "their source" + " at its best" * (analysis.pair_distribution is not None)
@@ -49,15 +56,22 @@ def _finding(analysis: Analysis) -> str:
         return f"{subject} was not shown to be either local or nonlocal"
     if forward.lower == 0:
         return f"{subject} is local, to within numerical error"
-    if analysis.box.counts is None:
+    if analysis.box.counts is None and analysis.reading.correlator_errors is None:
         return f"{subject} is nonlocal: imitating it takes {value_text(forward)} bits per round"
     if p is None:
         return f"{subject} is nonlocal, but there is no p-value to say that their source is"
     if p.method == "inequality":
         return f"{subject} is nonlocal, but your test does not reject local realism at {confidence}"
+    if p.timed_out:
+        return f"{subject} is nonlocal, but the time limit was reached before it could be tested"
+    if (fixed := analysis.p_if_fixed) is None or fixed.value > 1 - analysis.level:
+        return (
+            f"{subject} is nonlocal, but that may be noise: betting on them does not reject local "
+            f"realism at {confidence}"
+        )
     return (
-        f"These counts look nonlocal, but they are too few to reject local realism at {confidence} "
-        "without a test that was fixed in advance"
+        f"These counts look nonlocal, but they are too few for betting to reject local realism at "
+        f"{confidence}; that takes a test that was fixed in advance"
     )
 
 
@@ -69,11 +83,18 @@ def headline_rows(analysis: Analysis) -> list[tuple[str, str]]:
         bits, level = format_floor(guaranteed.lower), f"{100 * guaranteed.level:g}%"
         claim = f"at least {bits} bits" if guaranteed.lower else "nothing above 0 bits"
         claim += f" per round, at {level} confidence"
-        if guaranteed.lower and signals_strongly(analysis.box):
-            claim = f"nothing, since the source signals. If it did not: {claim}"
+        if signals_strongly(analysis.box):
+            claim = "nothing: a bound assumes no signalling, and these counts refute that"
         rows.append(("Guaranteed", claim))
+        if (forward := analysis.measures.get(FORWARD)) and guaranteed.lower > forward.upper:
+            rows.append(("", "That is above the estimate, so the source seems to have changed."))
     elif "guaranteed_bound" in analysis.skipped:
         rows.append(("Guaranteed", f"nothing: {analysis.skipped['guaranteed_bound']}"))
+    if any(
+        each and each.timed_out
+        for each in (analysis.p_value, guaranteed, analysis.confidence_bound)
+    ):
+        rows.append(("Time limit", TIMED_OUT))
     if result := analysis.p_value or guaranteed:
         rows.append(("Assumes", result.assumptions))
         rows += _settings_rows(analysis)
@@ -81,7 +102,7 @@ def headline_rows(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _settings_rows(analysis: Analysis) -> list[tuple[str, str]]:
-    """The distribution that a test relied on, and what a sequential one refutes."""
+    """The distribution that a test relied on, and what exactly such a test refutes."""
     if (pairs := analysis.pair_distribution) is None:
         return []
     drawn = pairs[pairs > 0]
@@ -91,8 +112,7 @@ def _settings_rows(analysis: Analysis) -> list[tuple[str, str]]:
         if drawn.min() == drawn.max()
         else listed + ", ..." * (pairs.size > MOST_CHANCES)
     )
-    rows = [("", f"That distribution is {words}.")]
-    return rows + [("", REFUTED)] * (analysis.sequential is not None)
+    return [("", f"That distribution is {words}."), ("", REFUTED)]
 
 
 def is_given(analysis: Analysis) -> bool:
@@ -111,25 +131,53 @@ def chsh_sum(analysis: Analysis, chsh: ChshEstimate) -> str:
 
 def _bell_rows(analysis: Analysis) -> list[tuple[str, str]]:
     box, chsh, given = analysis.box, analysis.chsh, analysis.given
-    origin = "" if box.counts is None else " from the raw counts"
+    origin = (
+        ""
+        if box.counts is None
+        else " from the raw counts"
+        if box.raw
+        else " from the values as given"
+    )
     if given is not None and not is_given(analysis):
         text = f"{analysis.bell_value}{origin}, for {given.name or 'your inequality'}"
         return [("Bell value", f"{text}; local sources reach {given.local_bound:.7g}")]
     if chsh is None:
-        return [("CHSH", "does not apply: it needs two outcomes a side, and a full 2 x 2 part")]
+        return [("CHSH", NO_CHSH + ". --merge joins outcomes" * (max(box.shape[:2]) > 2))]
     picked = "the signs" if box.shape[2:] == (2, 2) else "the best 2 x 2 part and its signs"
     how = "as you fixed it" if given else f"with {picked} picked from the data"
     rows = [
         ("CHSH", f"S = {chsh}{origin}; local sources reach 2, and quantum ones 2.828"),
         ("", f"S = {chsh_sum(analysis, chsh)}, {how}"),
     ]
+    if given is not None and chsh.value <= 2 and (best := chsh_value(box)) and best.value > 2:
+        rows.append(
+            (
+                "",
+                f"S = {chsh_sum(analysis, best)} gives {best}. If that is the test that you "
+                "fixed, the table below has the settings or outcomes in another order, so pass "
+                f"--inequality {_flag(best)}.",
+            )
+        )
+    if chsh.value - FAR * (chsh.error or 0) > TSIRELSON + 1e-9:
+        rows.append(("", "No quantum source gives so high a value, but for chance or a loophole."))
     if box.counts is not None and not box.raw:
-        rows.append(("", "Error bars are right only if these values are numbers of events."))
+        rows.append(
+            (
+                "",
+                "Error bars are right only if these values are numbers of events.",
+            )
+        )
     elif box.counts is not None:
         fewest = box.counts.sum(axis=(0, 1))[list(chsh.alice)][:, list(chsh.bob)].min()
         if fewest < FEW or not chsh.error:
             rows.append(("", "With so few counts in some cells, the error bars are rough."))
     return rows
+
+
+def _flag(chsh: ChshEstimate) -> str:
+    """The value of ``--inequality`` that names this sum."""
+    signs = "".join("+" if sign > 0 else "-" for sign in chsh.signs)
+    return f"chsh:{signs}" if chsh.shape[2:] == (2, 2) else "FILE"
 
 
 def _p_rows(analysis: Analysis) -> list[tuple[str, str]]:
@@ -141,17 +189,16 @@ def _p_rows(analysis: Analysis) -> list[tuple[str, str]]:
     if (fixed := analysis.p_if_fixed) is not None and (chsh := analysis.chsh) is not None:
         _, _, A, B = chsh.shape
         choices = 8 * comb(A, 2) * comb(B, 2)
-        signs = "".join("+" if sign > 0 else "-" for sign in chsh.signs)
-        which = f"chsh:{signs}" if choices == 8 else "FILE"
         rows.append(
             (
                 "",
                 f"A test of this S, fixed in advance, would give p = {format_p(fixed.log10)}. "
                 "You may claim that if the signs and the number of trials were chosen before the "
-                f"run, and each trial's settings at random: pass --inequality {which} with "
+                f"run, and each trial's settings at random: pass --inequality {_flag(chsh)} with "
                 "--pair-distribution uniform, or the distribution that you used. Picking S "
                 f"afterwards costs a factor of {choices:,}, which leaves "
-                f"p = {format_p(min(0, fixed.log10 + log10(choices)))}.",
+                f"p = {format_p(min(0, fixed.log10 + log10(choices)))}, and the best of several "
+                "tests is not a p-value at all.",
             )
         )
     return rows
@@ -163,14 +210,18 @@ def _capacity_rows(analysis: Analysis) -> list[tuple[str, str]]:
         return [("Capacity", f"skipped: {analysis.skipped[FORWARD]}")]
     has_bar = estimate.error is not None and forward.gap <= estimate.error
     text = f"{estimate if has_bar else value_text(forward)} bits per round, from Alice to Bob"
-    if analysis.box.counts is not None and forward.lower == 0 and forward.converged:
-        text += "; a local fit has no error bar"
+    if analysis.box.counts is not None and forward.converged and not has_bar:
+        text += (
+            "; a local fit has no error bar"
+            if forward.lower == 0
+            else "; the scatter is too small to give an error bar"
+        )
     rows = [("Capacity", text)]
     if has_bar and max(analysis.box.shape) > 2:
         rows.append(("", "In a table of this size, noise can raise it by more than its error bar."))
-    if (bound := analysis.confidence_bound) is not None and bound.lower > 0:
+    if (bound := analysis.confidence_bound) is not None and bound.lower > 0 and analysis.box.raw:
         claim = f"at least {format_floor(bound.lower)} bits at about {100 * bound.level:g}%"
-        rows.append(("", f"{claim} confidence (likelihood region)"))
+        rows.append(("", f"{claim} confidence, by the likelihood region, which is approximate"))
     return rows
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
 from nlcap.experiments.confidence import confidence_bound
+from nlcap.experiments.confidence_guaranteed import withdrawn
 from nlcap.experiments.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
 from nlcap.experiments.p_value import PValue, p_value
 from nlcap.experiments.sequential import results_of
@@ -19,6 +20,7 @@ from nlcap.experiments.trials import (
     why_no_guarantee,
 )
 from nlcap.files.explaining import Reading, read_and_explain, source_name
+from nlcap.files.signalling import signals_strongly
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.capacity import capacity
 from nlcap.measures.cost import communication_cost
@@ -26,12 +28,11 @@ from nlcap.measures.result import Result
 from nlcap.measures.strength import statistical_strength
 from nlcap.measures.visibility import critical_visibility
 from nlcap.reports.analysis import Analysis
-from nlcap.reports.in_order import run_in_order
+from nlcap.reports.in_order import check_order, run_in_order
 from nlcap.reports.measures import FORWARD, MEASURES
 from nlcap.support.errors import InputError, TooLargeError
 
 MANY_SEQUENCES = 2**10  # of Bob's; with more, a bound costs too much to spend on a local fit
-FEW_TRIALS = -3  # log10 of the p-value above which the report says what a fixed test would give
 
 
 def analyze(
@@ -91,6 +92,10 @@ class Test:
     pair_distribution: ArrayLike | str | None = None
     sequential: bool = False
 
+    def __post_init__(self) -> None:
+        if self.sequential and self.inequality is not None:
+            raise InputError("A sequential test learns its own bets. Leave out the inequality.")
+
 
 @dataclass
 class _Parts:
@@ -128,13 +133,15 @@ def gather(
     found: dict[str, Any] = {"given": given}
     if given is not None:
         found["bell_value"] = bell_value(box, checked_inequality(given))
-    found["chsh"] = chsh = chsh_value(box, given)
+    found["chsh"] = chsh = chsh_value(box, given, reading.correlator_errors)
 
     forward = part(FORWARD, lambda f: capacity(box, callback=f, **limits))
     found["capacity"] = forward and capacity_estimate(forward)
     found |= _guarantees(reading, test, time_limit, part, forward)
+    if (bound := found.get("guaranteed_bound")) and signals_strongly(box):
+        found["guaranteed_bound"] = withdrawn(bound)
     if chsh and (p := found.get("p_value")) and given is None:
-        found["p_if_fixed"] = _p_if_fixed(chsh, p, test)
+        found["p_if_fixed"] = _p_if_fixed(reading, chsh, p, test)
     if box.counts is not None and forward is not None:
         found["confidence_bound"] = part(
             "confidence_bound",
@@ -165,8 +172,6 @@ def _guarantees(
     box, keys, given = reading.box, ("p_value", "guaranteed_bound"), test.pair_distribution
     pairs = None if given is None else known_distribution(given, box.shape)
     if test.sequential:
-        if test.inequality is not None:
-            raise InputError("A sequential test learns its own bets. Leave out the inequality.")
         drawn = (
             box.measured / box.measured.sum() if pairs is None or isinstance(given, str) else pairs
         )
@@ -179,6 +184,8 @@ def _guarantees(
     if reason := why_no_guarantee(box):
         part.skipped |= dict.fromkeys(keys if box.counts is not None else (), reason)
         return {}
+    if test.inequality is not None and pairs is not None:
+        check_order(reading, pairs)
     how: dict[str, Any] = {"inequality": test.inequality, "pair_distribution": pairs}
     how["time_limit"] = time_limit
 
@@ -193,11 +200,12 @@ def _guarantees(
     }
 
 
-def _p_if_fixed(chsh: ChshEstimate, found: PValue, test: Test) -> PValue | None:
+def _p_if_fixed(reading: Reading, chsh: ChshEstimate, found: PValue, test: Test) -> PValue | None:
     """None unless it would be better, and the settings could have been drawn as it assumes."""
-    if found.log10 > FEW_TRIALS and chsh.value > 2:
+    if found.value > 1 - test.level and chsh.value > 2:
         pairs = "uniform" if test.pair_distribution is None else test.pair_distribution
         with suppress(InputError):
+            check_order(reading, known_distribution(pairs, found.box.shape))
             fixed = p_value(found.box, chsh.inequality, pairs)
             return fixed if fixed.value < min(found.value, 0.5) else None
     return None

@@ -1,5 +1,6 @@
 """Run a sequential test over a log of trials."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,6 +12,10 @@ from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
 GROWTH = 0.02  # a block has this share of the trials before it, and at least one
+NOT_A_LOG = (
+    "This was read as a table of totals, so leave out --sequential. If it is a log with a column "
+    "of ones, add --columns count= to ignore that."
+)
 
 
 def run_in_order(
@@ -19,8 +24,8 @@ def run_in_order(
     box, log = reading.box, reading.log
     if log is None or box.counts is None:
         raise InputError(
-            "a sequential test needs a log with one row for each trial, in their order, and this "
-            "is not one. Leave out --sequential."
+            "a sequential test needs a log with one row for each trial, in their order. "
+            + (NOT_A_LOG if reading.layout else "A Box has lost that order, so pass the file.")
         )
     check_settings(box.counts.sum(axis=(0, 1)), pairs)
     test = SequentialTest(box.shape, pairs, level, time_limit=time_limit)
@@ -32,6 +37,12 @@ def run_in_order(
                 f"its first {test.trials + block.sum():,} trials favour some"
             ) from None
     return test
+
+
+def check_order(reading: Reading, pairs: Array) -> None:
+    """Refuse a log whose settings were plainly not drawn afresh. A table shows no order."""
+    if reading.log is not None:
+        deque(_unpredictable(reading.log.chunks(), pairs), maxlen=0)
 
 
 def _unpredictable(chunks: Iterable[Array], pairs: Array) -> Iterator[Array]:
@@ -53,8 +64,8 @@ def _unpredictable(chunks: Iterable[Array], pairs: Array) -> Iterator[Array]:
 
 def _not_random(sign: str) -> InputError:
     return InputError(
-        f"the settings were not drawn afresh for each trial: {sign} settings. A sequential test "
-        "would not hold, so leave out --sequential."
+        f"the settings were not drawn afresh for each trial: {sign} settings. A source with "
+        "memory could exploit that, so leave out --sequential and --pair-distribution."
     )
 
 

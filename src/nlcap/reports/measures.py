@@ -89,6 +89,9 @@ def inequality_rows(analysis: Analysis) -> list[tuple[str, str]]:
     if optimal is not None:
         violation = optimal.violation(analysis.box)
         rows.append(("Inequality", f"{written(optimal)}, violated by {violation:.4g}"))
+        first = analysis.box.labels.alice_outcomes[0], analysis.box.labels.bob_outcomes[0]
+        if "<A" in rows[-1][1] and not {"0", "+1", "+"}.issuperset(first):
+            rows.append(("", "Alice's outcome {} and Bob's outcome {} count as +1.".format(*first)))
     elif "inequality" not in analysis.skipped and FORWARD in analysis.measures:
         rows.append(("Inequality", "none, since the capacity was not shown to be above zero"))
     if analysis.facet is not None:
@@ -111,14 +114,14 @@ def comparison_tables(analyses: Sequence[Analysis]) -> list[list[tuple[str, ...]
     by = ", ".join(analyses[0].reading.group) if len({a.source for a in analyses}) == 1 else ""
     level, bell = f"{100 * analyses[0].level:g}%", "Bell value" if analyses[0].given else "S"
     first = (by or "File", "Trials", bell, "p-value", "Capacity", f"Guaranteed, {level}")
-    statistics: list[tuple[str, ...]] = [(*first, "Signalling p")]
+    statistics: list[tuple[str, ...]] = [(*first, "Signalling p", "")]
     measures: list[tuple[str, ...]] = [(by or "File", *COLUMNS, f"A to B, about {level}")]
     for each in analyses:
         box, found, total = each.box, each.measures, trials(each.box)
         name = ", ".join(each.reading.group.values()) if by else titled(each.source, each.reading)
         sure, likely = (
             f">= {format_floor(bound.lower)}" if bound else "-"
-            for bound in (each.guaranteed_bound, each.confidence_bound)
+            for bound in (each.guaranteed_bound, box.raw and each.confidence_bound)
         )
         values = [value_text(found[key]) if key in found else "-" for key in MEASURES]
         has_bar = each.capacity and each.capacity.error and found[FORWARD].converged
@@ -130,8 +133,8 @@ def comparison_tables(analyses: Sequence[Analysis]) -> list[list[tuple[str, ...]
                 format_p(each.p_value.log10) if each.p_value else "-",
                 str(each.capacity) if has_bar else values[0],
                 sure,
-                (f"{box.signalling.p_value:.2g}" if box.signalling else "-")
-                + " WARNING" * bool(warnings_of(each.reading)),
+                f"{box.signalling.p_value:.2g}" if box.signalling else "-",
+                "see the WARNING" * bool(warnings_of(each.reading)),
             )
         )
         measures.append((name, *values, likely))
@@ -147,4 +150,4 @@ def comparison_notes(analyses: Sequence[Analysis]) -> list[tuple[str, str]]:
     if sentence := min(sentences, key=len, default=None):  # a longer one adds its own signalling
         rows.append(("Assumes", f"{sentence} {CHANCES}"))
     reasons = dict.fromkeys(each.skipped.get("guaranteed_bound") for each in analyses)
-    return rows + [("No guarantee", f"where {reason}") for reason in reasons if reason]
+    return rows + [("No guarantee", f"A row has none if {reason}.") for reason in reasons if reason]

@@ -10,7 +10,7 @@ from nlcap.boxes.box import Box, describe_scenario
 from nlcap.experiments.estimates import PRODUCT, pair_means
 from nlcap.files.explaining import Reading, with_group
 from nlcap.files.signalling import signals_strongly, strong_signalling_text
-from nlcap.support.printing import plural
+from nlcap.support.printing import format_tail, plural
 
 MOST_LABELS = 8  # of one axis, in the report
 MOST_PAIRS, MOST_OUTCOME_PAIRS = 16, 9  # of a table that is shown whole
@@ -36,7 +36,8 @@ def reading_rows(source: str, reading: Reading, *limits: int) -> list[tuple[str,
     if (total := trials(box)) is None:
         rows.append(("Box", scenario))
     else:
-        rows.append(("Counts", f"{plural(round(total), 'trial')}; {scenario}"))
+        amount = plural(round(total), "trial") if box.raw else f"{total:,.0f} in all"
+        rows.append(("Counts", f"{amount}; {scenario}"))
     for axis, names in asdict(box.labels).items() if not table_cells(box, *limits) else ():
         if names != tuple(map(str, range(len(names)))):
             shown = ", ".join(names[:MOST_LABELS]) + (", ..." if len(names) > MOST_LABELS else "")
@@ -90,7 +91,7 @@ def table_cells(
 def signalling_text(box: Box) -> str:
     if (test := box.signalling) is None:
         return "not tested, since there are no raw counts"
-    p = f"p = {test.p_value:.2g}" if test.p_value > 1e-300 else "p < 1e-300"
+    p = format_tail(test.p_value)
     figures = (
         f"({p}; G = {test.statistic:.3g} on {plural(test.degrees_of_freedom, 'degree')} of freedom)"
     )

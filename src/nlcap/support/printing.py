@@ -1,5 +1,6 @@
 """Print an interval with the digits that it supports."""
 
+import html
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
@@ -71,6 +72,11 @@ def format_p(log10: float) -> str:
     return f"1e{exponent + 1}" if mantissa >= 10 else f"{mantissa:g}e{exponent}"
 
 
+def format_tail(p: float) -> str:
+    """A p-value that was computed as a float, and may have underflowed."""
+    return f"p = {p:.2g}" if p > 1e-300 else "p < 1e-300"
+
+
 def format_estimate(value: float, error: float | None) -> str:
     """A value with its standard error, to the second digit of that error.
 
@@ -90,6 +96,11 @@ def format_estimate(value: float, error: float | None) -> str:
 def printable(text: str) -> str:
     """A user's text, with anything that could drive a terminal spelt out."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def captioned(claim: object, caption: str) -> str:
+    """A result's text in bold, over a line of small print, for a notebook."""
+    return f"<p><b>{html.escape(repr(claim))}</b><br><small>{html.escape(caption)}</small></p>"
 
 
 def format_duration(seconds: float) -> str:

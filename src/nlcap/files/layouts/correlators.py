@@ -9,15 +9,17 @@ from nlcap.boxes.records import Labels
 from nlcap.files.labels import listing
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.frame import Column, Frame
-from nlcap.files.layouts.names import named_pairs
+from nlcap.files.layouts.names import named_pairs, plain_name
 from nlcap.files.layouts.table import Table, filled
 from nlcap.files.layouts.tabulation import check_once
 from nlcap.files.options import Options
 from nlcap.files.questions import Question, Unlike
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
 ROUNDING = 0.01  # by which printed means and correlators may make a probability negative
 
+_ERROR = re.compile(r"e?(std?err(or)?|err(or)?|sigma|σ|uncertainty|unc)e?|[dδ]e")
 _MEAN = re.compile(r"(?i)^[<⟨]|mean|marg|avg|expect|^(e|ev|m)[^a-z]*(a|b|alice|bob|1|2)\W*$|^[ab]$")
 
 
@@ -47,7 +49,21 @@ def correlator_table(layout: str, frame: Frame, options: Options) -> Table:
         )
     labels = Labels(("+1", "-1"), ("+1", "-1"), *(tuple(frame.roles[role].texts) for role in "ab"))
     P = CORRELATORS.to_box(table, (2, 2, *correlators.shape))
-    return Table(layout, frame, P, labels, atol=ROUNDING, assumed=True)
+    frame, errors = _errors(frame, E)
+    return Table(layout, frame, P, labels, atol=ROUNDING, assumed=True, errors=errors)
+
+
+def _errors(frame: Frame, E: Array) -> tuple[Frame, Array | None]:
+    """The correlators' standard errors, from the one column that has them or else the shots."""
+    usable = [column for column in frame.spare if (column.numbers >= 0).all()]
+    stated = [c for c in usable if _ERROR.fullmatch(plain_name(c.name)) and c.numbers.max() <= 1]
+    shots = [c for c in usable if c.kind in ("shots", "count") and c.numbers.min() >= 1]
+    if len(stated or shots) != 1:
+        return frame, None
+    (column,) = stated or shots
+    errors = column.numbers if stated else np.sqrt((1 - E**2) / column.numbers)
+    frame = frame.without(column).using(f"{'errors' if stated else 'shots'} {column.title}")
+    return frame, filled(frame, errors, "ab")
 
 
 def _with_correlators(frame: Frame, options: Options) -> Frame:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from nlcap.boxes.pearson import tail
 from nlcap.files.labels import listing
 from nlcap.files.layouts.axes import repeat_column
 from nlcap.files.layouts.frame import Column, Frame, distinct, joint
 from nlcap.files.layouts.names import THEORY
 from nlcap.files.layouts.table import Table
-from nlcap.files.signalling import UNLIKELY, tail
+from nlcap.files.signalling import UNLIKELY
 from nlcap.support.arrays import Array
 from nlcap.support.printing import plural
 

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from nlcap.boxes.pearson import tail
 from nlcap.files.labels import shown
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.frame import Column, Frame, distinct
@@ -13,7 +14,7 @@ from nlcap.files.layouts.values import FEW_RUNS, is_counter
 from nlcap.files.numbers import cell_text, number
 from nlcap.files.options import Options
 from nlcap.files.questions import Question
-from nlcap.files.signalling import UNLIKELY, tail
+from nlcap.files.signalling import UNLIKELY
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
+from nlcap.boxes.pearson import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
 from nlcap.files.layouts.frame import Frame
 from nlcap.files.numbers import DEFAULT_ATOL
 from nlcap.files.questions import Hint
-from nlcap.files.signalling import quick_test
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
@@ -34,6 +34,7 @@ class Table:
     exposures: Array | None = None
     atol: float = DEFAULT_ATOL
     assumed: bool = False  # whether it has no signalling only because none could show
+    errors: Array | None = None  # [a, b]: the standard errors, if it was read from correlators
 
     def box(self) -> Box:
         if self.counts is not None:

@@ -18,6 +18,8 @@ from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
 
+AVERAGES = frozenset({"mean", "average", "averaged", "avg", "ave"})
+
 
 def tabulate(layout: str, frame: Frame, options: Options, separate: bool = False) -> Table:
     """If ``separate``, each row is known to be a counting run of its own."""
@@ -123,7 +125,8 @@ def _raw(frame: Frame, numbers: Array, lengths: Array) -> tuple[Frame, Array]:
             )
         counts = counts.round() if np.abs(counts - counts.round()).max() < 0.02 else counts
         return frame.note("the counts are rate × duration"), counts
-    if value.kind in ("rate", "derived") or (numbers % 1 != 0).any():
+    is_mean = not AVERAGES.isdisjoint(words(value.name).split())
+    if value.kind in ("rate", "derived") or is_mean or (numbers % 1 != 0).any():
         frame = replace(frame, raw=False).doubt(
             "the values look like rates, averages or corrected counts, and were taken as raw "
             "counts. That leaves the capacity right, but not the signalling test or the "
