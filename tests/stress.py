@@ -37,3 +37,18 @@ def faults(seed):
     if abs(oracles.plain_upper_bound(result.model) - result.upper) > 1e-5:
         wrong.append("model")
     return result, list(answers), wrong
+
+
+def lossy_faults(seed):
+    """The same for a box of rare photons, whose tiny capacity must come with four digits."""
+    P = samples.lossy(seed)
+    result, wrong = nlcap.capacity(P), []
+    if result.gap > max(1e-4 * result.lower, 1e-10):
+        wrong.append("digits")
+    if result.lower > oracles.plain_lower_bound(P, result.input_distribution, result.multipliers):
+        wrong.append("multipliers")
+    two = P[..., :2, :2]
+    merged = np.stack([two[:, 1], two.sum(axis=1) - two[:, 1]], axis=1)  # Bob clicks, or does not
+    if not 1e-9 < oracles.two_binary_settings_capacity(merged) <= result.upper + 1e-13:
+        wrong.append("two of its settings")
+    return result, ["two of its settings"], wrong

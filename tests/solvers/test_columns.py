@@ -21,6 +21,20 @@ def test_a_sample_of_the_stress_run(seed):
     assert stress.faults(seed)[2] == []
 
 
+@pytest.mark.parametrize(
+    "seed", [0, 3, 8, *(pytest.param(i, marks=pytest.mark.slow) for i in (6, 12, 16, 19, 22, 23))]
+)
+def test_rare_photons_keep_four_digits(seed):
+    assert stress.lossy_faults(seed)[2] == []
+
+
+def test_a_tiny_capacity_never_prints_as_zero():
+    result = nlcap.capacity(samples.lossy(8), tol=1e-6)
+    assert result.lower == 0
+    assert repr(result).startswith("Nonlocal capacity below ")
+    assert repr(nlcap.capacity(nlcap.boxes.pr(0.4))).startswith("Nonlocal capacity 0 bits")
+
+
 @pytest.mark.slow
 def test_a_thousand_varied_boxes():
     assert [seed for seed in range(1000) if stress.faults(seed)[2]] == []

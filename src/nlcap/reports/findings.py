@@ -8,7 +8,7 @@ from nlcap.experiments.p_value import METHODS
 from nlcap.files.signalling import signals_strongly
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.measures import FORWARD, value_text
-from nlcap.support.printing import format_floor, format_p, plural
+from nlcap.support.printing import ZERO, format_floor, format_p, plural
 
 FEW = 20  # trials of a pair of settings, below which a standard error is only a rough guide
 FAR = 3  # standard errors, past which a value above Tsirelson's bound is remarked on
@@ -50,12 +50,12 @@ def _finding(analysis: Analysis) -> str:
         source = "their source" + " at its best" * (analysis.pair_distribution is not None)
         return f"{claim}, and imitating {source} takes {cost}, at {confidence}"
     subject = "This box" if analysis.box.counts is None else "The box that fits these counts"
-    if forward is None or (forward.lower == 0 and not forward.converged):
+    if is_local(analysis):
+        return f"{subject} is local, to within numerical error"
+    if forward is None or forward.lower == 0:
         if analysis.box.counts is None and analysis.chsh and analysis.chsh.value > 2 + 1e-9:
             return f"{subject} is nonlocal, since it violates CHSH, but its capacity was not found"
         return f"{subject} was not shown to be either local or nonlocal"
-    if forward.lower == 0:
-        return f"{subject} is local, to within numerical error"
     if analysis.box.counts is None and analysis.reading.correlator_errors is None:
         return f"{subject} is nonlocal: imitating it takes {value_text(forward)} bits per round"
     if p is None:
@@ -73,6 +73,13 @@ def _finding(analysis: Analysis) -> str:
         f"These counts look nonlocal, but they are too few for betting to reject local realism at "
         f"{confidence}; that takes a test that was fixed in advance"
     )
+
+
+def is_local(analysis: Analysis) -> bool:
+    forward, visibility = map(analysis.measures.get, (FORWARD, "critical_visibility"))
+    if forward is not None and forward.lower == 0 and forward.upper <= ZERO:
+        return True
+    return visibility is not None and visibility.lower == 1
 
 
 def headline_rows(analysis: Analysis) -> list[tuple[str, str]]:
@@ -212,7 +219,7 @@ def _capacity_rows(analysis: Analysis) -> list[tuple[str, str]]:
     text = f"{estimate if has_bar else value_text(forward)} bits per round, from Alice to Bob"
     if analysis.box.counts is not None and forward.converged and not has_bar:
         text += (
-            "; a local fit has no error bar"
+            "; there is no error bar at zero"
             if forward.lower == 0
             else "; the scatter is too small to give an error bar"
         )

@@ -9,12 +9,14 @@ import numpy as np
 
 from nlcap.support.arrays import positive_number, real_number, whole_number
 from nlcap.support.errors import InputError
+from nlcap.support.printing import ZERO
 
 DEFAULT_TOLERANCE = 1e-6
 
 # With no tolerance given, the default method aims past it while it makes progress: far enough to
 # round the sixth decimal correctly, and to give the tiny capacities of photon data their digits.
 AIM, RELATIVE_AIM, FINEST_AIM = 1e-7, 1e-5, 1e-12
+SHORTFALL = 10  # a gap within this many times the aim still has four digits, or is below 1e-11
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,16 @@ class Run:
     @property
     def finished(self) -> bool:
         return self.gap <= self.aim
+
+    @property
+    def good_enough(self) -> bool:
+        """Whether a run that has stalled may end, or should start afresh for the sake of digits."""
+        return self.gap <= min(self.tol, SHORTFALL * self.aim)
+
+    @property
+    def at_rounding(self) -> bool:
+        """Whether the gap is as small as the checker's allowances leave it for a large model."""
+        return self.gap <= min(self.tol, ZERO)
 
     def briefly(self, seconds: float) -> "Run":
         """A clock of its own, for a piece of work that may be abandoned."""

@@ -5,6 +5,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 MOST_DIGITS = 9  # significant digits; more would only show rounding
+ZERO = 1e-10  # a value prints as 0 only when it is proven to be no more than this
 
 
 def _text(number: Decimal) -> str:
@@ -24,10 +25,13 @@ def format_value(lower: float, upper: float) -> str:
 
     >>> format_value(0.03495281, 0.03495289), format_value(0.0, 3e-13), format_value(0.1, 0.3)
     ('0.034953', '0', '0.2')
+    >>> format_value(0.0, 4.41e-7)
+    'below 4.5e-7'
     """
     middle = Decimal((lower + upper) / 2)
-    if lower <= 0 <= upper < 1e-6:
-        return "0"
+    if lower <= 0 <= upper:
+        ceiling = Context(2, ROUND_CEILING).create_decimal(repr(upper))
+        return "0" if upper <= ZERO else f"below {_text(ceiling)}"
     finest = -6 if middle >= Decimal("0.01") else middle.adjusted() - 4
     place = min(max(_place(lower, upper), finest), middle.adjusted())
     return _text(middle.quantize(Decimal(1).scaleb(place)))

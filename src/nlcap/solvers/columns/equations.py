@@ -9,6 +9,7 @@ from nlcap.solvers.columns.master import Master
 from nlcap.solvers.columns.newton import factorise
 from nlcap.support.arrays import Array
 
+DELICATE = 1e-8  # below this gap, the quickest way to solve Newton's equations loses their digits
 PROXIMAL = 0.05  # times the gap: the pull on λ that lets a set of columns hold no model yet
 PROXIMAL_ALL = 1e-3  # with every column held, it only steadies the multipliers of zero cells
 
@@ -41,12 +42,15 @@ class ColumnEquations:
         proximal = pull * min(master.gap, 1.0) * w * features.scale
         np.einsum("aii->ai", blocks)[...] += proximal + (1 - features.free)
         c = master.zeta / master.q + (self.we * e / N).sum(axis=0)
+        delicate = master.gap < DELICATE
         if stiffness is None or stiffness.ndim == 3:
-            self.solve = factorise(blocks, lambda a: features.spread(coupling, master.M, a), c)
+            self.solve = factorise(
+                blocks, lambda a: features.spread(coupling, master.M, a), c, delicate
+            )
         else:
             np.einsum("aiaj->aij", stiffness.reshape(2 * blocks.shape[:2]))[...] += blocks
             G = features.spread(coupling, master.M, slice(None)).reshape(1, -1, len(c))
-            self.solve = factorise(stiffness[None], lambda _: G, c)
+            self.solve = factorise(stiffness[None], lambda _: G, c, delicate)
 
     def begin(self, change: Array, target: Array) -> tuple[Array, Array, Callable[..., Direction]]:
         """dλ and dq with the head held still, and a function that completes the direction.

@@ -21,6 +21,10 @@ AIM_SHARE, OVERTIME = 0.05, 0.3  # once far below the wanted gap, it shrinks onl
 NEAR = 5.0  # witnesses are checked from this many times the wanted gap
 JUMP = 3.0  # times the gap: how far one step may deepen the worst violation, and never by over 1
 RETREATS = 8  # each takes back between 30% and 90% of a step that went further than that
+FINE, DIVING_GAP = 1e-8, 3e-6  # a gap below the first is sought by dives, which start at the second
+DIVES, DIVE_STEPS = 12, 100  # one or two dives of twenty steps are usual
+DEPTH = 0.2  # a dive ends at this share of the wanted gap
+BROKEN = 1000  # a dive also ends when its error has grown to this many times its least
 
 
 class Certifier(Protocol):
@@ -58,7 +62,7 @@ def generate_columns(
                 raise
             if not run.finished:
                 _certify(master, certifier, run)
-            if run.gap <= run.tol:
+            if run.good_enough or run.at_rounding:
                 return
     raise Stop("stalled")
 
@@ -68,6 +72,9 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
     worst, short_steps, priced, watch = 0.0, 0, master.position(), Watch(run)
     while not (run.finished or watch.stalled):
         wanted, gap = certifier.path_gap(run.aim), master.gap
+        if wanted < FINE and gap < DIVING_GAP and not pricing.holds_all:
+            _dive_repeatedly(master, pricing, certifier, run)
+            return
         shrink = SHRINK_ALL if pricing.holds_all else SHRINK_SOME if worst else SHRINK_CLEAR
         floor = min(AIM_SHARE * wanted, OVERTIME * gap)
         length = master.step(max(shrink * gap, EXCESS_SHARE * worst, floor), pricing.careful)
@@ -79,17 +86,60 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
             _certify_quickly(master, certifier, run)
 
         if not run.finished and (near if pricing.holds_all else not short_steps):
-            found, scores = pricing.candidates(master)
-            if near and _worth_scanning(certifier.hoped_gap(master, scores.max()), pricing, run):
-                best = certifier.offer_dual(master, found[[scores.argmax()]], run)
-                found = np.concatenate([found, best])
-                scores = np.concatenate([scores, master.scores(master.features.of(best))])
+            found, scores = _price(master, pricing, certifier, run, near)
             if not (pricing.holds_all or run.finished):
                 allowed = worst + min(1.0, max(JUMP * master.gap, 1000 * wanted))
                 worst = _retreat(master, priced, found[scores > 1], worst, allowed)
                 pricing.exchange(master, found, scores)
                 priced = master.position()
         watch.end_step(master.gap)
+
+
+def _price(
+    master: Master, pricing: Pricing, certifier: Certifier, run: Run, may_scan: bool
+) -> tuple[Array, Array]:
+    """Candidate columns and their scores, with those of the checker's scan if one is worth it."""
+    found, scores = pricing.candidates(master)
+    if may_scan and _worth_scanning(certifier.hoped_gap(master, scores.max()), pricing, run):
+        best = certifier.offer_dual(master, found[[scores.argmax()]], run)
+        found = np.concatenate([found, best])
+        scores = np.concatenate([scores, master.scores(master.features.of(best))])
+    return found, scores
+
+
+def _dive_repeatedly(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -> None:
+    """Reach a very small gap by solving on fixed columns, and only then looking for new ones.
+
+    A new column upsets an iterate by about the square root of its gap, which it cannot mend when
+    that gap is tiny. So each dive starts from the same shallow point, and the columns join there.
+    """
+    pricing.careful = True  # so that none is dropped
+    for _ in range(DIVES):
+        shallow, held, before = master.position(), len(master.q), run.gap
+        _dive(master, certifier, run)
+        if run.finished:
+            return
+        found, scores = _price(master, pricing, certifier, run, True)
+        if run.good_enough or (run.at_rounding and run.gap > before / 2):
+            return
+        master.retreat(shallow, 0.0)
+        pricing.exchange(master, found, scores)
+        if len(master.q) == held:
+            return
+
+
+def _dive(master: Master, certifier: Certifier, run: Run) -> None:
+    """Step until the aim is passed or rounding takes over, and end at the best point on the way."""
+    least, best = np.inf, master.position()
+    for _ in range(DIVE_STEPS):
+        master.step(max(SHRINK_SOME * master.gap, master.misfit), careful=True)
+        certifier.offer_primal(master)
+        run.record()
+        if (error := max(master.gap, master.misfit)) < least:
+            least, best = error, master.position()
+        if run.finished or error < DEPTH * certifier.path_gap(run.aim) or error > BROKEN * least:
+            break
+    master.retreat(best, 0.0)
 
 
 def _worth_scanning(hoped_gap: float, pricing: Pricing, run: Run) -> bool:

@@ -89,6 +89,11 @@ class Master(ABC):
     def gap(self) -> float:
         return float(self.weights * self.pairs[0] @ self.pairs[1])
 
+    @property
+    def misfit(self) -> float:
+        """How far the load equations are from holding, weighed by mass so that it is like a gap."""
+        return float(self.q @ np.abs(1 - self.w @ self.response(self.levels)[2] - self.zeta))
+
     def scores(self, M: Array) -> Array:
         """Σ_a w load(max_r Λ) for columns with features M. The dual asks that it be ≤ 1."""
         return self.w @ self.response(self.features.totals(self.multipliers, M).max(axis=0))[2]

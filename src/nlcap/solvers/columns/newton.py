@@ -41,14 +41,17 @@ def check_newton_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def factorise(blocks: Array, coupling: Coupling, c: Array) -> Solver:
+def factorise(blocks: Array, coupling: Coupling, c: Array, delicate: bool = False) -> Solver:
     """Prepare to solve the system. ``coupling`` gives G[a, d, k] for a slice of Alice's settings.
 
-    The solver takes f as ``[j, n]`` and h as ``[j, k]``, for j right-hand sides.
+    The solver takes f as ``[j, n]`` and h as ``[j, k]``, for j right-hand sides. A ``delicate``
+    system is solved at about twice the cost, to keep its digits.
     """
     n, K = blocks.shape[0] * blocks.shape[1], len(c)
     if n + K <= SMALL:
         return _whole(blocks, coupling, c)
+    if delicate and n <= K:
+        return _sparing(blocks, coupling, c)
     return _in_columns(blocks, coupling, c) if n > K else _in_multipliers(blocks, coupling, c)
 
 
@@ -69,6 +72,30 @@ def _whole(blocks: Array, coupling: Coupling, c: Array) -> Solver:
     def solve(f: Array, h: Array) -> tuple[Array, Array]:
         solution = lapack.dgetrs(factor, pivots, np.concatenate([f, -h], axis=1).T)[0].T
         return solution[:, :n], solution[:, n:]
+
+    return solve
+
+
+def _sparing(blocks: Array, coupling: Coupling, c: Array) -> Solver:
+    """Eliminate only the lighter columns, and factorise the rest of the system as it stands.
+
+    Near the optimum, c falls to zero on the heavy columns, and dividing by it would drown B.
+    """
+    (A, d, _), n = blocks.shape, blocks.shape[0] * blocks.shape[1]
+    G = coupling(slice(None)).reshape(n, len(c))
+    heavy, light = np.split(np.argsort(c, kind="stable"), [n])
+    eliminated, c_light = G[:, light], c[light]
+    part = eliminated / np.sqrt(c_light)
+    H = part @ part.T
+    np.einsum("aiaj->aij", H.reshape(A, d, A, d))[...] += blocks
+    solve_heavy = _whole(H[None], lambda _: G[:, heavy], c[heavy])
+
+    def solve(f: Array, h: Array) -> tuple[Array, Array]:
+        masses = np.empty_like(h)
+        f = f - (h[:, light] / c_light) @ eliminated.T
+        multipliers, masses[:, heavy] = solve_heavy(f, h[:, heavy])
+        masses[:, light] = (h[:, light] + multipliers @ eliminated) / c_light
+        return multipliers, masses
 
     return solve
 
