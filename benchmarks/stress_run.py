@@ -27,7 +27,9 @@ def main(count=2000):
         answers.update(met)
         if wrong:
             failures += 1
-            print(f"{kind.__name__} {seed}, shape {result.box.shape}: {', '.join(wrong)}", flush=True)
+            print(
+                f"{kind.__name__} {seed}, shape {result.box.shape}: {', '.join(wrong)}", flush=True
+            )
     print("| kind | boxes | median steps | most steps |\n|---|---|---|---|")
     for kind, taken in steps.items():
         print(

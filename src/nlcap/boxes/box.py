@@ -16,7 +16,8 @@ from nlcap.boxes.validation import as_mask, as_table, check_box
 from nlcap.support.arrays import Array, frozen, real_number
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
-from nlcap.support.storage import PathLike, write_json
+from nlcap.support.storage import PathLike
+from nlcap.support.writing import write_json
 
 BOX_FORMAT, BOX_VERSION = "nlcap-box", 2  # version 2 adds the keys "exposures" and "raw"
 

@@ -12,7 +12,7 @@ from nlcap.boxes.pearson import quick_test
 from nlcap.boxes.records import SignallingTest
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.certificates.fields import array_field, distribution_field, field
+from nlcap.certificates.fields import array_field, distribution_field, field, refuse_claims
 from nlcap.certificates.fixed_test import FixedTest, capacity_from_value
 from nlcap.certificates.tails import check_settings, check_split
 from nlcap.certificates.witnesses import Multipliers
@@ -108,12 +108,14 @@ def replay(document: Any) -> Replay:
     log10, lower, level, sentences = None, 0.0, None, []
     if BOUND not in document or P_VALUE in document:
         proof, sentence = _proof(part := field(document, P_VALUE), counts, is_capacity=False)
+        refuse_claims(part, f'"{P_VALUE}"', ["log10"])
         log10, claim = proof.log_p() / math.log(10), _number(part, "log10")
         if not claim >= log10 - LOG_SLACK - RELATIVE_SLACK * abs(log10):
             raise _unsupported(f"a p-value of 10^{claim!r}", f"10^{log10!r}")
         sentences.append(sentence)
     if BOUND in document:
         proof, sentence = _proof(part := document[BOUND], counts, is_capacity=True)
+        refuse_claims(part, f'"{BOUND}"', ["lower"])
         if not 0.5 < (level := _number(part, "level")) < 1:
             raise InputError('"level" must be above 0.5 and below 1.')
         lower, claim = _bound(part, proof, level), _number(part, "lower")

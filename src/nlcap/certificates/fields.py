@@ -1,6 +1,7 @@
 """The parts of a certificate: written as JSON values, and read back with suspicion."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from nlcap.support.arrays import EPSILON, Array, finite_array
 from nlcap.support.errors import InputError
 
 LARGEST = 1e100  # no witness needs more, and sums of larger numbers could overflow
+CLAIMS = "lower", "upper", "box", "counts", "local_bound", "p_value", "confidence_bound", "log10"
+SWAPPED_MODEL = "swapped_model"  # the key of a local model of the box with its parties exchanged
 
 
 def encode_witnesses(multipliers: Multipliers, model: ClassicalModel) -> dict[str, Any]:
@@ -30,6 +33,13 @@ def field(document: Any, key: str) -> Any:
     if not isinstance(document, dict) or key not in document:
         raise InputError(f'The key "{key}" is missing. Save the certificate again.')
     return document[key]
+
+
+def refuse_claims(part: Any, name: str, checked: Collection[str] = ()) -> None:
+    """A reader could take a claim that no checker looks at for a proven one."""
+    for key in CLAIMS if isinstance(part, dict) else ():
+        if key in part and key not in checked:
+            raise InputError(f'Nothing in {name} proves its "{key}". Do not rely on the file.')
 
 
 def array_field(
@@ -60,9 +70,9 @@ def cell_field(document: Any, key: str, box: Box) -> Array:
     return values
 
 
-def model_field(document: Any, box: Box) -> ClassicalModel:
+def model_field(document: Any, box: Box, key: str = "model") -> ClassicalModel:
     R, S, A, B = box.shape
-    model = field(document, "model")
+    model = field(document, key)
     sequences = array_field(model, "sequences", (None, B), least=0)
     if sequences.max() >= S or (sequences != sequences.round()).any():
         raise InputError(f'"sequences" must hold outcomes of Bob\'s, from 0 to {S - 1}.')

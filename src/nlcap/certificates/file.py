@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from nlcap.boxes.box import Box, decode_box, encode_box
-from nlcap.certificates.fields import field
+from nlcap.certificates.fields import SWAPPED_MODEL, field, refuse_claims
 from nlcap.certificates.kinds import CHECKERS
 from nlcap.certificates.werner import THRESHOLD, check_proof
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import CertificateError, InputError, TooLargeError
 from nlcap.support.printing import format_floor, format_interval, format_p
-from nlcap.support.storage import PathLike, check_format, read_json, write_json
+from nlcap.support.storage import PathLike, check_format, read_json
 from nlcap.support.version import __version__
+from nlcap.support.writing import write_json
 
-FORMAT, VERSION = "nlcap-certificate", 1
+FORMAT, VERSION = "nlcap-certificate", 2  # version 2 adds the key "swapped_model"
 EVIDENCE = "evidence"  # the kind that holds counts and bets
 
 # Another machine adds in another order, so it may recompute a bound this much worse than claimed.
@@ -63,8 +64,9 @@ class Verification:
         return f"<Verification: {self.quantity} in {format_interval(self.lower, self.upper)}>"
 
 
-def header() -> dict[str, Any]:
-    return {"format": FORMAT, "version": VERSION, "written_by": f"nlcap {__version__}"}
+def header(version: int = 1) -> dict[str, Any]:
+    """A file takes the lowest version that holds it, so that older releases can read it."""
+    return {"format": FORMAT, "version": version, "written_by": f"nlcap {__version__}"}
 
 
 def save_certificate(
@@ -72,7 +74,7 @@ def save_certificate(
 ) -> None:
     """Write any kind of certificate."""
     claims = {"kind": kind, "lower": lower, "upper": upper, "box": encode_box(box)}
-    write_json(path, header() | claims | witnesses)
+    write_json(path, header(2 if SWAPPED_MODEL in witnesses else 1) | claims | witnesses)
 
 
 def verify(path: PathLike) -> Verification:
@@ -104,10 +106,16 @@ def _verify(document: Any) -> Verification:
     check_format(document, FORMAT, VERSION)
     kind = field(document, "kind")
     if kind == THRESHOLD:  # exact, so it is allowed no slack, and its box follows from its state
+        refuse_claims(document, "this kind of certificate", ("lower", "upper", "local_bound"))
+        if real_number(document.get("lower", 0), '"lower"') > 0:
+            raise InputError('A threshold\'s proof supports no "lower" above 0. Do not rely on it.')
         return Verification(kind, 0.0, *check_proof(document))
     if kind == EVIDENCE:
         from nlcap.certificates.evidence import replay  # which alone needs SciPy's beta functions
 
+        refuse_claims(
+            document, "this kind of certificate", ("counts", "p_value", "confidence_bound")
+        )
         with np.errstate(all="ignore"):
             counts, log10, lower, level, assumptions = replay(document)
         most = float(np.log2(counts.shape[2]))
@@ -115,9 +123,17 @@ def _verify(document: Any) -> Verification:
     if not isinstance(kind, str) or kind not in CHECKERS:
         raise InputError(f"This nlcap cannot check certificates of kind {kind!r}. Upgrade nlcap.")
     claimed = [real_number(field(document, key), f'"{key}"') for key in ("lower", "upper")]
-    box = decode_box(field(document, "box"), atol=0)
+    refuse_claims(document, "this kind of certificate", ("lower", "upper", "box"))
+    refuse_claims(field(document, "box"), '"box"')  # which also keeps a fit out of the check
+    box = decode_box(document["box"], atol=0)
     with np.errstate(all="ignore"):
         lower, upper = CHECKERS[kind](document, box)
+    if not lower <= upper:  # sound checkers never get here
+        raise InputError(
+            f"Its witnesses give the crossed bounds {lower!r} and {upper!r}. Do not rely on it."
+        )
+    if claimed[0] > claimed[1]:
+        raise InputError('Its "lower" is above its "upper". Do not rely on it.')
     for name, claim, proven, sign in zip(
         ("lower", "upper"), claimed, (lower, upper), (1, -1), strict=True
     ):

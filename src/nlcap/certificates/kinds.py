@@ -7,14 +7,17 @@ from nlcap.boxes.box import Box
 from nlcap.certificates import local
 from nlcap.certificates.checker import lower_bound, upper_bound
 from nlcap.certificates.fields import (
+    SWAPPED_MODEL,
     array_field,
     cell_field,
     distribution_field,
     field,
     model_field,
+    refuse_claims,
 )
 from nlcap.certificates.scan import scan
-from nlcap.certificates.witnesses import Multipliers
+from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
 CAPACITY, FIXED_INPUT = "capacity", "fixed_input_information"
@@ -32,31 +35,37 @@ def _capacity(document: Any, box: Box, fixed: bool = False) -> Bounds:
     return lower_bound(box, multipliers, peak), upper_bound(box, model, w if fixed else None)
 
 
+def _local(document: Any, box: Box) -> tuple[Box, ClassicalModel, Array, float]:
+    """The box as its local model sees it, with that model, the inequality and its local bound."""
+    coefficients, key = cell_field(document, "inequality", box), "model"
+    if SWAPPED_MODEL in document:
+        box, coefficients, key = box.swapped(), coefficients.transpose(1, 0, 3, 2), SWAPPED_MODEL
+    model = model_field(document, box, key)
+    return box, model, coefficients, local.local_ceiling(coefficients, model.sequences)[0]
+
+
 def _visibility(document: Any, box: Box) -> Bounds:
-    model, coefficients = model_field(document, box), cell_field(document, "inequality", box)
     visibility = float(array_field(document, "model_visibility", (), least=0))
-    ceiling, _ = local.local_ceiling(coefficients, model.sequences)
-    return local.visibility_lower(box, model, visibility), local.visibility_upper(
-        box, coefficients, ceiling
-    )
+    box, model, coefficients, ceiling = _local(document, box)
+    lower = local.visibility_lower(box, model, visibility)
+    return lower, local.visibility_upper(box, coefficients, ceiling)
 
 
 def _strength(document: Any, box: Box, optimal: bool = False) -> Bounds:
-    model, coefficients = model_field(document, box), cell_field(document, "inequality", box)
     pairs = distribution_field(document, "pair_distribution", box.measured.shape)
     if pairs[~box.measured].any():
         raise InputError('"pair_distribution" must be zero on the pairs that were not measured.')
-    ceiling, _ = local.local_ceiling(coefficients, model.sequences)
-    return local.strength_lower(box, pairs, coefficients, ceiling), local.strength_upper(
-        box, model, None if optimal else pairs
-    )
+    box, model, coefficients, ceiling = _local(document, box)
+    pairs = pairs.T if SWAPPED_MODEL in document else pairs
+    lower = local.strength_lower(box, pairs, coefficients, ceiling)
+    return lower, local.strength_upper(box, model, None if optimal else pairs)
 
 
 def _cost(document: Any, box: Box) -> Bounds:
-    model, coefficients = model_field(document, box), cell_field(document, "inequality", box)
-    ceiling, _ = local.local_ceiling(coefficients, model.sequences)
-    weight = local.weight_lower(box, coefficients, ceiling), local.weight_upper(box, model)
-    return local.cost_bounds(box, weight, _capacity(field(document, "capacity"), box))
+    seen, model, coefficients, ceiling = _local(document, box)
+    weight = local.weight_lower(seen, coefficients, ceiling), local.weight_upper(seen, model)
+    refuse_claims(part := field(document, "capacity"), '"capacity"')
+    return local.cost_bounds(box, weight, _capacity(part, box))
 
 
 CHECKERS: dict[str, Callable[[Any, Box], Bounds]] = {

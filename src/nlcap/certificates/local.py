@@ -110,8 +110,9 @@ def strength_lower(box: Box, pairs: Array, coefficients: Array, ceiling: float) 
     if coefficients.min() < 0 or not ceiling > 0:
         return 0.0
     weights = pairs * box.probabilities
-    terms = xlogy(weights, coefficients / (ceiling * np.maximum(pairs, TINY)))
-    allowance = (box.residual + 8 * EPSILON) * (1 + np.abs(terms).sum() + abs(math.log(ceiling)))
+    terms = xlogy(weights, coefficients / ceiling / np.maximum(pairs, TINY))
+    error = box.residual + abs(math.fsum(pairs.flat) - 1) + 8 * EPSILON
+    allowance = error * (1 + np.abs(terms).sum() + abs(math.log(ceiling)))
     bound = (terms.sum() - (terms.size * EPSILON * np.abs(terms).sum() + allowance)) / LN2
     return float(bound) if bound > 0 else 0.0
 

@@ -4,6 +4,7 @@ Each is to its measure what `Ledger` is to the capacity.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,30 @@ from nlcap.certificates.checker import trivial_upper_bound
 from nlcap.certificates.witnesses import ClassicalModel, cleaned
 from nlcap.support.arrays import TINY, Array
 
+ROUNDING = 1e-12  # by which a facet's bound may be the worse one, and still replace a solver's
+
+
+class Primal(NamedTuple):
+    """A bound, and the local model that proves it, at some ``visibility`` if that matters."""
+
+    bound: float
+    model: ClassicalModel
+    visibility: float = 0.0
+
+
+class Dual(NamedTuple):
+    """A bound, and the inequality that proves it, with the distribution of the ``pairs``."""
+
+    bound: float
+    coefficients: Array
+    pairs: Array = np.ones((0, 0))
+
 
 class LocalLedger:
     """Holds a local model and an inequality. A bound and its witness change in one assignment."""
+
+    primal: Primal
+    dual: Dual
 
     def __init__(self, box: Box) -> None:
         (R, S, A, B), self.box = box.shape, box
@@ -40,21 +62,21 @@ class VisibilityLedger(LocalLedger):
 
     def __init__(self, box: Box) -> None:
         super().__init__(box)
-        self.primal, self.dual = (0.0, self.noise, 0.0), (1.0, self.nothing)
+        self.primal, self.dual = Primal(0.0, self.noise), Dual(1.0, self.nothing)
 
     @property
     def lower(self) -> float:
-        return self.primal[0]
+        return self.primal.bound
 
     @property
     def upper(self) -> float:
-        return self.dual[0]
+        return self.dual.bound
 
     def offer_model(self, model: ClassicalModel, visibility: float) -> None:
         """A model of the box at about this visibility."""
         model = local.localised(self.usable(model))
         if (bound := local.visibility_lower(self.box, model, visibility)) > self.lower:
-            self.primal = bound, model, visibility
+            self.primal = Primal(bound, model, visibility)
 
     def offer_inequality(
         self,
@@ -64,8 +86,15 @@ class VisibilityLedger(LocalLedger):
     ) -> Array:
         coefficients, ceiling, best = self.ceiling(coefficients, hints, poll)
         if (bound := local.visibility_upper(self.box, coefficients, ceiling)) < self.upper:
-            self.dual = bound, coefficients
+            self.dual = Dual(bound, coefficients)
         return best
+
+    def offer_facet(self, coefficients: Array, poll: Callable[[], None]) -> None:
+        """An exact form of the inequality, which wins a tie."""
+        coefficients, ceiling, _ = self.ceiling(coefficients, None, poll)
+        bound = local.visibility_upper(self.box, coefficients, ceiling)
+        if bound < min(1, self.upper + ROUNDING):
+            self.dual = Dual(bound, coefficients)
 
 
 class StrengthLedger(LocalLedger):
@@ -74,21 +103,23 @@ class StrengthLedger(LocalLedger):
     def __init__(self, box: Box, pairs: Array | None) -> None:
         super().__init__(box)
         self.pairs = pairs
-        self.primal = local.strength_upper(box, self.noise, pairs), self.noise
-        self.dual = 0.0, self.nothing, box.measured / box.measured.sum() if pairs is None else pairs
+        self.primal = Primal(local.strength_upper(box, self.noise, pairs), self.noise)
+        self.dual = Dual(
+            0.0, self.nothing, box.measured / box.measured.sum() if pairs is None else pairs
+        )
 
     @property
     def lower(self) -> float:
-        return self.dual[0]
+        return self.dual.bound
 
     @property
     def upper(self) -> float:
-        return self.primal[0]
+        return self.primal.bound
 
     def offer_model(self, model: ClassicalModel) -> None:
         model = local.localised(self.usable(model))
         if (bound := local.strength_upper(self.box, model, self.pairs)) < self.upper:
-            self.primal = bound, model
+            self.primal = Primal(bound, model)
 
     def offer_inequality(
         self,
@@ -105,7 +136,7 @@ class StrengthLedger(LocalLedger):
         positive = np.maximum(coefficients, least) * (least > 0)
         coefficients, ceiling, best = self.ceiling(positive, hints, poll)
         if (bound := local.strength_lower(self.box, pairs, coefficients, ceiling)) > self.lower:
-            self.dual = bound, coefficients, pairs
+            self.dual = Dual(bound, coefficients, pairs)
         return best
 
 
@@ -116,22 +147,22 @@ class CostLedger(LocalLedger):
         super().__init__(box)
         self.capacity = 0.0, trivial_upper_bound(box)
         self.primal, self.dual = (
-            (local.weight_upper(box, self.noise), self.noise),
-            (0.0, self.nothing),
+            Primal(local.weight_upper(box, self.noise), self.noise),
+            Dual(0.0, self.nothing),
         )
 
     @property
     def lower(self) -> float:
-        return local.cost_bounds(self.box, (self.dual[0], self.primal[0]), self.capacity)[0]
+        return local.cost_bounds(self.box, (self.dual.bound, self.primal.bound), self.capacity)[0]
 
     @property
     def upper(self) -> float:
-        return local.cost_bounds(self.box, (self.dual[0], self.primal[0]), self.capacity)[1]
+        return local.cost_bounds(self.box, (self.dual.bound, self.primal.bound), self.capacity)[1]
 
     def offer_model(self, model: ClassicalModel) -> None:
         model = self.usable(model)
-        if (bound := local.weight_upper(self.box, model)) < self.primal[0]:
-            self.primal = bound, model
+        if (bound := local.weight_upper(self.box, model)) < self.primal.bound:
+            self.primal = Primal(bound, model)
 
     def offer_inequality(
         self,
@@ -140,5 +171,5 @@ class CostLedger(LocalLedger):
         poll: Callable[[], None] | None = None,
     ) -> None:
         coefficients, ceiling, _ = self.ceiling(coefficients, hints, poll)
-        if (bound := local.weight_lower(self.box, coefficients, ceiling)) > self.dual[0]:
-            self.dual = bound, coefficients
+        if (bound := local.weight_lower(self.box, coefficients, ceiling)) > self.dual.bound:
+            self.dual = Dual(bound, coefficients)

@@ -66,8 +66,12 @@ class ClassicalModel:
         """A copy with read-only arrays, for a result."""
         return ClassicalModel(*map(frozen, vars(self).values()))
 
+    def _size(self) -> str:
+        """Its size, in words."""
+        return f"on {len(self.sequences):,} of Bob's sequences"
+
     def __repr__(self) -> str:
-        return f"<ClassicalModel on {len(self.sequences):,} of Bob's sequences>"
+        return f"<ClassicalModel {self._size()}>"
 
 
 def cleaned(model: ClassicalModel) -> ClassicalModel | None:

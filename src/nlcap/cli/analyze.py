@@ -7,8 +7,10 @@ import click
 
 from nlcap.cli import options
 from nlcap.cli.reading import reading_options
+from nlcap.cli.streams import echo
 from nlcap.support.errors import InputError
-from nlcap.support.storage import as_path, write_text
+from nlcap.support.storage import as_path
+from nlcap.support.writing import write_text
 
 if TYPE_CHECKING:
     from nlcap.files.explaining import Reading
@@ -112,7 +114,7 @@ def analyze(
         if isinstance(found, InputError):
             if len(files) == 1 and not group:
                 raise found
-            click.echo(f"Error: {found}", err=True)
+            echo(f"Error: {found}", err=True)
             outcomes.append((file, str(found)))
             continue
         outcomes.append(found)
@@ -131,7 +133,7 @@ def analyze(
         from nlcap.reports.page import page
 
         write_text(report, page(analyses, errors))
-        click.echo(f"The report is in {report}", err=True)
+        echo(f"The report is in {report}", err=True)
     if any(analysis.interrupted for analysis in analyses):
         raise SystemExit(options.INTERRUPTED)
     if certificate is not None:
@@ -166,7 +168,7 @@ def _save_certificate(path: str, analysis: "Analysis") -> None:
             "itself, use nlcap capacity --certificate."
         )
     save_results(path, *results)
-    click.echo(f"The certificate is in {path}", err=True)
+    echo(f"The certificate is in {path}", err=True)
 
 
 def _echo_json(outcomes: "list[Analysis | tuple[str, str]]", several: bool) -> None:
@@ -187,6 +189,6 @@ def _echo_text(analyses: "list[Analysis]", several: bool) -> None:
     from nlcap.reports.text import comparison, report
 
     write = terminal()
-    click.echo(
+    echo(
         comparison(analyses, write) if several else report(analyses[0], write, with_warnings=False)
     )

@@ -7,6 +7,7 @@ import click
 
 from nlcap.cli import options
 from nlcap.cli.reading import reading_options
+from nlcap.cli.streams import echo
 
 
 @click.command()
@@ -59,7 +60,7 @@ def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -
         report.echo_json(asdict(table) | {"unit": "bits"} | reading_json(file, reading))
     else:
         echo_reading(file, reading)
-        click.echo(f"\n{table}")
+        echo(f"\n{table}")
     echo_warnings(file, reading)
     if any(row.stop_reason == "interrupted" for row in table):
         raise SystemExit(options.INTERRUPTED)

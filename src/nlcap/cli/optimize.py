@@ -6,6 +6,7 @@ import click
 
 from nlcap.cli import options
 from nlcap.support.errors import InputError
+from nlcap.support.printing import format_number
 from nlcap.support.storage import as_path
 
 if TYPE_CHECKING:
@@ -117,7 +118,9 @@ def _rows(best: "QuantumOptimum", state_is_new: bool) -> list[tuple[str, str]]:
     rows.append(("Best found", repr(best.result)))
     if best.result is not best.capacity:
         rows.append(("", repr(best.capacity)))
-    reached = [f"{value:.6g} ({plural(starts, 'start')})" for value, starts in best.maxima]
+    reached = [
+        f"{format_number(value, 6)} ({plural(starts, 'start')})" for value, starts in best.maxima
+    ]
     rows.append(
         ("Maxima", ", ".join(reached[:MOST_MAXIMA]) + ", ..." * (len(reached) > MOST_MAXIMA))
     )

@@ -3,7 +3,8 @@
 import click
 
 from nlcap.support.errors import InputError
-from nlcap.support.storage import as_path, check_writable
+from nlcap.support.storage import as_path
+from nlcap.support.writing import check_writable
 
 INTERRUPTED = 130  # the exit status that shells give to Ctrl-C
 

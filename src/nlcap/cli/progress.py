@@ -5,8 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-import click
-
+from nlcap.cli.streams import echo
 from nlcap.solvers.run import Progress
 from nlcap.support.printing import format_interval
 
@@ -34,7 +33,7 @@ def watched(task: str) -> Iterator[Callable[[Progress], None]]:
         nonlocal due
         if progress.seconds >= due:
             due = max(progress.seconds + QUIET_SECONDS, 1.2 * progress.seconds)
-            click.echo(line(progress), err=True)
+            echo(line(progress), err=True)
 
     with reported_warnings(), ExitStack() as stack:
         if sys.stderr.isatty():
@@ -57,4 +56,4 @@ def reported_warnings() -> Iterator[None]:
         message = str(warning.message)
         for keyword, flag in FLAGS.items():
             message = message.replace(keyword, flag)
-        click.echo(f"Warning: {message}", err=True)
+        echo(f"Warning: {message}", err=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from nlcap.cli.streams import echo
 from nlcap.measures.result import Result
 from nlcap.support.printing import format_bounds, format_value, plural
 from nlcap.support.text import Writer
@@ -19,11 +20,11 @@ def terminal() -> Writer:
 
 def echo_rows(rows: Iterable[tuple[str, str]]) -> None:
     for line in terminal().rows(rows):
-        click.echo(line)
+        echo(line)
 
 
 def echo_json(document: Any) -> None:
-    click.echo(json.dumps(document, indent=2, allow_nan=False))
+    echo(json.dumps(document, indent=2, allow_nan=False))
 
 
 def capacity_rows(result: Result, who: str) -> list[tuple[str, str]]:

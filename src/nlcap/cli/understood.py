@@ -3,6 +3,7 @@
 import click
 
 from nlcap.cli.report import terminal
+from nlcap.cli.streams import echo
 from nlcap.files.explaining import Reading
 from nlcap.reports.text import reading_lines
 from nlcap.reports.understood import titled, warnings_of
@@ -10,11 +11,11 @@ from nlcap.support.printing import printable
 
 
 def echo_reading(source: str, reading: Reading) -> None:
-    click.echo("\n".join(reading_lines(source, reading, terminal())))
+    echo("\n".join(reading_lines(source, reading, terminal())))
 
 
 def echo_warnings(source: str, reading: Reading) -> None:
     """One line for each, on standard error."""
     for text in warnings_of(reading):
         heading = click.style("WARNING:", fg="yellow", bold=True)
-        click.echo(f"{heading} {printable(text)} [{printable(titled(source, reading))}]", err=True)
+        echo(f"{heading} {printable(text)} [{printable(titled(source, reading))}]", err=True)

@@ -17,7 +17,7 @@ from nlcap.solvers.columns.least_capacity import fits_master, solve_least_capaci
 from nlcap.solvers.likelihood import cheapest_in_region
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array, frozen
-from nlcap.support.threads import serial_blas
+from nlcap.support.host import serial_blas
 
 TANGENTS = 6  # each costs a capacity; where the capacity is smooth, two are enough
 CLOSE, TINY_CAPACITY = 1e-4, 1e-11  # a proof this near a box in the region is not worth improving

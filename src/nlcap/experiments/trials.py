@@ -16,7 +16,8 @@ from nlcap.certificates.witnesses import as_pair_distribution
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import InputError
-from nlcap.support.storage import PathLike, write_json
+from nlcap.support.storage import PathLike
+from nlcap.support.writing import write_json
 
 
 def counted_box(counts: Box | ArrayLike) -> Box:

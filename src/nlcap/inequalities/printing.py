@@ -7,8 +7,9 @@ import numpy as np
 
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS
 from nlcap.support.arrays import Array
+from nlcap.support.printing import EXACT, format_number
 
-NEGLIGIBLE = 1e-7  # of the largest coefficient; smaller ones are below the printed digits
+NEGLIGIBLE = 1e-7  # of the largest coefficient; smaller ones are printed as "..."
 DIGITS = 6
 
 
@@ -48,9 +49,11 @@ LATEX = Style(
 def written(coefficients: Array, bound: float | None, style: Style, most: int | None = None) -> str:
     """The inequality, with its constant moved to the right, and at ``most`` so many terms."""
     constant, terms = _shortest_form(coefficients, style)
-    left = " ".join(_term(value, symbol, style) for value, symbol in terms[:most])
+    largest, count = max((abs(value) for value, _ in terms), default=0), len(terms)
+    terms = [term for term in terms if abs(term[0]) > NEGLIGIBLE * largest][:most]
+    left = " ".join(_term(value, symbol, style) for value, symbol in terms)
     left = "-" + left[2:] if left.startswith("-") else left[2:] or "0"
-    if most is not None and len(terms) > most:
+    if len(terms) < count:
         left += f" + {style.more}"
     if bound is None:
         return f"{left} {style.at_most} L" + (f" {_term(-constant, '', style)}" if constant else "")
@@ -76,15 +79,17 @@ def _shortest_form(coefficients: Array, style: Style) -> tuple[float, list[tuple
         for a, b, r, s in np.argwhere(_visible(cells))
     ]
 
+    least = NEGLIGIBLE * np.abs(coefficients).max()
+
     def length(terms: list[tuple[float, str]]) -> int:
-        return sum(1 if value % 1 == 0 else 2 for value, _ in terms)
+        return sum(1 if value % 1 == 0 else 2 for value, _ in terms if abs(value) > least)
 
     usual = min(forms, key=lambda form: length(form[1]))
     return (0.0, by_cell) if length(by_cell) < 0.75 * length(usual[1]) else usual
 
 
 def _visible(values: Array) -> Array:
-    return np.abs(values) > NEGLIGIBLE * np.abs(values).max()
+    return np.abs(values) > EXACT * np.abs(values).max()
 
 
 def _in_notation(
@@ -113,8 +118,8 @@ def _number(value: float, style: Style) -> str:
     """A whole number, a short decimal, a simple fraction, or else six digits."""
     if value == round(value) < 2**53:
         return str(int(value))
-    decimal, fraction = f"{value:.{DIGITS}g}", Fraction(value).limit_denominator(100)
-    if abs(float(decimal) - value) > 1e-12 * value > abs(fraction - value):
+    decimal, fraction = format_number(value, DIGITS), Fraction(value).limit_denominator(100)
+    if abs(float(decimal) - value) > EXACT * value > abs(fraction - value):
         return style.fraction.format(fraction.numerator, fraction.denominator)
     digits, _, exponent = decimal.partition("e")
     return style.power.format(digits, int(exponent)) if exponent else digits

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -105,12 +106,22 @@ def capacity(
 
     reason = attempt(solve)
     ledger.close()
+    return _result(ledger, outcome(run, reason), method, solver)
+
+
+def trivial_capacity(box: Box) -> CapacityResult:
+    """The bounds 0 and log₂ A, which need no solver."""
+    (ledger := Ledger(box)).close()
+    return _result(ledger, outcome(Run(ledger), "bounds_only"), "columns", None)
+
+
+def _result(ledger: Ledger, ran: dict[str, Any], method: str, solver: str | None) -> CapacityResult:
     return CapacityResult(
-        **outcome(run, reason),
+        **ran,
         method=method,
         solver=solver,
-        box=box,
-        quantity=CAPACITY if w is None else FIXED_INPUT,
+        box=ledger.box,
+        quantity=CAPACITY if ledger.fixed_input is None else FIXED_INPUT,
         input_distribution=frozen(ledger.multipliers.input_distribution),
         multipliers=frozen(ledger.multipliers.values),
         model=ledger.model.frozen(),

@@ -9,14 +9,13 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.limits import MODEL_NONZEROS
 from nlcap.certificates.kinds import CAPACITY, COST
 from nlcap.certificates.local_ledgers import CostLedger
-from nlcap.inequalities.inequality import BellInequality
 from nlcap.inequalities.local_bound import check_enumeration_size
-from nlcap.measures.capacity import capacity
+from nlcap.measures.capacity import capacity, trivial_capacity
 from nlcap.measures.capacity_result import CapacityResult
-from nlcap.measures.local_result import LocalResult
+from nlcap.measures.local_result import LocalResult, witnesses
 from nlcap.measures.result import attempt, outcome, quietly
 from nlcap.solvers.run import Run, Stop
-from nlcap.support.errors import InputError
+from nlcap.support.errors import InputError, TooLargeError
 
 QUICK_NONZEROS = 2**18  # A·R·B·S^B up to which the program is worth solving for a mere bound
 
@@ -31,7 +30,7 @@ class CostResult(LocalResult):
         The witnesses of the nonlocal weight: a model whose local part fits under the box, and an
         inequality that limits how large such a part can be.
     capacity
-        The `CapacityResult` behind Theorem 2's bounds.
+        The `CapacityResult` behind Theorem 2's bounds. Where it is too large, it is [0, log₂ A].
     """
 
     capacity: CapacityResult
@@ -74,7 +73,7 @@ def communication_cost(
     from nlcap.solvers.conic_local import solve_cost  # CVXPY is slow to load
     from nlcap.solvers.driver import installed_solver
 
-    ledger, solver = CostLedger(box := as_box(box)), installed_solver(solver)
+    ledger, solver = CostLedger(box := as_box(box)), installed_solver(solver, linear=True)
     run = Run.checked(ledger, tol, time_limit)
     check_enumeration_size(box.shape)
     asymptotic = _capacity_of(box, known_capacity, tol, time_limit)
@@ -100,8 +99,7 @@ def communication_cost(
         method="primal",
         solver=solver,
         box=box,
-        model=ledger.primal[1].frozen(),
-        inequality=BellInequality(ledger.dual[1]),
+        **witnesses(ledger, swapped=False),
         capacity=asymptotic,
     )
 
@@ -110,8 +108,11 @@ def _capacity_of(
     box: Box, known: CapacityResult | None, tol: float | None, time_limit: float | None
 ) -> CapacityResult:
     if known is None:
-        with quietly():  # the cost's own result says whether it is good enough
-            return capacity(box, tol=tol, time_limit=time_limit)
+        try:
+            with quietly():  # the cost's own result says whether it is good enough
+                return capacity(box, tol=tol, time_limit=time_limit)
+        except TooLargeError:  # the nonlocal weight can still be found, from Alice's side
+            return trivial_capacity(box)
     if not isinstance(known, CapacityResult) or known.box != box or known.quantity != CAPACITY:
         raise InputError("known_capacity must be the result of nlcap.capacity for this very box.")
     return known

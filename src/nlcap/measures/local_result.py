@@ -5,13 +5,16 @@ from typing import Any
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.limits import check_model_size
-from nlcap.certificates.fields import encode_model
+from nlcap.certificates.fields import SWAPPED_MODEL, encode_model
+from nlcap.certificates.local_ledgers import LocalLedger
+from nlcap.certificates.turning import TurnedModel
 from nlcap.certificates.witnesses import ClassicalModel
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result, chosen_method
 from nlcap.solvers.columns.local_master import check_local_size
 
 METHODS = ("auto", "primal", "columns")
+FEW_SEQUENCES = 64  # with no more than this for Bob, every method is quick
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,13 +25,29 @@ class LocalResult(Result):
     inequality: BellInequality
 
     def _witnesses(self) -> dict[str, Any]:
-        return {
-            "inequality": self.inequality.coefficients.tolist(),
-            "model": encode_model(self.model),
-        }
+        key, model = "model", self.model
+        if isinstance(model, TurnedModel):
+            key, model = SWAPPED_MODEL, model.original
+        return {"inequality": self.inequality.coefficients.tolist(), key: encode_model(model)}
 
 
-def local_method(box: Box, method: str, solver: str | None) -> tuple[str, str | None]:
+def should_swap(shape: tuple[int, ...]) -> bool:
+    """These measures do not change with the parties' names, and the work is in Bob's sequences."""
+    R, S, A, B = shape
+    return bool(max(R**A, FEW_SEQUENCES) < S**B)
+
+
+def witnesses(ledger: LocalLedger, swapped: bool) -> dict[str, Any]:
+    """The fields of a `LocalResult`, for the box as the user gave it."""
+    model, inequality = ledger.primal.model.frozen(), BellInequality(ledger.dual.coefficients)
+    if swapped:
+        model, inequality = TurnedModel(model, ledger.box.shape[1]), inequality.swapped()
+    return {"model": model, "inequality": inequality}
+
+
+def local_method(
+    box: Box, method: str, solver: str | None, linear: bool = False
+) -> tuple[str, str | None]:
     """The method and the conic solver to use, once the box is known to be small enough for them."""
     if chosen_method(method, METHODS, solver) == "columns":
         check_local_size(box.shape)
@@ -36,4 +55,4 @@ def local_method(box: Box, method: str, solver: str | None) -> tuple[str, str | 
     check_model_size(box.shape)
     from nlcap.solvers.driver import installed_solver  # CVXPY is slow to load
 
-    return "primal", installed_solver(solver)
+    return "primal", installed_solver(solver, linear)

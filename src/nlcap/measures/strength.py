@@ -11,8 +11,7 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.kinds import OPTIMAL_STRENGTH, STRENGTH
 from nlcap.certificates.local_ledgers import StrengthLedger
 from nlcap.certificates.witnesses import as_pair_distribution
-from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.local_result import LocalResult, local_method
+from nlcap.measures.local_result import LocalResult, local_method, should_swap, witnesses
 from nlcap.measures.result import attempt, outcome
 from nlcap.solvers.columns import strength as columns
 from nlcap.solvers.run import Progress, Run
@@ -71,9 +70,11 @@ def statistical_strength(
     0.046274
     """
     box = as_box(box)
-    ledger = StrengthLedger(box, as_pair_distribution(pair_distribution, box.measured))
+    pairs, swap = as_pair_distribution(pair_distribution, box.measured), should_swap(box.shape)
+    pairs = pairs.T if swap and pairs is not None else pairs
+    ledger = StrengthLedger(box.swapped() if swap else box, pairs)
     run = Run.checked(ledger, tol, time_limit, callback=callback)
-    method, solver = local_method(box, method, solver)
+    method, solver = local_method(ledger.box, method, solver)
     if solver is None:
         solve = partial(columns.solve_strength, ledger, run)
     else:
@@ -86,7 +87,6 @@ def statistical_strength(
         method=method,
         solver=solver,
         box=box,
-        model=ledger.primal[1].frozen(),
-        inequality=BellInequality(ledger.dual[1]),
-        pair_distribution=frozen(ledger.dual[2]),
+        **witnesses(ledger, swap),
+        pair_distribution=frozen(ledger.dual.pairs.T if swap else ledger.dual.pairs),
     )

@@ -11,11 +11,13 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.kinds import VISIBILITY
 from nlcap.certificates.local import with_noise
 from nlcap.certificates.local_ledgers import VisibilityLedger
+from nlcap.certificates.turning import TurnedModel
 from nlcap.certificates.witnesses import ClassicalModel
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.local_result import LocalResult, local_method
+from nlcap.measures.local_result import LocalResult, local_method, should_swap, witnesses
 from nlcap.measures.result import attempt, outcome
 from nlcap.solvers.columns import visibility as columns
+from nlcap.solvers.facet import finish_facet
 from nlcap.solvers.run import Progress, Run
 
 
@@ -30,6 +32,7 @@ class VisibilityResult(LocalResult):
         the box is local with room to spare.
     inequality
         The witness of ``upper``: any greater visibility violates it. All zeros if ``upper`` is 1.
+        Up to 25 binary settings a side it is a facet, in whole numbers where those are small.
     """
 
     model_visibility: float
@@ -54,7 +57,8 @@ def critical_visibility(
     """The greatest v ≤ 1 for which v·P + (1 − v)·uniform is local, with certified bounds.
 
     ``method`` is ``"columns"``, the default, or ``"primal"`` for `models.visibility_problem` under
-    a CVXPY solver. The other arguments are those of `nlcap.capacity`.
+    a CVXPY solver, which may be one for linear programs alone. The other arguments are
+    those of `nlcap.capacity`.
 
     Examples
     --------
@@ -62,24 +66,29 @@ def critical_visibility(
     >>> round(nlcap.critical_visibility(nlcap.boxes.tsirelson()).value, 6)
     0.707107
     """
-    ledger = VisibilityLedger(box := as_box(box))
+    swap = should_swap((box := as_box(box)).shape)
+    ledger = VisibilityLedger(box.swapped() if swap else box)
     run = Run.checked(ledger, tol, time_limit, callback=callback)
-    method, solver = local_method(box, method, solver)
+    method, solver = local_method(ledger.box, method, solver, linear=True)
     if solver is None:
         solve = partial(columns.solve_visibility, ledger, run)
     else:
         from nlcap.solvers.conic_local import solve_visibility
 
         solve = partial(solve_visibility, ledger, run, solver)
+
+    def solve_exactly() -> None:
+        solve()
+        finish_facet(ledger, run)
+
     return VisibilityResult(
-        **outcome(run, attempt(solve)),
+        **outcome(run, attempt(solve_exactly)),
+        **witnesses(ledger, swap),
         quantity=VISIBILITY,
         method=method,
         solver=solver,
         box=box,
-        model=ledger.primal[1].frozen(),
-        model_visibility=ledger.primal[2],
-        inequality=BellInequality(ledger.dual[1]),
+        model_visibility=ledger.primal.visibility,
     )
 
 
@@ -114,7 +123,7 @@ class LocalityTest:
         if self.model is None:
             return f"Undecided: {self.visibility!r}"
         within = "" if self.visibility.lower == 1 else f" to within {self.visibility.gap:.0e}"
-        return f"Local{within}, by a model on {len(self.model.sequences):,} of Bob's sequences"
+        return f"Local{within}, by a model {self.model._size()}"
 
 
 def locality_test(
@@ -136,4 +145,8 @@ def locality_test(
     if not result.converged:
         return LocalityTest(None, None, None, result)
     share = 1 / max(1.0, result.model_visibility)
-    return LocalityTest(True, with_noise(result.model, share, result.box.shape[1]), None, result)
+    if isinstance(model := result.model, TurnedModel):
+        model = TurnedModel(with_noise(model.original, share, model.outcomes), model.outcomes)
+    else:
+        model = with_noise(model, share, result.box.shape[1])
+    return LocalityTest(True, model, None, result)

@@ -1,5 +1,8 @@
 """The one style of every picture."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -18,11 +21,19 @@ STYLE: Any = {
     "image.cmap": "cividis",
     "legend.frameon": False,
 }
+_TURN = threading.RLock()
 
 
 def use_style() -> None:
     """Give your own Matplotlib figures the same colour-blind-safe style."""
     mpl.rcParams.update(STYLE)
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """The style for a while. Matplotlib's settings are global, so threads take turns."""
+    with _TURN, mpl.rc_context(STYLE):
+        yield
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.0, 4.0), **options: Any) -> Any:
@@ -31,5 +42,5 @@ def axes(ax: Any, size: tuple[float, float] = (6.0, 4.0), **options: Any) -> Any
         return ax
     import matplotlib.pyplot as plt
 
-    with mpl.rc_context(STYLE):
+    with styled():
         return plt.figure(figsize=size).add_subplot(**options)

@@ -12,6 +12,7 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.plots.style import axes
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
+from nlcap.support.printing import format_number
 
 MOST_WRITTEN = 9  # rows or columns up to which each cell shows its number
 MOST_TICKS = 16
@@ -53,7 +54,7 @@ def _grid(
         for (i, j), value in np.ndenumerate(cells):
             if not np.isnan(value):
                 dark = np.dot(mpl.colors.to_rgb(image.to_rgba(value)), (0.3, 0.6, 0.1)) < 0.5
-                text = f"{0.0 if abs(value) < 1e-12 * high else value:.3g}"
+                text = format_number(0.0 if abs(value) < 1e-12 * high else value, 3)
                 size = 9 if max(cells.shape) <= 6 else 6
                 ax.text(
                     j,

@@ -213,6 +213,8 @@ def _row(
         result = capacity(box, method, tol=tol, time_limit=time_limit)
     except TooLargeError as error:
         return ComparisonRow(method, solver, "too_large", note=str(error))
+    except InputError as error:
+        return ComparisonRow(method, solver, "unavailable", note=str(error))
     except KeyboardInterrupt:
         return ComparisonRow(method, solver, "interrupted")
     return ComparisonRow(
@@ -234,10 +236,7 @@ def _conic_row(
     from nlcap.solvers.conic import solve_conic  # CVXPY is slow to load, so before the clock starts
     from nlcap.solvers.driver import installed_solver
 
-    try:
-        installed_solver(solver)
-    except InputError as error:
-        return ComparisonRow(method, solver, "unavailable", note=str(error))
+    installed_solver(solver)
     if solver == "ECOS" and time_limit is not None:
         _check_ecos_size(box.shape, time_limit)
 

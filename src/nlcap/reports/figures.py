@@ -2,23 +2,22 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from nlcap.experiments.estimates import TSIRELSON
 from nlcap.files.numbers import number
 from nlcap.plots import estimates, tables
 from nlcap.plots.groups import curve
-from nlcap.plots.style import STYLE
+from nlcap.plots.style import styled
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.findings import is_given
 from nlcap.reports.markup import safe, tag
 from nlcap.reports.measures import FORWARD, subject
+from nlcap.support.host import ignoring
 
 MOST_CORRELATORS = 25  # more would be unreadable, so the whole box is drawn instead
 TSIRELSON_BITS = 0.12757  # the capacity of the box that reaches it
@@ -86,8 +85,7 @@ def _figure(
     caption: str, draw: Callable[[Any], object], size: tuple[float, float] = (4.6, 3.7)
 ) -> str:
     picture = io.BytesIO()
-    with mpl.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
+    with styled(), ignoring("Glyph"):  # a label in a script that the font lacks
         figure = Figure(figsize=size)
         draw(figure.add_subplot())
         figure.savefig(picture, format="png", dpi=160)

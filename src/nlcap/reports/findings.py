@@ -8,7 +8,7 @@ from nlcap.experiments.p_value import METHODS
 from nlcap.files.signalling import signals_strongly
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.measures import FORWARD, value_text
-from nlcap.support.printing import ZERO, format_floor, format_p, plural
+from nlcap.support.printing import ZERO, format_floor, format_number, format_p, plural
 
 FEW = 20  # trials of a pair of settings, below which a standard error is only a rough guide
 FAR = 3  # standard errors, past which a value above Tsirelson's bound is remarked on
@@ -147,7 +147,9 @@ def _bell_rows(analysis: Analysis) -> list[tuple[str, str]]:
     )
     if given is not None and not is_given(analysis):
         text = f"{analysis.bell_value}{origin}, for {given.name or 'your inequality'}"
-        return [("Bell value", f"{text}; local sources reach {given.local_bound:.7g}")]
+        return [
+            ("Bell value", f"{text}; local sources reach {format_number(given.local_bound, 7)}")
+        ]
     if chsh is None:
         return [("CHSH", NO_CHSH + ". --merge joins outcomes" * (max(box.shape[:2]) > 2))]
     picked = "the signs" if box.shape[2:] == (2, 2) else "the best 2 x 2 part and its signs"

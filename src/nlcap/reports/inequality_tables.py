@@ -6,9 +6,10 @@ import numpy as np
 
 from nlcap.boxes.records import Labels
 from nlcap.inequalities.inequality import BellInequality
+from nlcap.inequalities.printing import NEGLIGIBLE
+from nlcap.support.printing import EXACT, format_number
 
 MOST_COLUMNS, MOST_ROWS = 16, 25
-NEGLIGIBLE = 1e-7  # of the largest coefficient
 
 
 def inequality_cells(
@@ -18,7 +19,11 @@ def inequality_cells(
     (R, S, A, B), C, bound = inequality.shape, inequality.coefficients, inequality.local_bound
 
     def written(values: np.ndarray) -> list[str]:
-        return [f"{x:.4g}" if abs(x) > NEGLIGIBLE * np.abs(C).max() else "0" for x in values.flat]
+        sizes = np.abs(values).ravel() / (np.abs(C).max() or 1)
+        return [
+            format_number(x, 4) if size > NEGLIGIBLE else "≈ 0" if size > EXACT else "0"
+            for x, size in zip(values.flat, sizes, strict=True)
+        ]
 
     if (R, S) == (2, 2):
         if B > MOST_COLUMNS or A > MOST_ROWS:

@@ -7,7 +7,13 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.understood import titled, trials, warnings_of
-from nlcap.support.printing import format_floor, format_interval, format_p, format_value
+from nlcap.support.printing import (
+    format_floor,
+    format_interval,
+    format_number,
+    format_p,
+    format_value,
+)
 
 FORWARD = "capacity_alice_to_bob"
 MEASURES = {  # the JSON key, and the title and unit in a report
@@ -75,7 +81,7 @@ def facet_words(analysis: Analysis) -> tuple[str, str]:
     name = f"{facet.name} (cosine {optimal.cosine(facet):.4f})"
     if excess is None:
         return name, "needs unmeasured pairs"
-    return name, f"violated by {excess:.4g}" if excess > 0 else "not violated"
+    return name, f"violated by {format_number(excess, 4)}" if excess > 0 else "not violated"
 
 
 def inequality_rows(analysis: Analysis) -> list[tuple[str, str]]:
@@ -88,7 +94,9 @@ def inequality_rows(analysis: Analysis) -> list[tuple[str, str]]:
     rows, optimal = [], analysis.inequality
     if optimal is not None:
         violation = optimal.violation(analysis.box)
-        rows.append(("Inequality", f"{written(optimal)}, violated by {violation:.4g}"))
+        rows.append(
+            ("Inequality", f"{written(optimal)}, violated by {format_number(violation, 4)}")
+        )
         first = analysis.box.labels.alice_outcomes[0], analysis.box.labels.bob_outcomes[0]
         if "<A" in rows[-1][1] and not {"0", "+1", "+"}.issuperset(first):
             rows.append(("", "Alice's outcome {} and Bob's outcome {} count as +1.".format(*first)))

@@ -10,6 +10,7 @@ from nlcap.reports import findings, measures, understood
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.inequality_tables import inequality_cells
 from nlcap.reports.markup import STYLE, side_by_side, table, tag, terms
+from nlcap.support.printing import format_number
 from nlcap.support.version import __version__
 
 MOST_PLOTTED = 12  # files or groups; past that, each gets its tables but no plots of its own
@@ -83,7 +84,7 @@ def _measures(analysis: Analysis, figures: Any) -> list[str]:
     def add(title: str, inequality: BellInequality, remark: str) -> None:
         cells, sentence = inequality_cells(inequality, analysis.box.labels) or (
             [],
-            f"Its local bound is {inequality.local_bound:.4g}.",
+            f"Its local bound is {format_number(inequality.local_bound, 4)}.",
         )
         parts.extend([tag("h3", title), tag("p", f"{sentence} {remark}", "note")])
         parts.append(
@@ -94,7 +95,8 @@ def _measures(analysis: Analysis, figures: Any) -> list[str]:
     if analysis.given is not None:
         add("Your inequality", analysis.given, "")
     if (optimal := analysis.inequality) is not None:
-        excess = f"{subject.capitalize()} violates it by {optimal.violation(analysis.box):.4g}."
+        violation = format_number(optimal.violation(analysis.box), 4)
+        excess = f"{subject.capitalize()} violates it by {violation}."
         add("The inequality that proves the capacity", optimal, excess)
     if analysis.facet is not None:
         name, met = measures.facet_words(analysis)

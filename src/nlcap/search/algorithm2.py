@@ -16,7 +16,7 @@ from nlcap.inequalities.symmetries import renamed
 from nlcap.search.objectives import Evaluation, Objective
 from nlcap.search.space import Space, descend
 from nlcap.support.arrays import Array
-from nlcap.support.threads import serial_blas
+from nlcap.support.host import serial_blas
 
 ESCAPES = 12  # random inequalities to try, before concluding that no nonlocality is in reach
 SEESAW_STEPS = 30  # for one maximisation inside the loop

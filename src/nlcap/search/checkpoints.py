@@ -7,14 +7,8 @@ import numpy as np
 from nlcap.quantum.frames import Frame
 from nlcap.search.quantum_space import Setup
 from nlcap.support.errors import InputError
-from nlcap.support.storage import (
-    PathLike,
-    as_path,
-    check_format,
-    check_writable,
-    read_json,
-    write_json,
-)
+from nlcap.support.storage import PathLike, as_path, check_format, read_json
+from nlcap.support.writing import check_writable, write_json
 
 FORMAT, VERSION = "nlcap-checkpoint", 1
 TUPLES: dict[str, Any] = {"Setup": Setup, "Frame": Frame}

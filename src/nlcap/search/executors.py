@@ -1,5 +1,6 @@
 """Run independent tasks on all cores, or on any executor, so that one failure loses no other."""
 
+import multiprocessing
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -7,7 +8,8 @@ from typing import Any, NamedTuple
 
 from nlcap.support.arrays import whole_number
 from nlcap.support.errors import InputError
-from nlcap.support.threads import core_count, serial_blas
+from nlcap.support.host import serial_blas
+from nlcap.support.threads import core_count
 
 ONE_THREAD = dict.fromkeys(("NLCAP_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 IDLE_SECONDS = 30  # workers wait this long for the next search, and so never outlive a kill by more
@@ -39,6 +41,8 @@ class Workers:
             raise InputError("executor must be a concurrent.futures.Executor or a Dask client.")
         self.executor: Executor | None = executor
         self.count = core_count() if workers is None else whole_number(workers, "workers", 1)
+        if multiprocessing.current_process().daemon:  # as in a Pool or on Dask: no children allowed
+            self.count = 1
 
     def completed(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
         """The number of each task with its outcome or its `Failure`, as they end."""

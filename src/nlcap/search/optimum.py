@@ -14,7 +14,7 @@ from nlcap.measures.capacity_result import CapacityResult
 from nlcap.measures.result import Result
 from nlcap.quantum.measurements import bloch_vectors
 from nlcap.support.arrays import Array
-from nlcap.support.printing import plural
+from nlcap.support.printing import format_number, plural
 
 
 class LocalMaximum(NamedTuple):
@@ -68,7 +68,11 @@ class Optimum:
         starts = plural(sum(maximum.starts for maximum in self.maxima), "start")
         if not self.found_nonlocality:
             return f"No nonlocality was found in {starts}"
-        best = f"Bell value {self.value:.7g}" if self.result is None else repr(self.result)
+        best = (
+            f"Bell value {format_number(self.value, 7)}"
+            if self.result is None
+            else repr(self.result)
+        )
         return f"{best}; the best found, by {self.maxima[0].starts} of {starts}"
 
     def _repr_html_(self) -> str:

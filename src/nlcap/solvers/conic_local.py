@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from nlcap.boxes.sequences import staircase
 from nlcap.certificates.local import localised
 from nlcap.certificates.local_ledgers import CostLedger, StrengthLedger, VisibilityLedger
-from nlcap.certificates.witnesses import ClassicalModel, merged
+from nlcap.certificates.turning import turned
+from nlcap.certificates.witnesses import ClassicalModel
 from nlcap.models.local import (
     LocalModel,
     communication_problem,
@@ -15,7 +15,7 @@ from nlcap.models.local import (
 from nlcap.solvers.columns.visibility import DEEPEST
 from nlcap.solvers.driver import known, solve_problem
 from nlcap.solvers.run import Run
-from nlcap.support.arrays import TINY, Array
+from nlcap.support.arrays import Array
 
 
 def solve_visibility(ledger: VisibilityLedger, run: Run, solver: str) -> None:
@@ -27,7 +27,7 @@ def solve_visibility(ledger: VisibilityLedger, run: Run, solver: str) -> None:
 
 
 def solve_strength(ledger: StrengthLedger, run: Run, solver: str) -> None:
-    box, pairs = ledger.box, ledger.dual[2]
+    box, pairs = ledger.box, ledger.dual.pairs
     stated = strength_problem(box, "optimal" if ledger.pairs is None else pairs)
     model, duals = _solved(stated, box.shape, run, solver)
     if stated.radius is not None:
@@ -45,21 +45,9 @@ def solve_cost(ledger: CostLedger, run: Run, solver: str) -> None:
     R, S, A, B = ledger.box.shape
     box = ledger.box.swapped() if (swap := R**A < S**B) else ledger.box
     model, duals = _solved(communication_problem(box), box.shape, run, solver)
-    ledger.offer_model(_turned(ledger.usable(model), R) if swap else model)
+    ledger.offer_model(turned(ledger.usable(model), R) if swap else model)
     ledger.offer_inequality(-duals.transpose(1, 0, 3, 2) if swap else -duals)
     run.record()
-
-
-def _turned(model: ClassicalModel, outcomes: int) -> ClassicalModel:
-    """A local model on Alice's sequences, as one on Bob's. She has R ``outcomes``."""
-    parts = []
-    for alice, bob, weight in zip(
-        model.sequences, model.probabilities.T + TINY, model.reference, strict=True
-    ):
-        sequences, masses = staircase(bob / bob.sum(axis=1, keepdims=True))
-        rho = np.multiply.outer(np.eye(outcomes)[alice].T, weight * masses)
-        parts.append(ClassicalModel(sequences, rho, weight * masses))
-    return merged(*parts)
 
 
 def _solved(

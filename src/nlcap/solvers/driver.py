@@ -1,6 +1,6 @@
 """Run a CVXPY solver: its name, its options, and what it leaves behind."""
 
-import warnings
+from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
@@ -9,9 +9,11 @@ import numpy as np
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
+from nlcap.support.printing import printable
 
 DEFAULT_SOLVER = "CLARABEL"
 ACCURACY = 1e-8  # asked of a solver at least; the checker's interval comes out wider than this
+INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each reports a Ctrl-C
 
 
 def known(value: Any) -> Array:
@@ -21,16 +23,17 @@ def known(value: Any) -> Array:
     return np.asarray(value, dtype=float)
 
 
-def installed_solver(solver: object) -> str:
-    """The CVXPY name of a solver that is installed and has exponential cones."""
+def installed_solver(solver: object, linear: bool = False) -> str:
+    """The CVXPY name of an installed solver, which needs exponential cones unless ``linear``."""
     from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
     name = DEFAULT_SOLVER if solver is None else str(solver).upper()
     installed = cp.installed_solvers()
     usable = [
         listed
-        for listed, interface in SOLVER_MAP_CONIC.items()
-        if listed in installed and cp.ExpCone in interface.SUPPORTED_CONSTRAINTS
+        for listed in installed
+        if linear
+        or cp.ExpCone in getattr(SOLVER_MAP_CONIC.get(listed), "SUPPORTED_CONSTRAINTS", ())
     ]
     if name not in usable:
         cause = "has no exponential cones" if name in installed else "is not installed"
@@ -59,13 +62,41 @@ def solve_unwatched(
     seconds: float | None = None,
     iterations: int | None = None,
 ) -> None:
-    """Solve as well as the solver can. Its status is ignored, since the checker will judge."""
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            problem.solve(solver=solver, **_options(solver, accuracy, seconds, iterations))
-    except cp.SolverError:
-        raise Stop("solver_failed") from None
+    """Solve as well as the solver can. Its status is ignored, since the checker will judge.
+
+    These are the steps of `Problem.solve`, which would warn of that status and hide a Ctrl-C.
+    """
+    options = _options(solver, accuracy, seconds, iterations)
+    with np.errstate(all="ignore"):
+        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
+        try:
+            answer = chain.solve_via_data(problem, data, solver_opts=options)
+        except cp.SolverError:
+            raise Stop("solver_failed") from None
+        except MemoryError:
+            raise
+        except Exception as error:  # each solver has errors of its own, as for a missing licence
+            cause = printable(str(error).strip().partition("\n")[0]) or type(error).__name__
+            raise InputError(
+                f"The solver {solver} could not run ({cause}). Check its licence and its "
+                f"installation, or use {DEFAULT_SOLVER}."
+            ) from error
+        solution = chain.invert(_usable(solver, answer), inverse)
+        if solution.status not in cp.settings.SOLUTION_PRESENT + cp.settings.INF_OR_UNB:
+            raise Stop("solver_failed")
+        problem.unpack(solution)
+
+
+def _usable(solver: str, answer: Any) -> Any:
+    """Pass on a Ctrl-C that the solver caught, and keep the last iterate of a stalled Clarabel."""
+    if solver in INTERRUPTED:
+        key, code = INTERRUPTED[solver]
+        if answer["info"][key] == code:
+            raise KeyboardInterrupt
+    if solver == "CLARABEL" and str(answer.status) == "InsufficientProgress":
+        kept = {name: getattr(answer, name) for name in dir(answer) if not name.startswith("_")}
+        return SimpleNamespace(**kept | {"status": "AlmostSolved"})
+    return answer
 
 
 def _options(
@@ -75,13 +106,17 @@ def _options(
     options: dict[str, dict[str, Any]] = {
         "CLARABEL": {
             **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy / 100),
-            "accept_unknown": True,  # return the last iterate of a solve that stalls
             "time_limit": seconds,
             "max_iter": iterations,
         },
         "ECOS": {
             **dict.fromkeys(("abstol", "reltol", "feastol"), accuracy / 10),
             "max_iters": iterations or 500,
+        },
+        "HIGHS": {
+            "primal_feasibility_tolerance": max(accuracy / 10, 1e-10),  # the least that it takes
+            "dual_feasibility_tolerance": max(accuracy / 10, 1e-10),
+            "time_limit": seconds,
         },
         "SCS": {
             **dict.fromkeys(("eps_abs", "eps_rel"), accuracy),

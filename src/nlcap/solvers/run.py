@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -116,6 +116,11 @@ class Run:
     def check_clock(self) -> None:
         if self.time_limit is not None and self.seconds >= self.time_limit:
             raise Stop("time_limit")
+
+    def amend(self) -> None:
+        """Bring the last entry of the history up to date."""
+        if self.history:
+            self.history[-1] = replace(self.history[-1], upper=self.bounds.upper)
 
     def record(self) -> None:
         """Note the bounds at the end of an iteration, and stop if a limit or the callback asks."""

@@ -5,6 +5,7 @@ import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 MOST_DIGITS = 9  # significant digits; more would only show rounding
+EXACT = 1e-12  # a number this near a round one, relatively, differs from it by rounding alone
 ZERO = 1e-10  # a value prints as 0 only when it is proven to be no more than this
 
 
@@ -58,6 +59,19 @@ def format_interval(lower: float, upper: float) -> str:
     return "[{}, {}]".format(*format_bounds(lower, upper))
 
 
+def format_number(value: float, digits: int) -> str:
+    """So many significant digits. Zeros at the end are dropped only from a number that is exact.
+
+    >>> format_number(2.0, 4), format_number(1.99999, 4), format_number(0.1 + 0.2, 4)
+    ('2', '2.000', '0.3')
+    """
+    short = f"{value:.{digits}g}"
+    if abs(float(short) - value) <= EXACT * abs(value):
+        return short
+    padded = f"{value:#.{digits}g}"
+    return f"{value:.{digits - 1}e}" if padded.endswith(".") else padded
+
+
 def format_floor(bound: float) -> str:
     """A statistical lower bound, rounded down to four digits: one more trial changes the rest."""
     return f"{float(Context(4, ROUND_FLOOR).create_decimal(repr(bound))):g}"
@@ -88,7 +102,7 @@ def format_estimate(value: float, error: float | None) -> str:
     ('2.42 ± 0.20', '(6.4 ± 1.6)e-7')
     """
     if not error:
-        return f"{value:.7g}" + ("" if error is None else " ± 0")
+        return format_number(value, 7) + ("" if error is None else " ± 0")
     last = int(f"{error:.1e}".partition("e")[2]) - 1
     size = math.floor(math.log10(max(abs(value), error)))
     if -4 <= size < 6:

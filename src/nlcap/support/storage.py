@@ -1,11 +1,10 @@
-"""Read text and JSON with clear errors, and write them atomically."""
+"""Read text and JSON, with clear errors."""
 
 import codecs
 import io
 import json
 import os
 import re
-import uuid
 from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -155,41 +154,6 @@ def parse_json(text: str, path: PathLike) -> Any:
         return json.loads(text, object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error}). Mend it, or save it again.") from None
-
-
-def write_text(path: PathLike, text: str) -> None:
-    """Write a file so that it is either whole or as it was before."""
-    target = as_path(path).resolve()
-    draft = target.parent / f".nlcap-{uuid.uuid4().hex}.tmp"
-    check_writable(path)
-    try:
-        try:
-            with draft.open("x", encoding="utf-8", newline="\n") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Try another path."
-        ) from None
-
-
-def write_json(path: PathLike, document: dict[str, Any]) -> None:
-    """Write one key a line, so that the claims at the top can be read by eye."""
-    lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def check_writable(path: PathLike) -> None:
-    """Fail now, and not after the work, if ``path`` is no place for a file."""
-    target = as_path(path).resolve()
-    if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
-        raise InputError(f"{path}: its folder is missing or read-only. Try another path.")
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: exists and is not an ordinary file. Try another path.")
 
 
 def check_format(document: Any, name: str, version: int) -> None:

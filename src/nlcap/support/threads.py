@@ -1,4 +1,4 @@
-"""Spread compiled kernels over the cores, and keep BLAS from fighting them.
+"""Spread compiled kernels over the cores.
 
 The kernels release the GIL and run on plain Python threads. Unlike Numba's own thread pool, these
 survive a fork, can be used from several threads at once, and leave gaps for Ctrl-C to arrive in.
@@ -7,9 +7,8 @@ survive a fork, can be used from several threads at once, and leave gaps for Ctr
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -33,20 +32,3 @@ def parallel_map(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> 
     if len(tasks) < 2 or (cores := core_count()) == 1:
         return [function(task) for task in tasks]
     return list(_pool(os.getpid(), cores).map(function, tasks))
-
-
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be found too)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def serial_blas() -> AbstractContextManager[Any]:
-    """A context in which BLAS runs on one thread. Enter it before starting threads that need it.
-
-    NumPy and SciPy each keep a pool of threads that spin while idle, and would take the cores
-    from each other and from the kernels. Their number would also change the rounding.
-    """
-    return _blas().limit(limits=1, user_api="blas")

@@ -6,7 +6,7 @@ All of it is heuristic. Its length is counted in steps, so that a seed decides t
 import numpy as np
 
 from nlcap.support.arrays import Array
-from nlcap.support.threads import serial_blas
+from nlcap.support.host import serial_blas
 from nlcap.werner.directions import (
     Candidate,
     correlators,

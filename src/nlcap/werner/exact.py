@@ -1,12 +1,15 @@
 """From a heuristic's end to a proof: the best inequality, in integers, and rational directions."""
 
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 
+from nlcap.boxes.notation import CORRELATORS
+from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.certificates.werner import Proof, box_of, is_state
-from nlcap.measures.result import quietly
-from nlcap.measures.visibility import critical_visibility
+from nlcap.solvers.columns.visibility import solve_visibility
+from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array, frozen
 from nlcap.werner.directions import Candidate, correlators, is_biased, seesaw, unit
 
@@ -91,11 +94,12 @@ def _best_inequality(T: Array, alice: Array, bob: Array) -> Candidate | None:
     if len(alice) < len(bob):  # the columns are Bob's sequences, so he should have the fewer
         swapped = _best_inequality(T.T, bob, alice)
         return swapped and Candidate(alice, bob, swapped.table.T)
-    with quietly():  # the proof does not rest on the gap
-        result = critical_visibility(box_of(correlators(T, alice, bob)), tol=GAP)
+    result = VisibilityLedger(box_of(correlators(T, alice, bob)))
+    with suppress(Stop):  # the proof does not rest on the gap, nor on a facet
+        solve_visibility(result, Run(result, GAP))
     if result.upper == 1:
         return None
-    table = result.inequality.to_correlators()
+    table = CORRELATORS.of_coefficients(result.dual.coefficients)
     table[0, 0] = 0
     if not is_biased(T):
         table[0] = table[:, 0] = 0

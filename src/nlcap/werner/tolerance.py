@@ -15,9 +15,9 @@ from nlcap.search.checkpoints import Checkpoint
 from nlcap.search.executors import Failure, Workers
 from nlcap.support.arrays import Array, finite_array, whole_number
 from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.host import serial_blas
 from nlcap.support.progress import counting
 from nlcap.support.storage import PathLike
-from nlcap.support.threads import serial_blas
 from nlcap.werner.annealing import anneal
 from nlcap.werner.directions import Candidate, pauli_table, random_directions, seesaw
 from nlcap.werner.exact import finished, proof_of, rank, rational_state

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +19,7 @@ from nlcap.files.labels import listing, shown
 from nlcap.files.numbers import cell_text
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
+from nlcap.support.host import ignoring
 from nlcap.support.storage import MAX_BYTES
 
 WIDEST = 4096  # columns of an array that is read as a table
@@ -88,9 +88,10 @@ def open_mat(data: bytes) -> list[Part]:
         raise InputError("Two of its variables have one name. Save it again.")
 
     def load(name: str) -> Array:
-        with as_damage(".mat"), warnings.catch_warnings():
-            warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
+        with as_damage(".mat"), ignoring("Unreadable variable"):
             array = loadmat(io.BytesIO(data), variable_names=[name])[name]
+            if isinstance(array, str):  # SciPy only warns, and returns its reason
+                raise ValueError(array)
         if not isinstance(array, np.ndarray):
             raise InputError(f"{shown(name)} is a sparse matrix. Save it as a full one.")
         return array

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
@@ -13,6 +12,7 @@ from nlcap.files.containers.zipped import as_damage, open_zip
 from nlcap.files.labels import shown
 from nlcap.files.numbers import cell_text
 from nlcap.support.errors import TooLargeError
+from nlcap.support.host import ignoring
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"  # the first bytes of a true .xls file
 MAX_ROWS = 2**20  # Excel's own limit
@@ -24,8 +24,7 @@ def open_xlsx(data: bytes) -> list[Part]:
     openpyxl = optional("openpyxl", "Excel workbooks")
 
     def quietly(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        with ignoring(module="openpyxl"):  # about styles and extensions
             return call(*arguments, **keywords)
 
     with as_damage("Excel"):

@@ -7,11 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from nlcap.solvers.columns.master import Master
+from nlcap.solvers.columns.newton import polling
 from nlcap.solvers.columns.pricing import Pricing, excess
 from nlcap.solvers.columns.watch import Watch
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array
-from nlcap.support.threads import serial_blas
+from nlcap.support.host import serial_blas
 
 GOOD_STEP, MOST_SHORT_STEPS = 0.25, 4  # new columns wait for a step this long, or for this many
 SHRINK_ALL, SHRINK_SOME = 0.001, 0.05  # the least share of the gap that a step aims to leave
@@ -53,7 +54,10 @@ def generate_columns(
     with serial_blas():
         for master, pricing in attempts:
             try:
-                with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
+                with (
+                    np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"),
+                    polling(run.check_clock),
+                ):
                     _iterate(master, pricing, certifier, run)
             except (FloatingPointError, np.linalg.LinAlgError):
                 pass

@@ -10,7 +10,9 @@ eliminate, and the solver factorises whichever matrix is smaller: n × n for the
 K × K for the columns.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeAlias
 
 import numpy as np
@@ -23,11 +25,25 @@ from nlcap.support.threads import parallel_map
 RIDGES = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # relative; tried in turn if rounding bites
 MAX_ENTRIES = 2**28  # 2 GB; 90 binary settings a side
 SMALL = 128  # up to this n + K, Python's overhead outweighs the arithmetic
+SIDES = 128  # right-hand sides that are solved between two looks at the clock
 TASK_FLOPS = 2e7  # a product smaller than this is not worth handing to another thread
 MOST_TASKS = 4  # each holds a whole matrix. The count ignores the cores, so the rounding does too
 
 Solver: TypeAlias = Callable[[Array, Array], tuple[Array, Array]]
 Coupling: TypeAlias = Callable[[slice], Array]
+
+# Called between the costly parts of a step, which it may end by raising an exception.
+_POLL: ContextVar[Callable[[], None]] = ContextVar("poll", default=lambda: None)
+
+
+@contextmanager
+def polling(poll: Callable[[], None]) -> Iterator[None]:
+    """Let a clock stop a large step part of the way through, which leaves its master unchanged."""
+    token = _POLL.set(poll)
+    try:
+        yield
+    finally:
+        _POLL.reset(token)
 
 
 def check_newton_size(shape: tuple[int, ...]) -> None:
@@ -50,9 +66,19 @@ def factorise(blocks: Array, coupling: Coupling, c: Array, delicate: bool = Fals
     n, K = blocks.shape[0] * blocks.shape[1], len(c)
     if n + K <= SMALL:
         return _whole(blocks, coupling, c)
-    if delicate and n <= K:
-        return _sparing(blocks, coupling, c)
-    return _in_columns(blocks, coupling, c) if n > K else _in_multipliers(blocks, coupling, c)
+    (poll := _POLL.get())()
+    method = _in_columns if n > K else _sparing if delicate else _in_multipliers
+    solve = method(blocks, coupling, c)
+
+    def in_parts(f: Array, h: Array) -> tuple[Array, Array]:
+        multipliers, masses = np.empty(f.shape), np.empty(h.shape)
+        for start in range(0, len(f), SIDES):
+            poll()
+            part = slice(start, start + SIDES)
+            multipliers[part], masses[part] = solve(f[part], h[part])
+        return multipliers, masses
+
+    return in_parts
 
 
 def _whole(blocks: Array, coupling: Coupling, c: Array) -> Solver:
@@ -147,7 +173,13 @@ def _sum_in_parallel(term: Callable[[slice], Array], length: int, flops: float) 
     """Cut ``range(length)`` into slices, and add up their terms."""
     tasks = min(MOST_TASKS, length, max(1, int(flops / TASK_FLOPS) // 2 * 2))
     cuts = [slice(length * i // tasks, length * (i + 1) // tasks) for i in range(tasks)]
-    total, *rest = parallel_map(term, cuts)
+    poll = _POLL.get()
+
+    def polled(cut: slice) -> Array:
+        poll()
+        return term(cut)
+
+    total, *rest = parallel_map(polled, cuts)
     for part in rest:
         total += part
     return total

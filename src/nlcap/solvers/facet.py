@@ -1,0 +1,161 @@
+"""Turn the visibility's witness into a facet of the local polytope, with whole coefficients.
+
+Measured from the uniform box, the inequalities c with local bound 1 form a polytope, and its
+vertices are the facets. A solver ends near an optimal face of it. From there, each move keeps the
+strategies that are tight so far, never lowers the box's value, and ends when one more is tight.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from nlcap.boxes.box import Box
+from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS
+from nlcap.boxes.sequences import alice_marginals, sequence_totals
+from nlcap.certificates.local_ledgers import VisibilityLedger
+from nlcap.inequalities.local_bound import best_strategy
+from nlcap.solvers.run import Run
+from nlcap.support.arrays import Array
+from nlcap.support.host import serial_blas
+
+MAX_DIMENSION = 700  # 25 binary settings a side; the work grows as its cube
+NEAR = 1e-3  # strategies with less slack than this are listed at the start,
+ROWS = 8  # up to this many for each dimension
+SMALL_MOVE = 1e-5  # relative; a longer move may meet an unlisted strategy, so all are searched
+FLAT, TIGHT = 1e-9, 1e-10  # a rate, and a slack, that are taken for zero
+WALKS = 8  # a walk that passed an unlisted strategy is repeated with that one listed
+LARGEST_WHOLE, WHOLE = 10**5, 1e-7  # the largest whole coefficient, and how near whole it must be
+
+
+def finish_facet(ledger: VisibilityLedger, run: Run) -> None:
+    """Offer the ledger a facet that is as good as its inequality, if one is found."""
+    (R, S, A, B), box = ledger.box.shape, ledger.box
+    if ledger.upper == 1 or (1 + A * (R - 1)) * (1 + B * (S - 1)) > MAX_DIMENSION:
+        return
+    space, sequences = _Space(box), ledger.primal.model.sequences
+    with serial_blas():
+        walker = _Walker(space, run.check_clock, space.near(ledger.dual.coefficients, sequences))
+        start = space.coordinates(ledger.dual.coefficients)
+        start /= walker.best_row(start) @ start
+        for _ in range(WALKS):
+            facet = walker.walk(start)
+            if not walker.blocked(facet):
+                ledger.offer_facet(space.coefficients(_whole(facet)), run.check_clock)
+                run.amend()
+                return
+
+
+class _Space:
+    """Correlators, or else Collins–Gisin coordinates, of the pairs that were measured."""
+
+    def __init__(self, box: Box) -> None:
+        (R, S, A, B), self.box = box.shape, box
+        self.notation = CORRELATORS if R == S == 2 else COLLINS_GISIN
+        self.alice, self.bob = self.notation.party(R, A).extract, self.notation.party(S, B).extract
+        known = np.pad(box.measured, (1, 0))
+        known[1:, 0], known[0, 1:] = box.measured.any(axis=1), box.measured.any(axis=0)
+        self.free = known.repeat([1] + [R - 1] * A, axis=0).repeat([1] + [S - 1] * B, axis=1)
+        self.uniform = self.notation.of_box(np.full(box.shape, 1 / (R * S)))[self.free]
+
+        point, other = self.notation.of_box(box.probabilities), box.swapped()
+        point[:, 0] = np.tensordot(alice_marginals(box.probabilities, box.measured), self.alice)
+        point[0, :] = np.tensordot(alice_marginals(other.probabilities, other.measured), self.bob)
+        self.point = point[self.free] - self.uniform
+
+    def coordinates(self, coefficients: Array) -> Array:
+        return self.notation.of_coefficients(coefficients)[self.free]
+
+    def coefficients(self, c: Array) -> Array:
+        """Each marginal term goes on the first measured pair that has its setting."""
+        table, measured = np.zeros(self.free.shape), self.box.measured
+        table[self.free] = c
+        alice, bob = self.alice @ table[:, 0], self.bob @ table[0, :]
+        table[:, 0] = table[0, :] = 0
+        C, (A, B) = self.notation.to_coefficients(table, self.box.shape), measured.shape
+        C[:, :, np.arange(A), measured.argmax(axis=1)] += alice[:, None]
+        C[:, :, measured.argmax(axis=0), np.arange(B)] += bob
+        return C
+
+    def rows(self, alice: Array, bob: Array) -> Array:
+        """The coordinates of some strategies, whose outcomes are ``[strategy, setting]``."""
+        u, v = (
+            party[outcomes, np.arange(outcomes.shape[1])].sum(axis=1)
+            for party, outcomes in ((self.alice, alice), (self.bob, bob))
+        )
+        return (u[:, :, None] * v[:, None, :])[:, self.free] - self.uniform
+
+    def near(self, coefficients: Array, sequences: Array) -> Array:
+        """Rows for Alice's best answers to some sequences, and for their nearly as good changes."""
+        totals = sequence_totals(coefficients, sequences)  # [r, a, k]
+        best, values = totals.argmax(axis=0), totals.max(axis=0).sum(axis=0)
+        slack = values.max() - values + totals.max(axis=0) - totals
+        is_new = (np.arange(len(totals))[:, None, None] != best) | (np.arange(len(best)) == 0)[
+            :, None
+        ]
+        height = values.max() - coefficients.mean(axis=(0, 1)).sum()
+        r, a, k = np.nonzero(is_new & (slack < NEAR * height))
+        kept = np.argsort(slack[r, a, k], kind="stable")[: ROWS * len(self.point)]
+        alice = best.T[k[kept]]
+        alice[np.arange(len(kept)), a[kept]] = r[kept]
+        return self.rows(alice, sequences[k[kept]])
+
+
+class _Walker:
+    """Moves within the polytope rows·c ≤ 1, and lists more of its rows as it meets them."""
+
+    def __init__(self, space: _Space, poll: Callable[[], None], rows: Array) -> None:
+        self.space, self.poll, self.rows = space, poll, rows
+
+    def best_row(self, c: Array) -> Array:
+        alice, bob = best_strategy(self.space.coefficients(c), poll=self.poll)
+        return self.space.rows(np.array([alice]), np.array([bob]))[0]
+
+    def blocked(self, c: Array) -> bool:
+        """Whether some strategy exceeds the bound at ``c``. If so, it is listed last."""
+        if (row := self.best_row(c)) @ c <= 1 + TIGHT:
+            return False
+        self.rows = np.vstack([self.rows, row])
+        return True
+
+    def walk(self, c: Array) -> Array:
+        """A vertex that is no worse than ``c``. ``free`` spans the moves that are still open."""
+        free, tight, rng = np.eye(len(c)), [], np.random.default_rng(0)
+        while len(free):
+            self.poll()
+            slope = free @ self.space.point
+            if np.linalg.norm(slope) < FLAT:
+                slope = rng.normal(size=len(free))
+            c, row = self._move(c, slope @ free * (np.linalg.norm(c) / np.linalg.norm(slope)))
+            tight.append(row)
+            mirror = free @ row  # Householder's reflection turns this part onto the first move
+            mirror[0] += np.copysign(np.linalg.norm(mirror), mirror[0])
+            free = free[1:] - np.outer(mirror[1:], 2 * mirror @ free / (mirror @ mirror))
+        return np.linalg.solve(np.array(tight), np.ones(len(c)))
+
+    def _move(self, c: Array, direction: Array) -> tuple[Array, Array]:
+        """The furthest point along a direction, and the row that stops it there."""
+        while True:
+            rates, slacks = self.rows @ direction, 1 - self.rows @ c
+            lengths = np.where(rates > FLAT, slacks.clip(0) / rates.clip(FLAT), np.inf)
+            length, row = lengths.min(), self.rows[lengths.argmin()]
+            if length == np.inf:
+                self.rows = np.vstack([self.rows, self.best_row(direction)])
+                continue
+            end = c + length * direction
+            if length < SMALL_MOVE or not self.blocked(end):
+                return end, row
+            if (new := self.rows[-1]) @ direction <= FLAT or np.array_equal(new, row):
+                return end, row  # an earlier move passed it, and the next walk will not
+
+
+def _whole(c: Array) -> Array:
+    """The least multiple of ``c`` that is whole, or ``c`` itself if that would be large."""
+    unit, scale = c / np.abs(c).max(), 1
+    while scale <= LARGEST_WHOLE:
+        errors = np.abs(scale * unit - (rounded := np.round(scale * unit)))
+        if errors.max() < WHOLE:
+            return rounded
+        nearest = Fraction(scale * unit[errors.argmax()]).limit_denominator(LARGEST_WHOLE // scale)
+        scale *= nearest.denominator if nearest.denominator > 1 else LARGEST_WHOLE + 1
+    return c
