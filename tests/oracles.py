@@ -105,7 +105,8 @@ def visibility(P):
     uniform = np.full(P.size, 1 / (P.shape[0] * P.shape[1]))
     bounds = [(0, 1)] + [(0, None)] * vertices.shape[1]
     equations = np.c_[uniform - P.ravel(), vertices]
-    return linprog(-np.eye(1, len(bounds))[0], A_eq=equations, b_eq=uniform, bounds=bounds).x[0]
+    cost, exact = -np.eye(1, len(bounds))[0], {"primal_feasibility_tolerance": 1e-10}
+    return linprog(cost, A_eq=equations, b_eq=uniform, bounds=bounds, options=exact).x[0]
 
 
 def signalling(P):

@@ -70,7 +70,7 @@ def test_a_version_1_certificate_still_verifies():
         (["model", "sequences", 0, 0], 0.5, "outcomes"),
         (["model"], None, "missing"),
         (["kind"], "luck", "kind"),
-        (["version"], 2, "Upgrade"),
+        (["version"], 3, "Upgrade"),
         (["format"], "other", "not an nlcap-certificate"),
     ],
 )

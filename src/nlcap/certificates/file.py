@@ -132,8 +132,6 @@ def _verify(document: Any) -> Verification:
         raise InputError(
             f"Its witnesses give the crossed bounds {lower!r} and {upper!r}. Do not rely on it."
         )
-    if claimed[0] > claimed[1]:
-        raise InputError('Its "lower" is above its "upper". Do not rely on it.')
     for name, claim, proven, sign in zip(
         ("lower", "upper"), claimed, (lower, upper), (1, -1), strict=True
     ):
@@ -142,4 +140,6 @@ def _verify(document: Any) -> Verification:
                 f"The file claims the {name} bound {claim!r}, but its witnesses support only "
                 f"{proven!r}. Do not rely on it; compute the result again."
             )
+    if claimed[0] > claimed[1]:
+        raise InputError('Its "lower" is above its "upper". Do not rely on it.')
     return Verification(kind, lower, upper, box)

@@ -89,12 +89,13 @@ class VisibilityLedger(LocalLedger):
             self.dual = Dual(bound, coefficients)
         return best
 
-    def offer_facet(self, coefficients: Array, poll: Callable[[], None]) -> None:
-        """An exact form of the inequality, which wins a tie."""
+    def offer_facet(self, coefficients: Array, poll: Callable[[], None]) -> bool:
+        """Take an exact form of the inequality, which wins a tie, or else return False."""
         coefficients, ceiling, _ = self.ceiling(coefficients, None, poll)
         bound = local.visibility_upper(self.box, coefficients, ceiling)
-        if bound < min(1, self.upper + ROUNDING):
+        if taken := bound < min(1, self.upper + ROUNDING):
             self.dual = Dual(bound, coefficients)
+        return taken
 
 
 class StrengthLedger(LocalLedger):

@@ -32,7 +32,8 @@ class VisibilityResult(LocalResult):
         the box is local with room to spare.
     inequality
         The witness of ``upper``: any greater visibility violates it. All zeros if ``upper`` is 1.
-        Up to 25 binary settings a side it is a facet, in whole numbers where those are small.
+        It is a facet, in whole numbers where those are small, unless it needs more than 25 binary
+        settings a side.
     """
 
     model_visibility: float

@@ -9,6 +9,7 @@ import numpy as np
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
+from nlcap.support.host import ignoring
 from nlcap.support.printing import printable
 
 DEFAULT_SOLVER = "CLARABEL"
@@ -62,29 +63,27 @@ def solve_unwatched(
     seconds: float | None = None,
     iterations: int | None = None,
 ) -> None:
-    """Solve as well as the solver can. Its status is ignored, since the checker will judge.
+    """Solve as well as the solver can. Its status is ignored, since the checker will judge."""
 
-    These are the steps of `Problem.solve`, which would warn of that status and hide a Ctrl-C.
-    """
-    options = _options(solver, accuracy, seconds, iterations)
-    with np.errstate(all="ignore"):
-        data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-        try:
-            answer = chain.solve_via_data(problem, data, solver_opts=options)
-        except cp.SolverError:
-            raise Stop("solver_failed") from None
-        except MemoryError:
-            raise
-        except Exception as error:  # each solver has errors of its own, as for a missing licence
-            cause = printable(str(error).strip().partition("\n")[0]) or type(error).__name__
-            raise InputError(
-                f"The solver {solver} could not run ({cause}). Check its licence and its "
-                f"installation, or use {DEFAULT_SOLVER}."
-            ) from error
-        solution = chain.invert(_usable(solver, answer), inverse)
-        if solution.status not in cp.settings.SOLUTION_PRESENT + cp.settings.INF_OR_UNB:
-            raise Stop("solver_failed")
-        problem.unpack(solution)
+    def unpack_results(answer: Any, *rest: Any) -> None:
+        cp.Problem.unpack_results(problem, _usable(solver, answer), *rest)
+
+    vars(problem)["unpack_results"] = unpack_results  # only there is the solver's own answer seen
+    try:
+        with ignoring(module=f"cvxpy|{__name__}"), np.errstate(all="ignore"):
+            problem.solve(solver=solver, **_options(solver, accuracy, seconds, iterations))
+    except cp.SolverError:
+        raise Stop("solver_failed") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # each solver has errors of its own, as for a missing licence
+        cause = printable(str(error).strip().partition("\n")[0]) or type(error).__name__
+        raise InputError(
+            f"The solver {solver} could not run ({cause}). Check its licence and its "
+            f"installation, or use {DEFAULT_SOLVER}."
+        ) from error
+    finally:
+        del vars(problem)["unpack_results"]
 
 
 def _usable(solver: str, answer: Any) -> Any:

@@ -10,18 +10,19 @@ from fractions import Fraction
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, sub_box
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS
-from nlcap.boxes.sequences import alice_marginals, sequence_totals
+from nlcap.boxes.sequences import alice_marginals, distinct, sequence_totals
 from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.inequalities.local_bound import best_strategy
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
 from nlcap.support.host import serial_blas
 
-MAX_DIMENSION = 700  # 25 binary settings a side; the work grows as its cube
+MAX_DIMENSION = 700  # 25 binary settings a side in the witness; the work grows as its cube
+UNUSED = 1e-3, 1e-6  # of the largest coefficient: a setting with only less is left out, at first
 NEAR = 1e-3  # strategies with less slack than this are listed at the start,
-ROWS = 8  # up to this many for each dimension
+ROWS = 20  # up to this many for each dimension
 SMALL_MOVE = 1e-5  # relative; a longer move may meet an unlisted strategy, so all are searched
 FLAT, TIGHT = 1e-9, 1e-10  # a rate, and a slack, that are taken for zero
 WALKS = 8  # a walk that passed an unlisted strategy is repeated with that one listed
@@ -29,21 +30,46 @@ LARGEST_WHOLE, WHOLE = 10**5, 1e-7  # the largest whole coefficient, and how nea
 
 
 def finish_facet(ledger: VisibilityLedger, run: Run) -> None:
-    """Offer the ledger a facet that is as good as its inequality, if one is found."""
-    (R, S, A, B), box = ledger.box.shape, ledger.box
-    if ledger.upper == 1 or (1 + A * (R - 1)) * (1 + B * (S - 1)) > MAX_DIMENSION:
+    """Offer the ledger a facet that is as good as its inequality, if one is found.
+
+    Most witnesses use few of the settings, and a facet on those is a facet of the whole too.
+    """
+    (R, S, _, _), C = ledger.box.shape, ledger.dual.coefficients
+    if ledger.upper == 1:
         return
-    space, sequences = _Space(box), ledger.primal.model.sequences
-    with serial_blas():
-        walker = _Walker(space, run.check_clock, space.near(ledger.dual.coefficients, sequences))
-        start = space.coordinates(ledger.dual.coefficients)
-        start /= walker.best_row(start) @ start
-        for _ in range(WALKS):
-            facet = walker.walk(start)
-            if not walker.blocked(facet):
-                ledger.offer_facet(space.coefficients(_whole(facet)), run.check_clock)
-                run.amend()
-                return
+    joint = np.abs(C - C.mean(axis=0) - C.mean(axis=1, keepdims=True) + C.mean(axis=(0, 1)))
+    for least in UNUSED:
+        used = (joint >= least * joint.max()).any(axis=(0, 1)) & ledger.box.measured
+        alice, bob = (np.flatnonzero(used.any(axis=axis)) for axis in (1, 0))
+        if (1 + len(alice) * (R - 1)) * (1 + len(bob) * (S - 1)) > MAX_DIMENSION:
+            return
+        with serial_blas():
+            facet = _facet_on(ledger, alice, bob, run.check_clock)
+        if facet is not None and ledger.offer_facet(facet, run.check_clock):
+            run.amend()
+            return
+
+
+def _facet_on(
+    ledger: VisibilityLedger, alice: Array, bob: Array, poll: Callable[[], None]
+) -> Array | None:
+    """The coefficients of a facet near the ledger's inequality, on some of the settings."""
+    (R, S, _, _), space = ledger.box.shape, _Space(sub_box(ledger.box, alice, bob))
+    rows, columns = (
+        np.r_[0, (1 + (n - 1) * kept[:, None] + np.arange(n - 1)).ravel()]
+        for n, kept in ((R, alice), (S, bob))
+    )
+    table = space.notation.of_coefficients(ledger.dual.coefficients)
+    start = table[np.ix_(rows, columns)][space.free]
+    sequences = distinct(ledger.primal.model.sequences[:, bob])
+    walker = _Walker(space, poll, space.near(space.coefficients(start), sequences))
+    start /= walker.best_row(start) @ start
+    for _ in range(WALKS):
+        if not walker.blocked(facet := walker.walk(start)):
+            whole = np.zeros(ledger.box.shape)
+            whole[..., alice[:, None], bob] = space.coefficients(_whole(facet))
+            return whole
+    return None
 
 
 class _Space:
@@ -62,9 +88,6 @@ class _Space:
         point[:, 0] = np.tensordot(alice_marginals(box.probabilities, box.measured), self.alice)
         point[0, :] = np.tensordot(alice_marginals(other.probabilities, other.measured), self.bob)
         self.point = point[self.free] - self.uniform
-
-    def coordinates(self, coefficients: Array) -> Array:
-        return self.notation.of_coefficients(coefficients)[self.free]
 
     def coefficients(self, c: Array) -> Array:
         """Each marginal term goes on the first measured pair that has its setting."""

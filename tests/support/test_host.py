@@ -1,0 +1,98 @@
+"""nlcap leaves the program around it as it was."""
+
+import multiprocessing
+import os
+import stat
+import subprocess
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import nlcap
+from nlcap.support.host import ignoring, serial_blas
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdout, pipes and modes")
+NLCAP = f"{sys.executable} -c 'import nlcap.cli; nlcap.cli.main()'"
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize("context", [serial_blas, partial(ignoring, "unwanted")])
+def test_a_setting_comes_back_when_threads_leave_in_the_order_that_they_came(context):
+    inside, done = threading.Event(), threading.Event()
+
+    def second():
+        with context():
+            inside.set()
+            done.wait(10)
+
+    with threadpool_limits(2, "blas"):
+        before, thread = (blas_threads(), list(warnings.filters)), threading.Thread(target=second)
+        with context():
+            thread.start()
+            inside.wait(10)
+            during = blas_threads(), list(warnings.filters)
+        done.set()
+        thread.join()
+        assert during != before == (blas_threads(), warnings.filters)
+
+
+@pytest.mark.parametrize("method", ["columns", "primal"])
+def test_calls_from_many_threads_change_nothing(method):
+    solve = partial(nlcap.capacity, method=method)
+    expected = solve(box := nlcap.boxes.tsirelson()).lower
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as pool:
+        before = blas_threads(), list(warnings.filters)
+        found = [result.lower for result in pool.map(solve, [box] * 12)]
+        assert found == pytest.approx([expected] * 12)
+        assert (blas_threads(), warnings.filters) == before
+
+
+def test_a_warning_from_elsewhere_still_arrives_meanwhile():
+    with ignoring(module="cvxpy"), pytest.raises(UserWarning):
+        warnings.warn("mine", stacklevel=1)
+
+
+def test_a_search_runs_inside_a_pool():
+    search = partial(nlcap.optimize_measurements, starts=2, workers=2)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        found = pool.apply(search, (nlcap.quantum.qubits(1), (2, 2)))
+    assert found.value == pytest.approx(0.127571, abs=1e-6)
+
+
+@posix
+def test_a_saved_file_keeps_its_permissions_and_its_link(tmp_path):
+    (real := tmp_path / "real.json").touch()
+    real.chmod(0o640)
+    (link := tmp_path / "link.json").symlink_to(real)
+    nlcap.boxes.pr().save(link)
+    assert (stat.S_IMODE(real.stat().st_mode), link.is_symlink()) == (0o640, True)
+    assert nlcap.read(real) == nlcap.boxes.pr()
+
+
+@posix
+@pytest.mark.parametrize("target", ["/dev/stdout >> log", "/dev/fd/3 3>> log", "log >> log"])
+def test_a_certificate_is_added_to_a_log(tmp_path, target):
+    (log := tmp_path / "log").write_text("earlier\n")
+    line = f"{NLCAP} capacity delft2015 --certificate {target}"
+    subprocess.run(line, shell=True, cwd=tmp_path, check=True, capture_output=True)
+    assert log.read_text().startswith("earlier\n")
+    assert '"kind": "capacity"' in log.read_text()
+
+
+@posix
+@pytest.mark.parametrize("command", ["capacity delft2015", "analyze delft2015 --json"])
+def test_a_closed_pipe_does_not_lose_the_certificate(tmp_path, command):
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = f"{NLCAP} {command} --certificate proof.json"
+    subprocess.run(line, shell=True, cwd=tmp_path, check=True, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert nlcap.verify(tmp_path / "proof.json").upper > 0.03
