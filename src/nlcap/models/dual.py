@@ -103,5 +103,6 @@ def multiplier_variable(
         rows = cp.multiply(free.reshape(rows.shape), rows)
     P = by_row(tables.cells.reshape(tables.shape)).reshape(rows.shape)
     payoffs = cp.sum(cp.reshape(cp.sum(cp.multiply(P, rows), axis=1), (R, A), order="C"), axis=0)
-    multipliers = cp.transpose(cp.reshape(rows, (R, A, B, S), order="C"), (0, 3, 1, 2))
+    places = np.arange(rows.size).reshape(R, A, B, S).transpose(0, 3, 1, 2).ravel()
+    multipliers = cp.reshape(cp.vec(rows, order="C")[places], tables.shape, order="C")
     return multipliers, tables.by_outcome(rows @ tables.passes.T), payoffs
