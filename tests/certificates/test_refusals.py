@@ -1,0 +1,139 @@
+"""Each check on a stored certificate, on a file that only that check refuses."""
+
+import json
+from functools import reduce
+from operator import getitem
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nlcap
+from nlcap import CertificateError
+from nlcap.certificates.kinds import CHECKERS
+
+DATA = Path(__file__).parents[1] / "data"
+P, BOUND, ROUND = "p_value", "confidence_bound", "games 0 0"
+
+
+@pytest.fixture
+def verify(tmp_path):
+    """Check a stored sample after setting some of its values, each at a path with spaces."""
+
+    def check(sample, changes):
+        document = json.loads((DATA / f"{sample}-v1.json").read_text())
+        for path, new in changes.items():
+            *keys, last = (int(key) if key.isdigit() else key for key in path.split())
+            holder = reduce(getitem, keys, document)
+            holder[last] = new(holder[last]) if callable(new) else new
+        (tmp_path / "edited.json").write_text(json.dumps(document, default=np.ndarray.tolist))
+        return nlcap.verify(tmp_path / "edited.json")
+
+    return check
+
+
+@pytest.mark.parametrize(
+    ("sample", "changes", "message"),
+    [
+        ("certificate", {"kind": ["capacity"]}, "of kind"),
+        ("certificate", {"p_value": {"log10": -9}}, 'proves its "p_value"'),
+        ("certificate", {"box counts": [[[[9]]]]}, 'proves its "counts"'),
+        ("certificate", {"model": ["sequences"]}, "is missing"),
+        ("certificate", {"model": {}}, "is missing"),
+        ("certificate", {"multipliers": lambda x: [[row] for row in x]}, "has shape"),
+        ("certificate", {"multipliers": lambda x: np.array(x)[..., None]}, "has shape"),
+        ("certificate", {"input_distribution": [0.5, 0.25, 0.25]}, "has shape"),
+        ("certificate", {"model sequences 0 0": -1}, "must hold numbers"),
+        ("certificate", {"model reference 0": -1e-9}, "must hold numbers"),
+        ("cost", {"capacity lower": 1.0}, 'proves its "lower"'),
+        ("visibility", {"model_visibility": -1}, "must hold numbers"),
+        ("werner", {"lower": 0.7}, '"lower" above 0'),
+        ("werner", {"box": {}}, 'proves its "box"'),
+        ("werner", {"state": lambda x: x[:3]}, "density matrix"),
+        ("werner", {"alice 0": [0, 0, 0, 0]}, "unit vector"),
+        ("werner", {"inequality": lambda x: x[:-1]}, "one more row"),
+        ("werner", {"local_bound": float}, "claims the local bound"),
+        ("evidence-betting", {"lower": 1}, 'proves its "lower"'),
+        ("evidence-betting", {f"{P} lower": 1}, 'proves its "lower"'),
+        ("evidence-betting", {f"{BOUND} upper": 0}, 'proves its "upper"'),
+        ("evidence-betting", {"counts 0 0 0 0": -1}, "negative"),
+        ("evidence-betting", {"counts 0 0 0 0": 2.0**54}, "at most 2"),
+        ("evidence-betting", {f"{P} games": {}}, "list of rounds"),
+        ("evidence-betting", {f"{P} games": [[]]}, "list of rounds"),
+        ("evidence-betting", {f"{P} pair_distribution": np.full((2, 2), 0.25)}, "does not fit"),
+        ("evidence-betting", {f"{P} {ROUND} payoffs 0 0 0 0": -1}, "must hold numbers"),
+        ("evidence-inequality", {f"{P} inequality": np.ones((2,) * 4)}, "same value"),
+        ("evidence-inequality", {f"{P} pair_distribution": np.eye(2) / 2}, "never draws"),
+        ("evidence-inequality", {f"{P} pair_distribution": [[0.7, 0.1], [0.1, 0.1]]}, "not drawn"),
+        (
+            "evidence-inequality",
+            {f"{P} pair_distribution": None, "counts": lambda N: N * np.eye(2)},
+            "not measured",
+        ),
+    ],
+)
+def test_a_flaw_is_refused(verify, sample, changes, message):
+    with pytest.raises(CertificateError, match=message):
+        verify(sample, changes)
+
+
+def test_a_strength_gives_no_weight_to_a_pair_without_data(verify):
+    blank = {"inequality": lambda C: 0 * np.array(C), "box measured 0 0": False}
+    with pytest.raises(CertificateError, match='"pair_distribution" must be zero'):
+        verify("strength", blank)
+
+
+def test_crossed_bounds_are_never_returned(verify, monkeypatch):
+    monkeypatch.setitem(CHECKERS, "capacity", lambda *_: (0.5, 0.4))
+    with pytest.raises(CertificateError, match="crossed"):
+        verify("certificate", {"lower": 0, "upper": 1})
+    monkeypatch.setitem(CHECKERS, "capacity", lambda *_: (0.5, 0.5))
+    with pytest.raises(CertificateError, match="is above its"):
+        verify("certificate", {"lower": 0.5, "upper": 0.5 - 1e-15})
+
+
+@pytest.mark.parametrize(("proven", "claim"), [(0.0, 5e-15), (1.0, 1 + 5e-13)])
+def test_a_claim_from_another_machine_may_differ_in_its_last_digits(
+    verify, monkeypatch, proven, claim
+):
+    monkeypatch.setitem(CHECKERS, "capacity", lambda *_: (proven, 2.0))
+    assert verify("certificate", {"lower": claim, "upper": 2}).lower == proven
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {f"{P} log10": lambda x: x * (1 + 9e-7), f"{BOUND} lower": lambda x: x * (1 + 9e-7)},
+        {f"{P} games": [], f"{P} log10": -9e-6, f"{BOUND} games": [], f"{BOUND} lower": 9e-14},
+    ],
+)
+def test_so_may_a_claim_about_counts(verify, changes):
+    honest = verify("evidence-betting", {})
+    checked = verify("evidence-betting", changes)
+    assert checked.lower in (0, honest.lower)
+    assert checked.log10 in (0, honest.log10)
+
+
+def test_a_distribution_may_miss_1_by_rounding(verify):
+    nudged = {"input_distribution": [0.5, 0.5 + 2**-52], "lower": 0}
+    assert verify("certificate", nudged).lower > 0.03
+
+
+def test_a_bound_without_multipliers_is_zero(verify):
+    def without(part):
+        return {key: value for key, value in part.items() if key != "multipliers"} | {"lower": 0}
+
+    assert verify("evidence-inequality", {BOUND: without}).lower == 0
+    assert verify("evidence-inequality", {f"{BOUND} value": -5, f"{BOUND} lower": 0}).lower == 0
+
+
+def test_a_threshold_is_never_above_1(verify):
+    reversed_ = {"alice": lambda x: [[d, 0, 0, d] for d, *_ in x], "upper": 2}
+    assert verify("werner", reversed_).upper == 1
+
+
+@pytest.mark.parametrize("settings", [(50, 50), (129, 2)])
+def test_an_oversized_threshold_is_refused_before_it_is_read(verify, settings):
+    parties = {key: [[1, 0, 0, 1]] * n for key, n in zip(("alice", "bob"), settings, strict=True)}
+    with pytest.raises(nlcap.TooLargeError):
+        verify("werner", parties)
