@@ -44,7 +44,7 @@ def ledger_bound():
 
 
 def tree_scan():
-    return scan(Multipliers(HALVES, np.tile(DUAL.values, 8))).score
+    return scan(Multipliers(HALVES, np.tile(DUAL.values, 12))).score
 
 
 # The bound, which way is outward, and its units for each unit of EPSILON and of the box's residual.
@@ -55,7 +55,7 @@ BOUNDS = {
     "log A": (lambda: checker.trivial_upper_bound(THREE), UP, 3.15, 0),
     "Theorem 2": (lambda: checker.single_shot_upper(1), UP, 23.5, 0),
     "scan": (lambda: scan(DUAL).score, UP, 28.1, 0),
-    "tree scan": (tree_scan, UP, 499.85, 0),
+    "tree scan": (tree_scan, UP, 4134.5, 0),
     "local_ceiling": (lambda: local.local_ceiling(GAME)[0], UP, 95.95, 0),
     "value_floor": (lambda: local.value_floor(BOX, GAME), DOWN, 3.95, 1.95),
     "visibility_upper": (lambda: local.visibility_upper(BOX, GAME, 0.75), UP, 11.5, 3.5),

@@ -13,6 +13,7 @@ from scipy.special import logsumexp, xlogy
 
 import nlcap
 from nlcap import CertificateError
+from nlcap.certificates.evidence import encode_multipliers, with_doubt
 
 import oracles
 import samples
@@ -143,6 +144,16 @@ def test_trials_that_were_picked_for_their_outcomes_are_refused(tmp_path):
 def test_subnormal_payoffs_win_nothing(tmp_path):
     noise = np.ones((2,) * 4, dtype=int) * [[280, 280], [280, 160]]
     assert nlcap.verify(forged(tmp_path, noise, noise, np.full(noise.shape, 5e-324))).log10 == 0
+
+
+def test_each_method_states_its_own_assumptions(tmp_path):
+    assert "may have memory" in nlcap.verify(sample("inequality")).assumptions
+    (p := nlcap.p_value(samples.lab_counts(), nlcap.inequalities.chsh())).save(tmp_path / "p.json")
+    assert nlcap.verify(tmp_path / "p.json").assumptions == p.assumptions
+    assert "unchanging" in p.assumptions
+    assert "counts signal" not in p.assumptions
+    assert with_doubt("Fine.", None) == "Fine."
+    assert encode_multipliers(None) == {}
 
 
 def test_a_replay_notices_that_the_counts_signal(tmp_path):

@@ -1,6 +1,7 @@
 """Visibility, strength and the nonlocal weight are found from the cheaper side."""
 
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ def test_the_visibility_has_witnesses_for_the_box_as_given(tmp_path, solver):
     v, model = result.model_visibility, pickle.loads(pickle.dumps(result)).model
     noisy = v * box.probabilities + (1 - v) / 4
     assert np.abs(oracles.model_marginals(model, 2) - noisy).max() < 1e-6
+    assert replace(model, reference=model.reference).channel.shape[0] == 3
     result.save(tmp_path / "proof.json")
     checked = nlcap.verify(tmp_path / "proof.json")
     assert (checked.lower, checked.upper) == pytest.approx((result.lower, result.upper), abs=1e-13)

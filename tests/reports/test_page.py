@@ -32,6 +32,10 @@ def test_a_box_without_counts_has_no_statistics():
     assert nlcap.analyze(nlcap.boxes.cglmp(3)).chsh is None
 
 
+def test_a_box_that_is_barely_nonlocal_is_not_called_local():
+    assert "is nonlocal" in nlcap.analyze(nlcap.boxes.pr(0.5 + 1e-6)).verdict
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 1280])
 def test_the_page_loads_in_a_browser(analysis, tmp_path, width):

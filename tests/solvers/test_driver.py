@@ -1,5 +1,6 @@
 """What the conic solvers do besides solving: Ctrl-C, licences, and linear programs."""
 
+import json
 import signal
 import subprocess
 import sys
@@ -36,18 +37,29 @@ def test_a_ctrl_c_that_the_solver_caught_is_one(monkeypatch, name, info):
 def test_a_real_ctrl_c_under_scs_ends_with_status_130(tmp_path):
     nlcap.Box(samples.singlet(10)).save(path := tmp_path / "box.json")
     code = """if True:
-        import signal, scs, nlcap.cli
+        import os, signal, scs, nlcap.cli
         signal.signal(signal.SIGINT, signal.default_int_handler)
         solve = scs.SCS.solve
-        scs.SCS.solve = lambda *a, **k: (print("solving", flush=True), solve(*a, **k))[1]
+        scs.SCS.solve = lambda *a, **k: os.write(1, b"solving\\n") and solve(*a, **k)
         nlcap.cli.main()
     """
-    line = [sys.executable, "-c", code, "capacity", path, "--solver", "SCS", "--tol", "1e-12"]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as job:
+    line = [
+        sys.executable,
+        "-c",
+        code,
+        "capacity",
+        path,
+        "--solver",
+        "SCS",
+        "--tol",
+        "1e-12",
+        "--json",
+    ]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as job:
         assert job.stdout.readline() == "solving\n"
         time.sleep(0.5)
         job.send_signal(signal.SIGINT)
-        assert "not converged (interrupted)" in job.communicate(timeout=120)[0]
+        assert json.loads(job.communicate(timeout=120)[0])["stop_reason"] == "interrupted"
     assert job.returncode == 130
 
 

@@ -54,6 +54,16 @@ def test_chsh_is_found_exactly_among_unmeasured_pairs():
     assert str(witness) == "<A1 B1> + <A1 B2> + <A2 B1> - <A2 B2> <= 2"
 
 
+@pytest.mark.usefixtures("may_stop_short")
+@pytest.mark.parametrize(
+    ("P", "tol"),
+    [(np.tile(samples.noisy_pr(0.7), (1, 1, 2, 300)), None), (samples.singlet(8), 1e-13)],
+)
+def test_repeats_and_a_stall_do_not_keep_it_from_chsh(P, tol):
+    table = nlcap.critical_visibility(P, tol=tol).inequality.to_correlators()
+    assert np.abs(table[table != 0]).tolist() == [1] * 4
+
+
 def test_only_a_ratio_of_small_whole_numbers_is_made_whole():
     assert _whole(np.array([6, -10, 15, 0]) / 7.3).tolist() == [6, -10, 15, 0]
     assert _whole(np.sqrt([2.0, 3, 5, 7])).tolist() == np.sqrt([2, 3, 5, 7]).tolist()

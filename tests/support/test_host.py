@@ -96,3 +96,35 @@ def test_a_closed_pipe_does_not_lose_the_certificate(tmp_path, command):
     subprocess.run(line, shell=True, cwd=tmp_path, check=True, stdout=writer, stderr=writer)
     os.close(writer)
     assert nlcap.verify(tmp_path / "proof.json").upper > 0.03
+
+
+@pytest.mark.skipif(not os.access("/dev/full", os.W_OK), reason="needs /dev/full")
+def test_output_that_cannot_be_printed_is_an_error_that_loses_no_file(tmp_path):
+    line = f"{NLCAP} capacity delft2015 --certificate proof.json > /dev/full"
+    done = subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr[:26]) == (1, "Error: The output was lost")
+    assert nlcap.verify(tmp_path / "proof.json").upper > 0.03
+
+
+@posix
+def test_a_link_to_itself_is_refused(tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    with pytest.raises(nlcap.InputError, match="back to itself"):
+        nlcap.boxes.pr().save(tmp_path / "loop")
+
+
+@posix
+@pytest.mark.slow
+def test_ctrl_c_still_works_after_ecos_in_threads():
+    pytest.importorskip("ecos")
+    code = """if True:
+        import concurrent.futures, signal, nlcap
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        with concurrent.futures.ThreadPoolExecutor(3) as pool:
+            list(pool.map(lambda d: nlcap.capacity(nlcap.boxes.cglmp(d), solver="ECOS"), [5] * 9))
+        signal.raise_signal(signal.SIGINT)
+    """
+    assert (
+        b"KeyboardInterrupt"
+        in subprocess.run([sys.executable, "-c", code], capture_output=True).stderr
+    )

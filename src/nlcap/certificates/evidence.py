@@ -115,7 +115,7 @@ def replay(document: Any) -> Replay:
         sentences.append(sentence)
     if BOUND in document:
         proof, sentence = _proof(part := document[BOUND], counts, is_capacity=True)
-        refuse_claims(part, f'"{BOUND}"', ["lower"])
+        refuse_claims(part, f'"{BOUND}"', ["lower", "level", "value"])
         if not 0.5 < (level := _number(part, "level")) < 1:
             raise InputError('"level" must be above 0.5 and below 1.')
         lower, claim = _bound(part, proof, level), _number(part, "lower")

@@ -12,7 +12,18 @@ from nlcap.support.arrays import EPSILON, Array, finite_array
 from nlcap.support.errors import InputError
 
 LARGEST = 1e100  # no witness needs more, and sums of larger numbers could overflow
-CLAIMS = "lower", "upper", "box", "counts", "local_bound", "p_value", "confidence_bound", "log10"
+CLAIMS = (
+    "lower",
+    "upper",
+    "value",
+    "level",
+    "log10",
+    "local_bound",
+    "box",
+    "counts",
+    "p_value",
+    "confidence_bound",
+)
 SWAPPED_MODEL = "swapped_model"  # the key of a local model of the box with its parties exchanged
 
 
@@ -72,7 +83,7 @@ def cell_field(document: Any, key: str, box: Box) -> Array:
 
 def model_field(document: Any, box: Box, key: str = "model") -> ClassicalModel:
     R, S, A, B = box.shape
-    model = field(document, key)
+    refuse_claims(model := field(document, key), f'"{key}"')
     sequences = array_field(model, "sequences", (None, B), least=0)
     if sequences.max() >= S or (sequences != sequences.round()).any():
         raise InputError(f'"sequences" must hold outcomes of Bob\'s, from 0 to {S - 1}.')

@@ -39,6 +39,8 @@ def _local(document: Any, box: Box) -> tuple[Box, ClassicalModel, Array, float]:
     """The box as its local model sees it, with that model, the inequality and its local bound."""
     coefficients, key = cell_field(document, "inequality", box), "model"
     if SWAPPED_MODEL in document:
+        if key in document:
+            raise InputError(f'It has both "{key}" and "{SWAPPED_MODEL}". Save it again.')
         box, coefficients, key = box.swapped(), coefficients.transpose(1, 0, 3, 2), SWAPPED_MODEL
     model = model_field(document, box, key)
     return box, model, coefficients, local.local_ceiling(coefficients, model.sequences)[0]

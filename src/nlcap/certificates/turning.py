@@ -1,6 +1,7 @@
 """A local model on Alice's sequences, as one on Bob's."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class TurnedModel(ClassicalModel):
     original: ClassicalModel
     outcomes: int
 
+    def __new__(cls, *_: object, **fields: Array) -> Any:
+        """`dataclasses.replace` passes the listed fields, and gets an ordinary model."""
+        return ClassicalModel(**fields) if fields else super().__new__(cls)
+
     def __init__(self, original: ClassicalModel, outcomes: int) -> None:
         vars(self).update(original=original, outcomes=outcomes)
 
@@ -59,4 +64,4 @@ class TurnedModel(ClassicalModel):
         return self._listed
 
     def _size(self) -> str:
-        return self.original._size().replace("Bob", "Alice")
+        return f"made from {len(self.original.sequences):,} of Alice's sequences"

@@ -8,6 +8,7 @@ from nlcap.cli.analyze import analyze
 from nlcap.cli.capacity import capacity
 from nlcap.cli.compare import compare
 from nlcap.cli.optimize import optimize
+from nlcap.cli.streams import UNPRINTED
 from nlcap.cli.verify import verify
 from nlcap.cli.werner import werner
 from nlcap.support.errors import InputError
@@ -19,7 +20,10 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> object:
         try:
-            return super().invoke(ctx)
+            outcome = super().invoke(ctx)
+            if UNPRINTED in ctx.meta:
+                raise InputError(f"The output was lost ({ctx.meta[UNPRINTED]}). Send it elsewhere.")
+            return outcome
         except BrokenPipeError:
             raise  # Click ends quietly when the reader of a pipe has left
         except (InputError, OSError) as error:

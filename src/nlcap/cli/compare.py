@@ -47,6 +47,7 @@ def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -
       nlcap compare box.npy --method dual --solver SCS --solver Clarabel
     """
     from nlcap.cli import report
+    from nlcap.cli.progress import reported_warnings
     from nlcap.cli.understood import echo_reading, echo_warnings
     from nlcap.files.explaining import read_and_explain
     from nlcap.reports.comparison import compare
@@ -54,7 +55,8 @@ def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -
 
     reading = read_and_explain(file, **how_to_read)
     given = {name: value for name, value in how.items() if value not in (None, ())}
-    table = compare(reading.box, progress=True, **given)
+    with reported_warnings():
+        table = compare(reading.box, progress=True, **given)
 
     if as_json:
         report.echo_json(asdict(table) | {"unit": "bits"} | reading_json(file, reading))

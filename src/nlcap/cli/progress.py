@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 
 from nlcap.cli.streams import echo
 from nlcap.solvers.run import Progress
@@ -49,7 +49,7 @@ def watched(task: str) -> Iterator[Callable[[Progress], None]]:
 @contextmanager
 def reported_warnings() -> Iterator[None]:
     """Print warnings as plain lines once the work is over, with flags in place of keywords."""
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):  # SCS prints
         warnings.simplefilter("always", UserWarning)
         yield
     for warning in caught:

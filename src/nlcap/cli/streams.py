@@ -1,15 +1,19 @@
-"""Print, and carry on if nobody is reading, so that a file which is still to be saved is."""
+"""Print, and carry on if that fails, so that a file which is still to be saved is."""
 
 import os
 import sys
 
 import click
 
+UNPRINTED = "nlcap.unprinted"  # in the context, why some output was lost
+
 
 def echo(text: str, err: bool = False) -> None:
     try:
         click.echo(text, err=err)
-    except BrokenPipeError:  # as after `| head`
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):  # which is no fault, as after `| head`
+            click.get_current_context().meta[UNPRINTED] = error.strerror
         nowhere = os.open(os.devnull, os.O_WRONLY)
         os.dup2(nowhere, (sys.stderr if err else sys.stdout).fileno())
         os.close(nowhere)

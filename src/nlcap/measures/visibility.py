@@ -18,7 +18,7 @@ from nlcap.measures.local_result import LocalResult, local_method, should_swap, 
 from nlcap.measures.result import attempt, outcome
 from nlcap.solvers.columns import visibility as columns
 from nlcap.solvers.facet import finish_facet
-from nlcap.solvers.run import Progress, Run
+from nlcap.solvers.run import Progress, Run, Stop
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,8 +32,8 @@ class VisibilityResult(LocalResult):
         the box is local with room to spare.
     inequality
         The witness of ``upper``: any greater visibility violates it. All zeros if ``upper`` is 1.
-        It is a facet, in whole numbers where those are small, unless it needs more than 25 binary
-        settings a side.
+        It is a facet, in whole numbers where those are small, within the limits that
+        docs/measures.md gives.
     """
 
     model_visibility: float
@@ -79,7 +79,12 @@ def critical_visibility(
         solve = partial(solve_visibility, ledger, run, solver)
 
     def solve_exactly() -> None:
-        solve()
+        try:
+            solve()
+        except Stop as stop:
+            if str(stop) == "stalled":  # as it does when tol is below rounding
+                finish_facet(ledger, run)
+            raise
         finish_facet(ledger, run)
 
     return VisibilityResult(

@@ -53,6 +53,8 @@ def _finding(analysis: Analysis) -> str:
     if is_local(analysis):
         return f"{subject} is local, to within numerical error"
     if forward is None or forward.lower == 0:
+        if (visibility := analysis.measures.get("critical_visibility")) and visibility.upper < 1:
+            return f"{subject} is nonlocal, but its capacity was not shown to be above zero"
         if analysis.box.counts is None and analysis.chsh and analysis.chsh.value > 2 + 1e-9:
             return f"{subject} is nonlocal, since it violates CHSH, but its capacity was not found"
         return f"{subject} was not shown to be either local or nonlocal"
@@ -77,9 +79,9 @@ def _finding(analysis: Analysis) -> str:
 
 def is_local(analysis: Analysis) -> bool:
     forward, visibility = map(analysis.measures.get, (FORWARD, "critical_visibility"))
-    if forward is not None and forward.lower == 0 and forward.upper <= ZERO:
-        return True
-    return visibility is not None and visibility.lower == 1
+    if visibility is not None and (visibility.upper < 1 or visibility.lower == 1):
+        return visibility.lower == 1
+    return forward is not None and forward.lower == 0 and forward.upper <= ZERO
 
 
 def headline_rows(analysis: Analysis) -> list[tuple[str, str]]:

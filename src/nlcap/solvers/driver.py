@@ -1,5 +1,7 @@
 """Run a CVXPY solver: its name, its options, and what it leaves behind."""
 
+import threading
+from contextlib import nullcontext
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,6 +17,9 @@ from nlcap.support.printing import printable
 DEFAULT_SOLVER = "CLARABEL"
 ACCURACY = 1e-8  # asked of a solver at least; the checker's interval comes out wider than this
 INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each reports a Ctrl-C
+
+# ECOS swaps the process's Ctrl-C handler for its own, and two at once would not swap it back.
+_ECOS_TURN = threading.Lock()
 
 
 def known(value: Any) -> Array:
@@ -70,7 +75,8 @@ def solve_unwatched(
 
     vars(problem)["unpack_results"] = unpack_results  # only there is the solver's own answer seen
     try:
-        with ignoring(module=f"cvxpy|{__name__}"), np.errstate(all="ignore"):
+        turn = _ECOS_TURN if solver == "ECOS" else nullcontext()
+        with turn, ignoring(module=f"cvxpy|{__name__}"), np.errstate(all="ignore"):
             problem.solve(solver=solver, **_options(solver, accuracy, seconds, iterations))
     except cp.SolverError:
         raise Stop("solver_failed") from None

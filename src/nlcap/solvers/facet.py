@@ -15,14 +15,16 @@ from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS
 from nlcap.boxes.sequences import alice_marginals, distinct, sequence_totals
 from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.inequalities.local_bound import best_strategy
+from nlcap.solvers.columns.reduction import Reduction
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
 from nlcap.support.host import serial_blas
 
-MAX_DIMENSION = 700  # 25 binary settings a side in the witness; the work grows as its cube
+MAX_DIMENSION = 1100  # 32 binary settings a side in the witness; the work grows as its cube
 UNUSED = 1e-3, 1e-6  # of the largest coefficient: a setting with only less is left out, at first
 NEAR = 1e-3  # strategies with less slack than this are listed at the start,
-ROWS = 20  # up to this many for each dimension
+ROWS = 20  # up to this many for each dimension,
+MAX_ENTRIES = 2**23  # and up to this many numbers in all
 SMALL_MOVE = 1e-5  # relative; a longer move may meet an unlisted strategy, so all are searched
 FLAT, TIGHT = 1e-9, 1e-10  # a rate, and a slack, that are taken for zero
 WALKS = 8  # a walk that passed an unlisted strategy is repeated with that one listed
@@ -34,9 +36,9 @@ def finish_facet(ledger: VisibilityLedger, run: Run) -> None:
 
     Most witnesses use few of the settings, and a facet on those is a facet of the whole too.
     """
-    (R, S, _, _), C = ledger.box.shape, ledger.dual.coefficients
     if ledger.upper == 1:
         return
+    (R, S, _, _), C = ledger.box.shape, _without_repeats(ledger.box, ledger.dual.coefficients)
     joint = np.abs(C - C.mean(axis=0) - C.mean(axis=1, keepdims=True) + C.mean(axis=(0, 1)))
     for least in UNUSED:
         used = (joint >= least * joint.max()).any(axis=(0, 1)) & ledger.box.measured
@@ -44,22 +46,30 @@ def finish_facet(ledger: VisibilityLedger, run: Run) -> None:
         if (1 + len(alice) * (R - 1)) * (1 + len(bob) * (S - 1)) > MAX_DIMENSION:
             return
         with serial_blas():
-            facet = _facet_on(ledger, alice, bob, run.check_clock)
+            facet = _facet_on(ledger, C, alice, bob, run.check_clock)
         if facet is not None and ledger.offer_facet(facet, run.check_clock):
             run.amend()
             return
 
 
+def _without_repeats(box: Box, C: Array) -> Array:
+    """Move the terms of a repeated setting onto its first copy, which can only lower the bound."""
+    copies, moved = Reduction(box), np.zeros(box.shape)
+    alice, bob = copies.alice[copies.alice_class], copies.bob[copies.bob_class]
+    np.add.at(moved.T, np.ix_(bob, alice), C.T)
+    return moved
+
+
 def _facet_on(
-    ledger: VisibilityLedger, alice: Array, bob: Array, poll: Callable[[], None]
+    ledger: VisibilityLedger, C: Array, alice: Array, bob: Array, poll: Callable[[], None]
 ) -> Array | None:
-    """The coefficients of a facet near the ledger's inequality, on some of the settings."""
+    """The coefficients of a facet near the inequality C, on some of the settings."""
     (R, S, _, _), space = ledger.box.shape, _Space(sub_box(ledger.box, alice, bob))
     rows, columns = (
         np.r_[0, (1 + (n - 1) * kept[:, None] + np.arange(n - 1)).ravel()]
         for n, kept in ((R, alice), (S, bob))
     )
-    table = space.notation.of_coefficients(ledger.dual.coefficients)
+    table = space.notation.of_coefficients(C)
     start = table[np.ix_(rows, columns)][space.free]
     sequences = distinct(ledger.primal.model.sequences[:, bob])
     walker = _Walker(space, poll, space.near(space.coefficients(start), sequences))
@@ -118,7 +128,8 @@ class _Space:
         ]
         height = values.max() - coefficients.mean(axis=(0, 1)).sum()
         r, a, k = np.nonzero(is_new & (slack < NEAR * height))
-        kept = np.argsort(slack[r, a, k], kind="stable")[: ROWS * len(self.point)]
+        most = min(ROWS * len(self.point), MAX_ENTRIES // len(self.point))
+        kept = np.argsort(slack[r, a, k], kind="stable")[:most]
         alice = best.T[k[kept]]
         alice[np.arange(len(kept)), a[kept]] = r[kept]
         return self.rows(alice, sequences[k[kept]])

@@ -71,7 +71,9 @@ def check_writable(path: PathLike) -> None:
     named = as_path(path)
     if _open_already(named) is not None or named.is_fifo() or named.is_char_device():
         return
-    target = named.resolve()
+    target = Path(os.path.realpath(named))
+    if target.is_symlink():
+        raise InputError(f"{path}: is a link that leads back to itself. Try another path.")
     if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
         raise InputError(f"{path}: its folder is missing or read-only. Try another path.")
     if target.exists() and not target.is_file():
