@@ -90,7 +90,9 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
             _certify_quickly(master, certifier, run)
 
         if not run.finished and (near if pricing.holds_all else not short_steps):
-            found, scores = _price(master, pricing, certifier, run, near)
+            found, scores = _price(
+                master, pricing, certifier, run, _worthy_gap(pricing, run) if near else None
+            )
             if not (pricing.holds_all or run.finished):
                 allowed = worst + min(1.0, max(JUMP * master.gap, 1000 * wanted))
                 worst = _retreat(master, priced, found[scores > 1], worst, allowed)
@@ -100,11 +102,11 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
 
 
 def _price(
-    master: Master, pricing: Pricing, certifier: Certifier, run: Run, may_scan: bool
+    master: Master, pricing: Pricing, certifier: Certifier, run: Run, worthy_gap: float | None
 ) -> tuple[Array, Array]:
-    """Candidate columns and their scores, with those of the checker's scan if one is worth it."""
+    """Candidate columns and their scores, with a scan's too if it may beat ``worthy_gap``."""
     found, scores = pricing.candidates(master)
-    if may_scan and _worth_scanning(certifier.hoped_gap(master, scores.max()), pricing, run):
+    if worthy_gap is not None and certifier.hoped_gap(master, scores.max()) < worthy_gap:
         best = certifier.offer_dual(master, found[[scores.argmax()]], run)
         found = np.concatenate([found, best])
         scores = np.concatenate([scores, master.scores(master.features.of(best))])
@@ -123,7 +125,7 @@ def _dive_repeatedly(master: Master, pricing: Pricing, certifier: Certifier, run
         _dive(master, certifier, run)
         if run.finished:
             return
-        found, scores = _price(master, pricing, certifier, run, True)
+        found, scores = _price(master, pricing, certifier, run, run.gap)  # any gain is worth it
         if run.good_enough or (run.at_rounding and run.gap > before / 2):
             return
         master.retreat(shallow, 0.0)
@@ -146,11 +148,11 @@ def _dive(master: Master, certifier: Certifier, run: Run) -> None:
     master.retreat(best, 0.0)
 
 
-def _worth_scanning(hoped_gap: float, pricing: Pricing, run: Run) -> bool:
+def _worthy_gap(pricing: Pricing, run: Run) -> float:
     """A cheap scan need only narrow the interval. A costly one should finish, or add digits."""
     if pricing.listed is not None:
-        return hoped_gap < run.gap
-    return hoped_gap < max(0.9 * run.aim, min(run.gap, run.tol) / 1000)
+        return run.gap
+    return max(0.9 * run.aim, min(run.gap, run.tol) / 1000)
 
 
 def _retreat(
