@@ -13,7 +13,8 @@ from scipy.special import logsumexp, xlogy
 
 import nlcap
 from nlcap import CertificateError
-from nlcap.certificates.evidence import encode_multipliers, with_doubt
+from nlcap.certificates.evidence import with_doubt
+from nlcap.certificates.fields import encode_multipliers
 
 import oracles
 import samples

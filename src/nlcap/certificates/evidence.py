@@ -12,7 +12,13 @@ from nlcap.boxes.pearson import quick_test
 from nlcap.boxes.records import SignallingTest
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.certificates.fields import array_field, distribution_field, field, refuse_claims
+from nlcap.certificates.fields import (
+    array_field,
+    distribution_field,
+    encode_multipliers,
+    field,
+    refuse_claims,
+)
 from nlcap.certificates.fixed_test import FixedTest, capacity_from_value
 from nlcap.certificates.tails import check_settings, check_split
 from nlcap.certificates.witnesses import Multipliers
@@ -90,15 +96,6 @@ def encode_test(test: FixedTest) -> dict[str, Any]:
         "method": "inequality",
         "pair_distribution": None if pairs is None else pairs.tolist(),
         "inequality": test.coefficients.tolist(),
-    }
-
-
-def encode_multipliers(multipliers: Multipliers | None) -> dict[str, Any]:
-    if multipliers is None:
-        return {}
-    return {
-        "input_distribution": multipliers.input_distribution.tolist(),
-        "multipliers": multipliers.values.tolist(),
     }
 
 

@@ -29,10 +29,15 @@ SWAPPED_MODEL = "swapped_model"  # the key of a local model of the box with its 
 
 def encode_witnesses(multipliers: Multipliers, model: ClassicalModel) -> dict[str, Any]:
     """The witnesses of a capacity, as JSON values."""
+    return encode_multipliers(multipliers) | {"model": encode_model(model)}
+
+
+def encode_multipliers(multipliers: Multipliers | None) -> dict[str, Any]:
+    if multipliers is None:
+        return {}
     return {
         "input_distribution": multipliers.input_distribution.tolist(),
         "multipliers": multipliers.values.tolist(),
-        "model": encode_model(model),
     }
 
 

@@ -7,22 +7,21 @@ from typing import Any
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.certificates.bets import Bet, Games
+from nlcap.certificates.bets import Bet
 from nlcap.certificates.evidence import (
     BOUND,
     UNCHANGING,
     assumed_by,
     encode_games,
-    encode_multipliers,
     encode_test,
     with_doubt,
 )
-from nlcap.certificates.fields import LARGEST
+from nlcap.certificates.fields import LARGEST, encode_multipliers
 from nlcap.certificates.fixed_test import capacity_from_value
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.experiments.confidence_result import ConfidenceBound
-from nlcap.experiments.learning import FIRST_LOOK, Budget, bet_on_capacity
-from nlcap.experiments.splitting import play_splits
+from nlcap.experiments.learning import Budget, bet_on_capacity
+from nlcap.experiments.splitting import play_if_promising
 from nlcap.experiments.trials import fixed_test, trials_of
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.violation import violation_witness
@@ -37,10 +36,7 @@ def betting_bound(box: Box, level: float, seed: int, budget: Budget) -> Confiden
     def learn(fit: Box, trials: Array, budget: Budget) -> Bet | None:
         return bet_on_capacity(fit, trials, threshold, budget)
 
-    budget.share = FIRST_LOOK
-    games = Games(())  # looking at all the counts is fair as long as it can only lose wealth
-    if learn(box, N.sum(axis=(0, 1)), budget):
-        games = play_splits(N, learn, seed, budget)
+    games = play_if_promising(box, N, learn, seed, budget)
     return claimed(box, games.least_capacity(level), level, UNCHANGING, encode_games(games))
 
 

@@ -132,6 +132,6 @@ def capacity_estimate(result: CapacityResult) -> Estimate:
         return Estimate(result.value if result.lower or not result.converged else 0.0, None)
     trials, P = box.counts.sum(axis=(0, 1), dtype=float), box.probabilities
     variance = P * trials.max() / np.where(box.measured, trials, 1)  # scaled up to keep its digits
-    slope = result.multipliers * result.input_distribution[:, None] / LN2
+    slope = result._dual.coefficients / LN2
     slope = slope + reaction(P + variance * slope, variance, box.measured)
     return Estimate(result.value, float(np.vdot(variance, slope**2) / trials.max()) ** 0.5)

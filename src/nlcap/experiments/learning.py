@@ -21,7 +21,6 @@ from nlcap.support.errors import ConvergenceWarning
 PSEUDO_COUNT = 0.5  # added to each cell, since a bet that calls a cell impossible can lose it all
 EASING = 0.25  # of the threshold, for a second try when the first region holds a local box
 SPARED = 0.01  # nats of log-wealth that an inexact solve may give up
-FIRST_LOOK = 0.2  # of a time limit, to see whether all the counts together would give a bet
 TIMED_OUT = (
     "The time limit was reached, so this result holds but may be weaker than the counts allow. "
     "Raise time_limit."

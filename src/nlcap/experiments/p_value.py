@@ -17,8 +17,8 @@ from nlcap.certificates.evidence import (
     encode_test,
     with_doubt,
 )
-from nlcap.experiments.learning import FIRST_LOOK, Budget, bet_against_locality
-from nlcap.experiments.splitting import play_splits
+from nlcap.experiments.learning import Budget, bet_against_locality
+from nlcap.experiments.splitting import play_if_promising
 from nlcap.experiments.trials import (
     check_counted_settings,
     counted_box,
@@ -120,16 +120,16 @@ def p_value(
     >>> p_value(nlcap.experiments.load("delft2015"), nlcap.inequalities.chsh(), "uniform")
     p = 0.0391 against local realism (from an inequality fixed in advance)
     """
-    seed, budget = whole_number(seed, "seed"), Budget(time_limit, FIRST_LOOK)
+    seed, budget = whole_number(seed, "seed"), Budget(time_limit)
     N = trials_of(box := counted_box(counts))
     pairs = None if pair_distribution is None else known_distribution(pair_distribution, N.shape)
     if inequality is not None:
         test = fixed_test(box, inequality, pairs)
         return claimed(box, test.log_p(), assumed_by(test), encode_test(test))
     check_counted_settings(N, pairs)
-    games = Games(())  # looking at all the counts is fair as long as it can only lose wealth
-    if min(N.shape) > 1 and bet_against_locality(box, N.sum(axis=(0, 1)), budget):
-        games = play_splits(N, bet_against_locality, seed, budget)
+    games = Games(())
+    if min(N.shape) > 1:  # every box of a smaller scenario is local
+        games = play_if_promising(box, N, bet_against_locality, seed, budget)
     budget.warn_if_spent()
     return claimed(box, games.log_p(), UNCHANGING, encode_games(games), budget.ran_out)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.experiments.learning import FIRST_LOOK, Budget, forecast
+from nlcap.experiments.learning import Budget, forecast
 from nlcap.support.arrays import Array
 
 Learner: TypeAlias = Callable[[Box, Array, Budget], Bet | None]
@@ -17,6 +17,15 @@ Learner: TypeAlias = Callable[[Box, Array, Budget], Bet | None]
 SHARES = 0.1, 0.3
 SPLITS = 4, 32  # the least and the most; between them, a table gets CELLS over its number of cells
 CELLS = 512
+FIRST_LOOK = 0.2  # of a time limit, to see whether all the counts together would give a bet
+
+
+def play_if_promising(fit: Box, counts: Array, learn: Learner, seed: int, budget: Budget) -> Games:
+    """Play only if all the counts give a bet. That look is fair, since it can only lose wealth."""
+    budget.share = FIRST_LOOK
+    if learn(fit, counts.sum(axis=(0, 1)), budget):
+        return play_splits(counts, learn, seed, budget)
+    return Games(())
 
 
 def play_splits(counts: Array, learn: Learner, seed: int, budget: Budget) -> Games:

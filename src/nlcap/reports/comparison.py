@@ -16,6 +16,7 @@ from nlcap.support.arrays import positive_number, real_number
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.printing import format_bounds, format_interval
 from nlcap.support.progress import counting
+from nlcap.support.text import Writer
 
 METHODS = ("columns", "algorithm1", "primal", "dual")
 CONIC = ("primal", "dual")
@@ -86,9 +87,7 @@ class Comparison:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        table = [HEADINGS, *map(self._cells, self.rows)]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
+        lines = Writer().table([HEADINGS, *map(self._cells, self.rows)])
         return "\n".join([*lines, "", *self._footnotes()])
 
     def _repr_html_(self) -> str:
