@@ -4,6 +4,7 @@ import json
 import pkgutil
 import subprocess
 import sys
+import traceback
 from importlib.resources import files
 from pathlib import Path
 
@@ -56,3 +57,10 @@ def test_what_was_released_remains():
     promised = {item for record in records for item in json.loads(record.read_text())}
     assert len(promised) > 500
     assert not promised - released.surface()
+
+
+def test_errors_and_warnings_go_by_their_public_names():
+    kinds = [getattr(nlcap, name) for name in nlcap.__all__ if name.endswith(("Error", "Warning"))]
+    assert len(kinds) == 6
+    for kind in kinds:
+        assert traceback.format_exception_only(kind("why")) == [f"nlcap.{kind.__name__}: why\n"]
