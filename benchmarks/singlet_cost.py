@@ -24,7 +24,7 @@ from nlcap.solvers.columns.loop import generate_columns
 from nlcap.solvers.columns.pricing import Pricing
 from nlcap.solvers.columns.reduction import Reduction
 from nlcap.solvers.run import Run, Stop
-from nlcap.support.writing import write_json
+from nlcap.support.storage import write_json
 from nlcap.werner.directions import unit
 
 SIZES = 3, 6, 10, 15, 20, 30, 40, 50, 60, 76

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nlcap import InputError
-from nlcap.boxes.detectors import Detectors
+from nlcap.boxes.operations import Detectors
 
 chance = st.floats(0, 1)
 

@@ -131,7 +131,7 @@ def units(monkeypatch, bound, outward):
         for name, module in list(sys.modules.items()):
             if name.startswith("nlcap.certificates") and hasattr(module, "EPSILON"):
                 monkeypatch.setattr(module, "EPSILON", epsilon)
-        monkeypatch.setattr("nlcap.boxes.trees.scores.rounding", lambda _: epsilon)
+        monkeypatch.setattr("nlcap.sequences.scores.rounding", lambda _: epsilon)
         for box in BOX, FIT:
             monkeypatch.setitem(vars(box), "residual", residual)
         return outward * bound() / COARSE

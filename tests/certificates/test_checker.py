@@ -74,11 +74,11 @@ def drawn(kind, rng, shape):
     "shape", [(2, 2, 5, 14), (3, 3, 4, 8), (1, 2, 3, 7), (2, 70, 2, 2), (2, 2, 3, 1)]
 )
 def test_the_fast_scan_agrees_with_plain_enumeration(monkeypatch, kind, shape):
-    monkeypatch.setattr("nlcap.boxes.sequences.PLAIN_WORK", 0)
+    monkeypatch.setattr("nlcap.sequences.listing.PLAIN_WORK", 0)
     monkeypatch.setattr(
-        "nlcap.boxes.trees.effort.TASK_SECONDS", 1e-6 if kind in ("ties", "huge") else 1
+        "nlcap.sequences.effort.TASK_SECONDS", 1e-6 if kind in ("ties", "huge") else 1
     )
-    monkeypatch.setattr("nlcap.boxes.trees.scores.CHORDS_FROM", 1)
+    monkeypatch.setattr("nlcap.sequences.scores.CHORDS_FROM", 1)
     rng = np.random.default_rng(0)
     for _ in range(4):
         w = rng.dirichlet(np.ones(shape[2])) * (np.arange(shape[2]) != 1)

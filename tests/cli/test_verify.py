@@ -39,7 +39,7 @@ def test_the_shipped_cost_of_a_singlet(run):
 @pytest.mark.slow
 @pytest.mark.parametrize("chords_from", [32, 1000])
 def test_both_ways_of_pruning_prove_the_same_for_60_settings(run, monkeypatch, chords_from):
-    monkeypatch.setattr("nlcap.boxes.trees.scores.CHORDS_FROM", chords_from)
+    monkeypatch.setattr("nlcap.sequences.scores.CHORDS_FROM", chords_from)
     shutil.copy(DATA / "singlet-60-settings.json", "proof.json")
     assert "singlet is at least 0.265577" in run("verify proof.json").stdout
 

@@ -16,8 +16,8 @@ from nlcap.certificates.fixed_test import least_value
 from nlcap.certificates.region import Region
 from nlcap.certificates.shifts import Shifts
 from nlcap.experiments.confidence import confidence_bound
+from nlcap.experiments.least_capacity import cheapest_in_region
 from nlcap.solvers.columns import least_capacity
-from nlcap.solvers.likelihood import cheapest_in_region
 
 import oracles
 import samples

@@ -23,8 +23,8 @@ SHAPES = st.tuples(*[st.integers(1, 3)] * 4)
 @pytest.mark.parametrize("shape", [(2, 2, 2, 11), (3, 2, 3, 5), (2, 3, 7, 4), (1, 4, 2, 3)])
 def test_the_local_bound_agrees_with_brute_force(monkeypatch, compiled, scale, shape):
     if compiled:
-        monkeypatch.setattr("nlcap.boxes.sequences.PLAIN_WORK", 0)
-        monkeypatch.setattr("nlcap.boxes.trees.effort.TASK_SECONDS", 1e-6)
+        monkeypatch.setattr("nlcap.sequences.listing.PLAIN_WORK", 0)
+        monkeypatch.setattr("nlcap.sequences.effort.TASK_SECONDS", 1e-6)
     C = np.random.default_rng(0).integers(-9, 10, shape) * scale
     for table in C, C + C[::-1, ::-1], -np.abs(C):
         inequality = BellInequality(table)

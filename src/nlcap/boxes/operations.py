@@ -1,23 +1,27 @@
-"""New boxes from old ones, known or unknown: products, and detectors that miss."""
+"""New boxes from old ones, known or unknown: products, and detectors that miss or misfire."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import astuple, replace
 from functools import reduce
 from itertools import product
-from typing import Any
+from math import comb
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.box import Box, as_box
-from nlcap.boxes.detectors import for_each
-from nlcap.boxes.mixing import whole_table
+from nlcap.boxes.box import Box, as_box, whole_table
 from nlcap.boxes.records import Labels, index_labels
 from nlcap.boxes.validation import check_size
 from nlcap.support.arrays import Array, is_expression, real_number, whole_number
 from nlcap.support.errors import InputError
 
 MISSED = "no click"  # the label of the outcome that `lossy` adds
+
+REMEDIES = {
+    "efficiency": "For 80%, give 0.8.",
+    "background": "It is a chance in one trial: the rate of false clicks times the trial's length.",
+}
 
 
 def tensor(*boxes: Any) -> Any:
@@ -47,7 +51,7 @@ def tensor(*boxes: Any) -> Any:
             "unknowns is not convex."
         )
     if unknown:
-        from nlcap.boxes.expressions import checked_shape
+        from nlcap.support.expressions import checked_shape
 
         checked_shape(unknown[0])
     shape = tuple(map(math.prod, zip(*(box.shape for box in factors), strict=True)))
@@ -69,7 +73,7 @@ def _product_with_unknown(factors: list[Any], unknown: Any, shape: tuple[int, ..
     """Each cell of the product is one cell of the unknown, times a number from the known boxes."""
     import cvxpy as cp
 
-    from nlcap.boxes.expressions import cells_of, from_cells
+    from nlcap.support.expressions import cells_of, from_cells
 
     numbers = np.arange(unknown.size).reshape(unknown.shape)
     places = (numbers if box is unknown else np.ones(box.shape, int) for box in factors)
@@ -109,7 +113,7 @@ def lossy(
     3.26
     """
     if is_expression(box):
-        from nlcap.boxes.expressions import cells_of, checked_shape, from_cells
+        from nlcap.support.expressions import cells_of, checked_shape, from_cells
 
         R, S, A, B = checked_shape(box)
     else:
@@ -153,3 +157,67 @@ def _extended(names: tuple[str, ...], count: int) -> tuple[str, ...]:
     while new in names:
         new += "'"
     return (*names, new)[:count]
+
+
+def for_each(value: Any, name: str) -> tuple[Any, Any]:
+    """Alice's and Bob's, from a pair or from one value for both."""
+    if not isinstance(value, tuple | list) and not getattr(value, "ndim", 0):
+        return value, value
+    if len(value) != 2:
+        raise InputError(f"{name} must be one number or a pair, (Alice's, Bob's), not {value!r}.")
+    return value[0], value[1]
+
+
+class Detectors(NamedTuple):
+    """Each party's ``efficiency`` and ``background``, and what becomes of a missed photon.
+
+    With ``keep_missed`` every outcome has a detector, and silence is a new last outcome. Without
+    it, a setting's last outcome has no detector, and silence counts as that outcome.
+    """
+
+    efficiency: tuple[float, float] = (1.0, 1.0)
+    background: tuple[float, float] = (0.0, 0.0)
+    keep_missed: bool = False
+
+    @classmethod
+    def checked(cls, efficiency: Any, background: Any, keep_missed: bool) -> "Detectors":
+        def chances(value: Any, name: str) -> tuple[float, float]:
+            alice, bob = (real_number(each, name) for each in for_each(value, name))
+            if not 0 <= min(alice, bob) <= max(alice, bob) <= 1:
+                raise InputError(f"{name} must be from 0 to 1, not {value}. {REMEDIES[name]}")
+            return alice, bob
+
+        return cls(
+            chances(efficiency, "efficiency"), chances(background, "background"), bool(keep_missed)
+        )
+
+    def response(self, party: int, outcomes: Array) -> Array:
+        """``[setting, recorded, true]``: the chance of each record, given each setting's outcomes.
+
+        Each detector also clicks by itself with the chance ``background``. If several click, one of
+        them is recorded at random.
+        """
+        eta, beta, most = self.efficiency[party], self.background[party], outcomes.max()
+        chances = np.zeros((len(outcomes), most + self.keep_missed, most))
+        for table, count in zip(chances, outcomes, strict=True):
+            n, silence = (count, most) if self.keep_missed else (count - 1, count - 1)
+            unlit = np.zeros(len(table))
+            unlit[:n], unlit[silence] = beta * _chosen(n - 1, beta), (1 - beta) ** n
+            table[:] = unlit[:, None]
+            lit = np.where(np.eye(n), _chosen(n - 1, beta), beta * _chosen(n - 2, beta, 2))
+            table[:, :n] *= 1 - eta
+            table[:n, :n] += eta * lit
+        return chances
+
+
+def _chosen(others: int, background: float, sure: int = 1) -> float:
+    """The chance that one of ``sure`` clicks is recorded, when some other detectors may click."""
+    return sum(
+        comb(others, k) * background**k * (1 - background) ** (others - k) / (sure + k)
+        for k in range(others + 1)
+    )
+
+
+def through(table: Array, alice: Array, bob: Array) -> Array:
+    """Σ_rs alice[a, i, r] bob[b, j, s] table[r, s, a, b], as ``[i, j, a, b]``."""
+    return (alice[:, None] @ table.transpose(2, 3, 0, 1) @ bob.swapaxes(1, 2)).transpose(2, 3, 0, 1)

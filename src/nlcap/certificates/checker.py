@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.sequences import by_row, indicators
 from nlcap.certificates.scan import scan
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.sequences.listing import by_row, indicators
 from nlcap.support.arrays import EPSILON, LN2, TINY, Array
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.pearson import quick_test
+from nlcap.boxes.counts import quick_test
 from nlcap.boxes.records import SignallingTest
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round

@@ -20,9 +20,8 @@ from nlcap.support.checkpoints import DamagedCheckpoint
 from nlcap.support.errors import CertificateError, InputError, TooLargeError
 from nlcap.support.long_work import long_work
 from nlcap.support.printing import format_bounds, format_floor, format_interval, format_p
-from nlcap.support.storage import PathLike, check_format, read_json
+from nlcap.support.storage import PathLike, check_format, read_json, write_json
 from nlcap.support.version import __version__
-from nlcap.support.writing import write_json
 
 FORMAT, VERSION = "nlcap-certificate", 2  # version 2 adds the key "swapped_model"
 EVIDENCE = "evidence"  # the kind that holds counts and bets

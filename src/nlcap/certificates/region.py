@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.projection import nearest_box
+from nlcap.boxes.no_signalling import nearest_box
 from nlcap.certificates.checker import trivial_upper_bound
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.scan import Peak, scan

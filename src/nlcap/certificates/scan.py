@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.sequences import MOST_REPORTED, all_sequences, plain_enough, sequence_totals
 from nlcap.certificates.witnesses import Multipliers
+from nlcap.sequences.listing import MOST_REPORTED, all_sequences, plain_enough, sequence_totals
 from nlcap.support.arrays import EPSILON, Array
 from nlcap.support.errors import TooLargeError
 from nlcap.support.long_work import asked
@@ -50,7 +50,7 @@ def scan(
     if plain_enough(values.shape):
         candidates = all_sequences(S, B)
     else:
-        from nlcap.boxes.trees.scores import greatest_score, rounding
+        from nlcap.sequences.scores import greatest_score, rounding
 
         candidates = greatest_score(w, values, hints, poll)
         allowance = 4 * allowance + rounding(values.shape)  # the search's sums round too

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.sequences import staircase
 from nlcap.certificates.witnesses import ClassicalModel, merged
+from nlcap.sequences.listing import staircase
 from nlcap.support.arrays import TINY, Array
 from nlcap.support.errors import TooLargeError
 

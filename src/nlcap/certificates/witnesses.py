@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.sequences import (
-    alice_marginals,
-    bob_conditionals,
+from nlcap.boxes.no_signalling import alice_marginals, bob_conditionals
+from nlcap.boxes.validation import TYPED_ROUNDING
+from nlcap.sequences.listing import (
     by_row,
     from_rows,
     indicators,
@@ -16,7 +16,6 @@ from nlcap.boxes.sequences import (
     staircase,
     weighted_grams,
 )
-from nlcap.boxes.validation import TYPED_ROUNDING
 from nlcap.support.arrays import TINY, Array, finite_array, frozen
 from nlcap.support.errors import InputError
 

@@ -9,8 +9,7 @@ from nlcap.cli import options
 from nlcap.cli.reading import reading_options
 from nlcap.cli.streams import echo
 from nlcap.support.errors import InputError
-from nlcap.support.storage import as_path
-from nlcap.support.writing import write_text
+from nlcap.support.storage import as_path, write_text
 
 if TYPE_CHECKING:
     from nlcap.files.explaining import Reading

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import click
 
 from nlcap.support.errors import InputError
-from nlcap.support.storage import as_path
-from nlcap.support.writing import check_writable
+from nlcap.support.storage import as_path, check_writable
 
 ONE_OR_TWO = "ALICE [BOB]"  # the metavar by which `OneOrTwo` knows its options
 INTERRUPTED = 130  # the exit status that shells give to Ctrl-C

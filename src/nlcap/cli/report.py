@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from nlcap.cli.streams import echo
-from nlcap.support.text import Writer
+from nlcap.support.printing import Writer
 
 NARROWEST, WIDEST = 60, 100  # columns: tables need the first, and longer lines are hard to read
 

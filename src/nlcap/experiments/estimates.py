@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.projection import reaction
+from nlcap.boxes.no_signalling import reaction
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.capacity_result import CapacityResult
 from nlcap.support.arrays import LN2, Array

@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from nlcap.boxes.box import Box, sub_box
-from nlcap.boxes.projection import nearest_box
+from nlcap.boxes.counts import most_likely_box
+from nlcap.boxes.no_signalling import nearest_box
 from nlcap.certificates.region import Proof, Region, RegionLedger
 from nlcap.certificates.scan import check_scan_size
 from nlcap.certificates.shifts import Shifts
@@ -14,14 +16,17 @@ from nlcap.certificates.witnesses import Multipliers
 from nlcap.measures.capacity import capacity
 from nlcap.measures.result import finished, quietly
 from nlcap.solvers.columns.least_capacity import fits_master, solve_least_capacity
-from nlcap.solvers.likelihood import cheapest_in_region
 from nlcap.solvers.run import Run, Stop
-from nlcap.support.arrays import Array, frozen
+from nlcap.support.arrays import TINY, Array, frozen
 from nlcap.support.host import serial_blas
 
 TANGENTS = 6  # each costs a capacity; where the capacity is smooth, two are enough
 CLOSE = 1e-4  # relative; a proof this near to the capacity of a box in the region is good enough
 TINY_CAPACITY = 1e-11  # bits that a proof may fall short in any case, since they are rounding
+
+LEAST_EXCESS = -0.5  # in thresholds: that of the fit itself, which only rounding can go below
+BRACKETS = (0, 1, 3, 7, 15, 25)  # how far from its first guess the logarithm of a price is sought
+PRICE_PRECISION = 1e-4  # in that logarithm; the bound loses only about its square
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,3 +104,32 @@ def _blend(first: Multipliers, second: Multipliers, share: float) -> Multipliers
     w = (1 - share) * first.input_distribution + share * second.input_distribution
     mu = (1 - share) * first.coefficients + share * second.coefficients
     return Multipliers(w, mu / np.where(w > 0, w, 1)[:, None])
+
+
+def cheapest_in_region(region: Region, costs: Array) -> tuple[Array, Array]:
+    """Minimise Σ c P over a likelihood region, and return P with the prices z for `Region.floor`.
+
+    For a price ν on the deviance this is the most likely box at the costs c / ν. The deviance falls
+    as ν grows, so search for the ν at which it meets the threshold.
+    """
+    from scipy.optimize import brentq
+
+    costs = costs - costs.min(axis=(0, 1))  # a constant for each pair is the same on every box
+    guess = np.log(max(costs.max(), TINY) / np.sqrt(region.counts.sum() * region.threshold))
+
+    @cache
+    def solved(log_price: float) -> tuple[Array, Array]:
+        P, z = most_likely_box(region.counts, region.trials + costs * np.exp(-log_price))
+        return P, z * np.exp(log_price)
+
+    def excess(log_price: float) -> float:
+        relative = region.excess(solved(log_price)[0]) / region.threshold
+        return float(np.log1p(max(relative, LEAST_EXCESS)))
+
+    low = next((guess - step for step in BRACKETS if excess(guess - step) > 0), None)
+    high = next((guess + step for step in BRACKETS if excess(guess + step) < 0), None)
+    if low is None or high is None:  # as when the fit is the cheapest box of all
+        best = guess - BRACKETS[-1] if low is None else guess + BRACKETS[-1]
+    else:
+        best = brentq(excess, low, high, xtol=PRICE_PRECISION)
+    return region.inside(solved(best)[0]), solved(best)[1]

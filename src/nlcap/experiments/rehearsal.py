@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.experiments.counts import MAX_COUNT
+from nlcap.boxes.counts import MAX_COUNT
 from nlcap.experiments.p_value import p_value
 from nlcap.measures.result import finished, quietly
 from nlcap.measures.strength import statistical_strength
@@ -16,8 +16,7 @@ from nlcap.support.arrays import LN2, Array, real_number
 from nlcap.support.errors import InputError
 from nlcap.support.executors import Failure, Workers
 from nlcap.support.progress import counting
-from nlcap.support.storage import PathLike
-from nlcap.support.writing import write_text
+from nlcap.support.storage import PathLike, write_text
 
 RUNS, ENOUGH = 20, 18  # a number of trials is accepted once so many of so many runs reach the goal
 ROUNDS = 6  # numbers of trials to try; one or two are usual

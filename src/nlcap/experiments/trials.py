@@ -16,8 +16,7 @@ from nlcap.certificates.tails import check_settings
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import InputError
-from nlcap.support.storage import PathLike
-from nlcap.support.writing import write_json
+from nlcap.support.storage import PathLike, write_json
 
 
 def counted_box(counts: Box | ArrayLike) -> Box:

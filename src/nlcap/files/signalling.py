@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.pearson import contingency, tail
+from nlcap.boxes.counts import contingency, tail
 from nlcap.boxes.records import SignallingTest
 from nlcap.files.labels import shown
 from nlcap.support.arrays import Array

@@ -12,10 +12,10 @@ from math import comb
 import numpy as np
 
 from nlcap.boxes.families import CHSH_SIGNS
-from nlcap.boxes.sequences import all_sequences
 from nlcap.inequalities import tables
 from nlcap.inequalities.geometry import projected
 from nlcap.inequalities.symmetries import check_listing_size, orbit
+from nlcap.sequences.listing import all_sequences
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlcap.boxes.no_signalling import conditions
 from nlcap.boxes.notation import COLLINS_GISIN
-from nlcap.boxes.sequences import all_sequences, sequence_totals
+from nlcap.sequences.listing import all_sequences, sequence_totals
 from nlcap.support.arrays import EPSILON, Array, rescaled
 from nlcap.support.errors import InputError, TooLargeError
 

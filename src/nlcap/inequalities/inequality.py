@@ -9,13 +9,19 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
-from nlcap.boxes.sequences import plain_enough
 from nlcap.boxes.validation import as_shape, as_table, check_size
 from nlcap.inequalities import catalogue, geometry, printing, symmetries
 from nlcap.inequalities.local_bound import Strategy, best_strategy, has_whole_sums, strategy_value
-from nlcap.support.arrays import Array, finite_array, is_expression, real_number, whole_number
+from nlcap.sequences.listing import plain_enough
+from nlcap.support.arrays import (
+    Array,
+    Immutable,
+    finite_array,
+    is_expression,
+    real_number,
+    whole_number,
+)
 from nlcap.support.errors import InputError, TooLargeError
-from nlcap.support.immutable import Immutable
 from nlcap.support.long_work import long_work
 from nlcap.support.storage import PathLike
 
@@ -187,7 +193,7 @@ class BellInequality(Immutable):
             An expression if the box is one.
         """
         if is_expression(box):
-            from nlcap.boxes.expressions import cells_of, checked_shape
+            from nlcap.support.expressions import cells_of, checked_shape
 
             self._check_scenario(checked_shape(box), "box")
             return self.coefficients.ravel() @ cells_of(box)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.sequences import all_sequences, plain_enough, sequence_totals
 from nlcap.inequalities.geometry import size_of
+from nlcap.sequences.listing import all_sequences, plain_enough, sequence_totals
 from nlcap.support.arrays import Array
 from nlcap.support.errors import TooLargeError
 from nlcap.support.long_work import asked
@@ -45,7 +45,7 @@ def best_strategy(
         sequences = all_sequences(S, B)
         bob = sequences[sequence_totals(coefficients, sequences).max(axis=0).sum(axis=0).argmax()]
     else:
-        from nlcap.boxes.trees.sums import greatest_sum
+        from nlcap.sequences.sums import greatest_sum
 
         bob = greatest_sum(coefficients, hints, poll)
     alice = sequence_totals(coefficients, bob[None])[:, :, 0].argmax(axis=0)

@@ -7,7 +7,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
-from nlcap.boxes.limits import check_algorithm1_size, check_model_size
 from nlcap.certificates.kinds import CAPACITY, FIXED_INPUT
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import as_distribution
@@ -15,6 +14,7 @@ from nlcap.measures.capacity_result import CapacityResult
 from nlcap.measures.result import attempt, chosen_method, outcome
 from nlcap.solvers.algorithm1 import algorithm1
 from nlcap.solvers.columns.capacity import WarmStart, solve_columns
+from nlcap.solvers.limits import check_algorithm1_size, check_model_size
 from nlcap.solvers.run import Progress, Run
 from nlcap.support.arrays import frozen, whole_number
 from nlcap.support.errors import InputError

@@ -6,7 +6,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
-from nlcap.boxes.limits import MODEL_NONZEROS
 from nlcap.certificates.kinds import CAPACITY, COST
 from nlcap.certificates.local_ledgers import CostLedger
 from nlcap.inequalities.local_bound import check_enumeration_size
@@ -14,6 +13,7 @@ from nlcap.measures.capacity import capacity, trivial_capacity
 from nlcap.measures.capacity_result import CapacityResult
 from nlcap.measures.local_result import LocalResult, witnesses
 from nlcap.measures.result import attempt, outcome, quietly
+from nlcap.solvers.limits import MODEL_NONZEROS
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.errors import InputError, TooLargeError
 

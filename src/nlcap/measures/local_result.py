@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.limits import check_model_size
 from nlcap.certificates.fields import SWAPPED_MODEL, encode_model
 from nlcap.certificates.local_ledgers import LocalLedger
 from nlcap.certificates.turning import TurnedModel
@@ -12,6 +11,7 @@ from nlcap.certificates.witnesses import ClassicalModel
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result, chosen_method
 from nlcap.solvers.columns.local_master import check_local_size
+from nlcap.solvers.limits import check_model_size
 
 METHODS = ("auto", "primal", "columns")
 FEW_SEQUENCES = 64  # with no more than this for Bob, every method is quick

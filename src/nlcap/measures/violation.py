@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.limits import check_model_size
 from nlcap.certificates.checker import bound_from_value
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.inequalities.geometry import size_of
 from nlcap.inequalities.inequality import BellInequality
+from nlcap.solvers.limits import check_model_size
 from nlcap.solvers.run import Stop
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import InputError

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import cvxpy as cp
 from numpy.typing import ArrayLike
 
-from nlcap.boxes.sequences import from_rows
 from nlcap.measures.capacity import capacity
 from nlcap.models.result import ModelResult
 from nlcap.models.solving import nearby_box, solve_model
 from nlcap.problems import primal
 from nlcap.problems.tables import BoxLike
+from nlcap.sequences.listing import from_rows
 from nlcap.support.arrays import LN2
 from nlcap.support.errors import InputError
 

@@ -6,12 +6,12 @@ import cvxpy as cp
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.expressions import from_cells
 from nlcap.boxes.no_signalling import conditions
 from nlcap.problems.base import Model
 from nlcap.problems.primal import problem1
 from nlcap.support.arrays import positive_number
 from nlcap.support.errors import InputError
+from nlcap.support.expressions import from_cells
 
 
 @dataclass(frozen=True, eq=False, repr=False)

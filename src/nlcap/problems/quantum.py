@@ -6,12 +6,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from nlcap.boxes.box import as_box
-from nlcap.boxes.expressions import cells_of, checked_shape
-from nlcap.boxes.mixing import whole_table
+from nlcap.boxes.box import as_box, whole_table
 from nlcap.boxes.notation import COLLINS_GISIN
 from nlcap.certificates.moments import Level, MomentMatrix
 from nlcap.problems.tables import BoxLike, box_conditions, box_variables
+from nlcap.support.expressions import cells_of, checked_shape
 
 
 class Moments(cp.Variable):

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from nlcap.boxes.box import Box, as_box
-from nlcap.boxes.expressions import BoxVariable, cells_of, checked_shape
-from nlcap.boxes.limits import check_model_size
 from nlcap.boxes.no_signalling import conditions
-from nlcap.boxes.sequences import all_sequences, by_row, indicators
 from nlcap.boxes.validation import as_shape
+from nlcap.sequences.listing import all_sequences, by_row, indicators
+from nlcap.solvers.limits import check_model_size
 from nlcap.support.arrays import Array
+from nlcap.support.expressions import BoxVariable, cells_of, checked_shape
 
 BoxLike: TypeAlias = Box | ArrayLike | cp.Expression
 

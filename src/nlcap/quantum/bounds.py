@@ -17,8 +17,7 @@ from nlcap.solvers.run import DEFAULT_TOLERANCE, Run
 from nlcap.support.arrays import Array, frozen
 from nlcap.support.errors import ConvergenceWarning, InputError, TooLargeError
 from nlcap.support.printing import captioned, format_ceiling
-from nlcap.support.storage import PathLike
-from nlcap.support.writing import write_json
+from nlcap.support.storage import PathLike, write_json
 
 AIM = 1e-3  # of the tolerance: a step gains about a digit, so three more digits are cheap
 FEASIBLE = 1e-7  # a moment matrix counts as positive if no eigenvalue is further below 0

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box, encode_box
+from nlcap.boxes.no_signalling import alice_marginals
 from nlcap.boxes.notation import COLLINS_GISIN
-from nlcap.boxes.sequences import alice_marginals
 from nlcap.certificates.file import header
 from nlcap.certificates.moments import Level, MomentMatrix
 from nlcap.certificates.quantum import NOT_QUANTUM, least_excess, quantum_ceiling
@@ -21,8 +21,7 @@ from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array, frozen
 from nlcap.support.errors import ConvergenceWarning, InputError
 from nlcap.support.printing import captioned, format_floor
-from nlcap.support.storage import PathLike
-from nlcap.support.writing import write_json
+from nlcap.support.storage import PathLike, write_json
 
 
 @dataclass(frozen=True, eq=False, repr=False)

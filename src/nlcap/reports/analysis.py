@@ -13,8 +13,7 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.result import Result
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
-from nlcap.support.storage import PathLike, as_path
-from nlcap.support.writing import write_text
+from nlcap.support.storage import PathLike, as_path, write_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,17 +7,16 @@ from dataclasses import dataclass, replace
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
-from nlcap.boxes.limits import check_model_size
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import as_distribution
 from nlcap.measures.capacity import capacity
 from nlcap.measures.result import attempt, outcome, quietly
+from nlcap.solvers.limits import check_model_size
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array, positive_number, real_number
 from nlcap.support.errors import InputError, TooLargeError
-from nlcap.support.printing import format_bounds, format_interval
+from nlcap.support.printing import Writer, format_bounds, format_interval
 from nlcap.support.progress import counting
-from nlcap.support.text import Writer
 
 METHODS = ("columns", "algorithm1", "primal", "dual")
 CONIC = ("primal", "dual")

@@ -15,9 +15,9 @@ from nlcap.plots.groups import curve
 from nlcap.plots.style import styled
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.findings import chsh_is_given
-from nlcap.reports.markup import safe, tag
 from nlcap.reports.measures import FORWARD, subject
 from nlcap.support.host import ignoring
+from nlcap.support.markup import safe, tag
 
 MOST_CORRELATORS = 25  # more would be unreadable, so the whole box is drawn instead
 TSIRELSON_BITS = 0.12757  # the capacity of the box that reaches Tsirelson's bound

@@ -25,9 +25,9 @@ from nlcap.support.arrays import real_number, whole_number
 from nlcap.support.errors import ConvergenceWarning, InputError
 from nlcap.support.executors import Workers
 from nlcap.support.host import serial_blas
+from nlcap.support.printing import Writer
 from nlcap.support.progress import counting
 from nlcap.support.storage import PathLike
-from nlcap.support.text import Writer
 
 FEW_MOVES = 24  # of one angle by a degree; so many take too little time to need a count
 Angles = list[dict[str, float] | None]

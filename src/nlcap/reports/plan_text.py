@@ -8,14 +8,13 @@ import numpy as np
 from nlcap.boxes.box import describe_scenario
 from nlcap.experiments.rehearsal import ENOUGH
 from nlcap.quantum.hardware import HARDWARE
-from nlcap.reports import markup
 from nlcap.reports.inequality_tables import inequality_cells
 from nlcap.reports.settings_text import measurement_rows, vector_text
 from nlcap.search.algorithm2 import idle_settings
 from nlcap.search.optimum import QuantumOptimum
 from nlcap.search.quantum_space import QuantumSpace
-from nlcap.support.printing import EXACT, format_floor, format_number, plural
-from nlcap.support.text import MARGIN, Writer
+from nlcap.support import markup
+from nlcap.support.printing import EXACT, MARGIN, Writer, format_floor, format_number, plural
 
 if TYPE_CHECKING:
     from nlcap.reports.plan import Plan

@@ -6,7 +6,7 @@ from nlcap.files.explaining import Reading
 from nlcap.reports import findings, measures, understood
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.quantum import all_warnings
-from nlcap.support.text import MARGIN, Writer
+from nlcap.support.printing import MARGIN, Writer
 
 
 def reading_lines(source: str, reading: Reading, write: Writer) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from nlcap.boxes.detectors import Detectors, through
+from nlcap.boxes.operations import Detectors, through
 from nlcap.inequalities.local_bound import best_strategy
 from nlcap.inequalities.symmetries import renamed
 from nlcap.quantum.frames import (

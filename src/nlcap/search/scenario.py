@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlcap.boxes.detectors import Detectors
+from nlcap.boxes.operations import Detectors
 from nlcap.boxes.validation import check_size
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.quantum.measurements import as_effects

@@ -7,16 +7,10 @@ outcomes, settings and sequences are ``[r, a, k]``.
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.sequences import (
-    alice_marginals,
-    all_sequences,
-    by_row,
-    from_rows,
-    indicators,
-    weighted_grams,
-)
+from nlcap.boxes.no_signalling import alice_marginals
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import ClassicalModel
+from nlcap.sequences.listing import all_sequences, by_row, from_rows, indicators, weighted_grams
 from nlcap.solvers.channel import channel_capacity
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import LN2, Array

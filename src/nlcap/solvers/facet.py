@@ -11,10 +11,11 @@ from fractions import Fraction
 import numpy as np
 
 from nlcap.boxes.box import Box, sub_box
+from nlcap.boxes.no_signalling import alice_marginals
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS
-from nlcap.boxes.sequences import alice_marginals, distinct, sequence_totals
 from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.inequalities.local_bound import best_strategy
+from nlcap.sequences.listing import distinct, sequence_totals
 from nlcap.solvers.columns.reduction import Reduction
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array

@@ -1,4 +1,4 @@
-"""Turn what users pass into arrays and numbers, or say why that cannot be done."""
+"""Turn what users pass into arrays and numbers, and keep what was checked from changing."""
 
 import math
 import numbers
@@ -118,3 +118,18 @@ def whole_pair(pair: Sequence[int], name: str) -> tuple[int, int]:
     if shape_of(pair) != (2,):
         raise InputError(f"{name} must be a pair, (Alice's, Bob's), not {pair!r}.")
     return whole_number(pair[0], f"{name}[0]", 1), whole_number(pair[1], f"{name}[1]", 1)
+
+
+class Immutable:
+    """An object whose attributes and arrays cannot change, even after a copy or a pickle."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A {type(self).__name__} is immutable. Build a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The one way to set attributes, which a constructor takes too."""
+        for name, value in state.items():
+            self.__dict__[name] = frozen(value) if isinstance(value, np.ndarray) else value

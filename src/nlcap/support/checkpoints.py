@@ -6,8 +6,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nlcap.support.errors import InputError
-from nlcap.support.storage import PathLike, as_path, check_format, read_json
-from nlcap.support.writing import check_writable, write_json
+from nlcap.support.storage import (
+    PathLike,
+    as_path,
+    check_format,
+    check_writable,
+    read_json,
+    write_json,
+)
 
 Kind = TypeVar("Kind", bound=type)
 

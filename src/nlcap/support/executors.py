@@ -1,21 +1,56 @@
-"""Run independent tasks on all cores, or on any executor, so that one failure loses no other."""
+"""Run independent tasks on all cores: compiled kernels on threads, and the rest on any executor.
+
+The kernels release the GIL and run on plain Python threads. Unlike Numba's own thread pool, these
+survive a fork, can be used from several threads at once, and leave gaps for Ctrl-C to arrive in.
+"""
 
 import multiprocessing
+import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from typing import Any, NamedTuple
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
 from nlcap.support.arrays import whole_number
 from nlcap.support.errors import InputError
 from nlcap.support.host import serial_blas
-from nlcap.support.threads import core_count
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
 
 # The environment of a worker process. There is one for each core, so more threads would compete.
 ONE_THREAD = dict.fromkeys(("NLCAP_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 IDLE_SECONDS = 30  # workers wait this long for the next search, and so never outlive a kill by more
 POLL_SECONDS = 0.2  # between two calls of `poll` while no task ends, so a time limit acts promptly
 IN_FLIGHT = 1024  # tasks handed to a user's executor at once: enough for a cluster, yet bounded
+
+
+def core_count() -> int:
+    """The cores that this process may use. ``NLCAP_THREADS`` lowers the number."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("NLCAP_THREADS", "")
+    return max(1, min(cores or 1, int(asked))) if asked.isdecimal() else cores or 1
+
+
+@cache
+def _pool(process: int, workers: int) -> ThreadPoolExecutor:
+    """One pool for each process: a forked child inherits its parent's pool, but not the threads."""
+    return ThreadPoolExecutor(workers, thread_name_prefix=f"nlcap-{process}")
+
+
+def parallel_map(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
+    """``function`` of each task, in order, on all cores."""
+    if len(tasks) < 2 or (cores := core_count()) == 1:
+        return [function(task) for task in tasks]
+    return list(_pool(os.getpid(), cores).map(function, tasks))
 
 
 class Failure(NamedTuple):

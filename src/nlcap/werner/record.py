@@ -12,8 +12,7 @@ from nlcap.certificates.file import header
 from nlcap.certificates.werner import SIGMA_PAIRS, Proof, decode_proof, rounded_up
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array, frozen
-from nlcap.support.storage import PathLike, read_json
-from nlcap.support.writing import write_json
+from nlcap.support.storage import PathLike, read_json, write_json
 
 SHIPPED = Path(__file__).with_name("data")
 

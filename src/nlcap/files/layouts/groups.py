@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlcap.boxes.pearson import tail
+from nlcap.boxes.counts import tail
 from nlcap.files.labels import listing
 from nlcap.files.layouts.axes import repeat_column
 from nlcap.files.layouts.frame import SPLIT_RATIO, Column, Frame, distinct, joint

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from nlcap.boxes.pearson import tail
+from nlcap.boxes.counts import tail
 from nlcap.files.labels import shown
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.frame import SPLIT_RATIO, Column, Frame, distinct

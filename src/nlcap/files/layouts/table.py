@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.pearson import quick_test
+from nlcap.boxes.counts import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
 from nlcap.files.layouts.frame import Frame
 from nlcap.files.numbers import DEFAULT_ATOL

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.sequences import alice_marginals, weighted_grams
+from nlcap.boxes.no_signalling import alice_marginals
+from nlcap.sequences.listing import weighted_grams
 from nlcap.support.arrays import EPSILON, Array
 
 RAREST = 1e-6  # added to Bob's marginals, so that an outcome that never occurs has a finite scale

@@ -21,7 +21,7 @@ from scipy.linalg import blas, lapack
 
 from nlcap.support.arrays import Array
 from nlcap.support.errors import TooLargeError
-from nlcap.support.threads import parallel_map
+from nlcap.support.executors import parallel_map
 
 RIDGES = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # relative; tried in turn if rounding bites
 MAX_ENTRIES = 2**28  # in one matrix: 2 GB, which allows 149 binary settings a side

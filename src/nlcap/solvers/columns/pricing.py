@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.sequences import all_sequences, bob_conditionals, distinct, row_keys
+from nlcap.boxes.no_signalling import bob_conditionals
+from nlcap.sequences.listing import all_sequences, distinct, row_keys
 from nlcap.solvers.columns.features import Features
 from nlcap.solvers.columns.master import Master
 from nlcap.solvers.columns.newton import MAX_ENTRIES

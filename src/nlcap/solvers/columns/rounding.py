@@ -7,7 +7,8 @@ settings giving the outcome that leans most toward it.
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.sequences import alice_marginals, by_row
+from nlcap.boxes.no_signalling import alice_marginals
+from nlcap.sequences.listing import by_row
 from nlcap.support.arrays import TINY, Array
 
 NOISE = 0.2  # added to leanings of size 1; without it a box of rank 3 has few distinct columns

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nlcap.boxes.sequences import MOST_REPORTED
-from nlcap.boxes.trees.chords import Chords
-from nlcap.boxes.trees.effort import Effort
-from nlcap.boxes.trees.levels import Levels, flips, padded, with_favourites
-from nlcap.boxes.trees.walk import Tree
+from nlcap.sequences.chords import Chords
+from nlcap.sequences.effort import Effort
+from nlcap.sequences.listing import MOST_REPORTED
+from nlcap.sequences.tree import Levels, Tree, flips, padded, with_favourites
 from nlcap.support.arrays import EPSILON, Array
 
 TIE = 16 * EPSILON  # a branch that beats the best by less than this share is cut, as mere rounding

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import nlcap
 from nlcap import BellInequality, TooLargeError
-from nlcap.boxes.trees import effort, scores, sums
-from nlcap.boxes.trees.walk import FREE, walk
+from nlcap.sequences import effort, scores, sums
+from nlcap.sequences.tree import FREE, walk
 from nlcap.support.long_work import long_work
 
 import oracles
@@ -94,7 +94,7 @@ def test_a_scan_that_would_not_end_stops_the_run_and_keeps_its_bounds(monkeypatc
 
 def test_a_stopped_search_resumes_and_redoes_little(tmp_path, as_if_long, monkeypatch):
     nodes, path, table = [], tmp_path / "search.json", TABLE[:18, :18]
-    monkeypatch.setattr("nlcap.boxes.sequences.PLAIN_WORK", 0)
+    monkeypatch.setattr("nlcap.sequences.listing.PLAIN_WORK", 0)
     monkeypatch.setattr(effort, "walk", lambda *a: nodes.append((end := walk(*a)).nodes) or end)
     assert inequality(table).local_bound == correlator_bound(table)
     whole = sum(nodes)

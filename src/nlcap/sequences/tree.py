@@ -5,11 +5,14 @@ its *bound* is that total plus Σ_a max(0, max_r T). No sequence below the node 
 the last level the bound is the sequence's value.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.trees.chords import NO_CHORDS, SINGLE, Chords, chord_bound
+from nlcap.sequences.chords import NO_CHORDS, SINGLE, Chords, chord_bound
+from nlcap.sequences.listing import all_sequences
 from nlcap.support.arrays import Array
 from nlcap.support.compiler import inlined, kernel
 from nlcap.support.long_work import asked
@@ -19,6 +22,8 @@ FREE = -1  # in a path, a level at which no child is chosen
 SAMPLE = 2048  # nodes of each level from which a tree's size is estimated
 LEAD_POWER = 4  # a subtree grows roughly as this power of its bound's lead over the best value
 COUNTLESS = 1e100  # nodes, at which an estimate stops, long before a float would overflow
+
+VECTOR_BYTES = 32  # Alice's settings are padded with zeros to fill whole vectors
 
 
 class Tree(NamedTuple):
@@ -211,3 +216,71 @@ def _bound_children(
                 for a in range(A):
                     total = narrow(total + top[a])
                 bounds[level, child] = total
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Bob's settings in the order in which they are fixed. Binary ones go two to a level.
+
+    A *path* lists the child j that is taken at each level, which numbers the outcomes of that
+    level's group of settings. A tree may leave out the levels before a ``first`` one.
+    """
+
+    settings: Array  # those that are left out cannot change any value
+    outcomes: int
+    flips: bool  # whether k and its flip tie, so that one setting can be fixed
+
+    @cached_property
+    def groups(self) -> list[Array]:
+        size = 2 if self.outcomes == 2 else 1
+        starts = range(0, max(len(self.settings), 1), size)
+        return [self.settings[start : start + size] for start in starts]
+
+    def tables(self, terms: Array) -> Array:
+        """``[level, j, r, a]``: the sum of the terms for each choice j of each group's outcomes."""
+        (R, S, A, _), most = terms.shape, self.outcomes ** len(self.groups[0])
+        tables = np.zeros((len(self.groups), most + -most % BLOCK, R, A), terms.dtype)
+        for table, group in zip(tables, self.groups, strict=True):
+            choices = all_sequences(S, len(group))
+            table[: len(choices)] = terms[:, choices, :, group].sum(axis=1)
+        return tables
+
+    def sizes(self, first: int = 0) -> Array:
+        """``[level]``: the number of children. Flips make half of the first level's needless."""
+        sizes = np.array([self.outcomes ** len(group) for group in self.groups[first:]])
+        sizes[0] = (sizes[0] + 1) // 2 if self.flips else sizes[0]
+        return sizes
+
+    def paths(self, sequences: Array, first: int = 0) -> Array:
+        """``[k, level]``: the path of each sequence, or of its flip if only that is in the tree."""
+        if self.flips and len(self.settings):
+            sequences = sequences ^ sequences[:, self.groups[first][:1]]
+        digits = [self.outcomes ** np.arange(len(group))[::-1] for group in self.groups]
+        numbers = [sequences[:, group] @ d for group, d in zip(self.groups, digits, strict=True)]
+        return np.transpose(numbers[first:])
+
+    def sequences(self, paths: Array, length: int) -> Array:
+        """Undo `paths`. Settings that a path does not reach get outcome 0."""
+        sequences = np.zeros((len(paths), length), np.int64)
+        for group, j in zip(self.groups[::-1], paths.T[::-1], strict=False):
+            sequences[:, group] = all_sequences(self.outcomes, len(group))[j]
+        return sequences
+
+
+def flips(terms: Array) -> bool:
+    """Whether the terms are binary, and stay the same when both parties flip their outcomes."""
+    return terms.shape[:2] == (2, 2) and np.array_equal(terms, terms[::-1, ::-1])
+
+
+def padded(table: Array) -> Array:
+    """A copy with zeros added along the last axis, to a multiple of `VECTOR_BYTES`."""
+    A = table.shape[-1]
+    wider = np.zeros((*table.shape[:-1], A + -A % (VECTOR_BYTES // table.itemsize)), table.dtype)
+    wider[..., :A] = table
+    return wider
+
+
+def with_favourites(terms: Array, hints: Array | None) -> Array:
+    """The ``hints``, after the sequence that is best for each (r, a) alone."""
+    favourites = terms.argmax(axis=1).reshape(-1, terms.shape[3])
+    return favourites if hints is None else np.concatenate([favourites, hints])

@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.trees.walk import FREE, Tree, Walked, walk
+from nlcap.sequences.tree import FREE, Tree, Walked, walk
 from nlcap.support.arrays import Array
 from nlcap.support.errors import TooLargeError
-from nlcap.support.executors import Failure
+from nlcap.support.executors import Failure, parallel_map
 from nlcap.support.long_work import asked
 from nlcap.support.printing import format_duration
-from nlcap.support.threads import parallel_map
 
 # Tasks run in waves, and learn of each other's best value only between two waves. The size of a
 # wave is fixed, so that the number of cores does not alter the answer.

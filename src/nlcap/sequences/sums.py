@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.sequences import by_row, indicators
-from nlcap.boxes.trees.effort import Effort, check_work, node_seconds
-from nlcap.boxes.trees.levels import Levels, flips, padded, with_favourites
-from nlcap.boxes.trees.walk import Tree
+from nlcap.sequences.effort import Effort, check_work, node_seconds
+from nlcap.sequences.listing import by_row, indicators
+from nlcap.sequences.tree import Levels, Tree, flips, padded, with_favourites
 from nlcap.support.arrays import Array
 from nlcap.support.long_work import asked
 

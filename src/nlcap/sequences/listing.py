@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from nlcap.support.arrays import TINY, Array
+from nlcap.support.arrays import Array
 
 GRAM_CHUNK = 2**21  # numbers held at once by `weighted_grams`: 16 MiB
 PLAIN_WORK = 2**22  # entries that NumPy can list before a compiled kernel would have loaded
@@ -83,19 +83,6 @@ def _triangle(m: int) -> tuple[Array, Array, Array]:
     (i, j), mirror = np.triu_indices(m), np.empty((m, m), int)
     mirror[i, j] = mirror[j, i] = np.arange(len(i))
     return i, j, mirror
-
-
-def alice_marginals(probabilities: Array, measured: Array) -> Array:
-    """``[r, a]``: P(r | a), and the uniform distribution for a setting that was never measured."""
-    pairs = measured.sum(axis=1)
-    mean = probabilities.sum(axis=(1, 3)) / np.maximum(pairs, 1)
-    return np.where(pairs > 0, mean, 1 / len(probabilities))
-
-
-def bob_conditionals(probabilities: Array) -> Array:
-    """``[r, a, b, s]``: P(s | r, a, b), and the uniform distribution where that is undefined."""
-    rows = probabilities.transpose(0, 2, 3, 1) + TINY
-    return rows / rows.sum(axis=3, keepdims=True)
 
 
 def staircase(conditionals: Array) -> tuple[Array, Array]:

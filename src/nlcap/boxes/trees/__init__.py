@@ -1,1 +1,0 @@
-"""Exact maxima over all of Bob's sequences, by branch and bound. docs/solver.md derives them."""
