@@ -35,7 +35,7 @@ def test_verify_loads_no_solver(tmp_path):
     data = Path(__file__).parent / "data"
     files = tmp_path / "proof.json", *data.glob("quantum-*"), *data.glob("least-*")
     loaded = loaded_by("\n".join(f"nlcap.verify({str(file)!r})" for file in files))
-    assert not loaded & {*HEAVY, "nlcap.solvers", "nlcap.problems"}
+    assert not loaded & {*HEAVY, "nlcap.solvers", "nlcap.models"}
 
 
 def test_every_public_name_loads():

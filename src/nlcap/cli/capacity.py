@@ -61,8 +61,8 @@ def capacity(
     from nlcap.cli import report
     from nlcap.cli.progress import watched
     from nlcap.cli.understood import echo_reading, echo_warnings
+    from nlcap.core.capacity import capacity
     from nlcap.files.explaining import read_and_explain
-    from nlcap.measures.capacity import capacity
     from nlcap.reports.capacity import capacity_rows
     from nlcap.reports.documents import result_json
     from nlcap.reports.understood import reading_json

@@ -50,7 +50,7 @@ def compare(file: str, how_to_read: dict[str, Any], as_json: bool, **how: Any) -
     from nlcap.cli.progress import reported_warnings
     from nlcap.cli.understood import echo_reading, echo_warnings
     from nlcap.files.explaining import read_and_explain
-    from nlcap.reports.comparison import compare
+    from nlcap.measures.comparison import compare
     from nlcap.reports.understood import reading_json
 
     reading = read_and_explain(file, **how_to_read)

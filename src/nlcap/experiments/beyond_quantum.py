@@ -8,10 +8,9 @@ from scipy.special import chdtri
 from nlcap.boxes.box import Box
 from nlcap.boxes.no_signalling import conditions
 from nlcap.certificates.fixed_test import least_value
+from nlcap.core.result import finished, quietly
 from nlcap.experiments.estimates import pair_means, steadiest_form
-from nlcap.measures.result import finished, quietly
-from nlcap.quantum.bounds import quick_levels
-from nlcap.quantum.membership import QuantumTest, quantum_test
+from nlcap.measures.quantum import QuantumTest, quantum_test, quick_levels
 from nlcap.support.arrays import Array
 from nlcap.support.errors import TooLargeError
 

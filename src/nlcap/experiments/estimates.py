@@ -8,8 +8,8 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.no_signalling import reaction
+from nlcap.core.capacity import CapacityResult
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.capacity_result import CapacityResult
 from nlcap.support.arrays import LN2, Array
 from nlcap.support.printing import ZERO, format_estimate
 

@@ -12,8 +12,8 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.boxes.counts import most_likely_box
 from nlcap.certificates.bets import Bet
+from nlcap.core.result import finished, is_quiet, quietly
 from nlcap.experiments.least_capacity import least_capacity
-from nlcap.measures.result import finished, is_quiet, quietly
 from nlcap.measures.strength import statistical_strength
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import ConvergenceWarning

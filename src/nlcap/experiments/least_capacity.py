@@ -13,8 +13,8 @@ from nlcap.certificates.region import Proof, Region, RegionLedger
 from nlcap.certificates.scan import check_scan_size
 from nlcap.certificates.shifts import Shifts
 from nlcap.certificates.witnesses import Multipliers
-from nlcap.measures.capacity import capacity
-from nlcap.measures.result import finished, quietly
+from nlcap.core.capacity import capacity
+from nlcap.core.result import finished, quietly
 from nlcap.solvers.columns.least_capacity import fits_master, solve_least_capacity
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import TINY, Array, frozen

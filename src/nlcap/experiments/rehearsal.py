@@ -9,8 +9,8 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.counts import MAX_COUNT
+from nlcap.core.result import finished, quietly
 from nlcap.experiments.p_value import p_value
-from nlcap.measures.result import finished, quietly
 from nlcap.measures.strength import statistical_strength
 from nlcap.support.arrays import LN2, Array, real_number
 from nlcap.support.errors import InputError

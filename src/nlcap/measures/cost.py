@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.kinds import CAPACITY, COST
 from nlcap.certificates.local_ledgers import CostLedger
+from nlcap.core.capacity import CapacityResult, capacity, trivial_capacity
+from nlcap.core.result import attempt, outcome, quietly
 from nlcap.inequalities.local_bound import check_enumeration_size
-from nlcap.measures.capacity import capacity, trivial_capacity
-from nlcap.measures.capacity_result import CapacityResult
 from nlcap.measures.local_result import LocalResult, witnesses
-from nlcap.measures.result import attempt, outcome, quietly
 from nlcap.solvers.limits import MODEL_NONZEROS
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.errors import InputError, TooLargeError
@@ -81,8 +80,8 @@ def communication_cost(
     >>> round(nlcap.communication_cost(nlcap.boxes.tsirelson()).value, 6)
     0.414214
     """
-    from nlcap.solvers.conic_local import solve_cost  # CVXPY is slow to load
-    from nlcap.solvers.driver import installed_solver
+    from nlcap.models.conic import solve_cost  # CVXPY is slow to load
+    from nlcap.models.driver import installed_solver
 
     ledger, solver = CostLedger(box := as_box(box)), installed_solver(solver, linear=True)
     run = Run.checked(ledger, tol, time_limit)

@@ -8,8 +8,8 @@ from nlcap.certificates.fields import SWAPPED_MODEL, encode_model
 from nlcap.certificates.local_ledgers import LocalLedger
 from nlcap.certificates.turning import TurnedModel
 from nlcap.certificates.witnesses import ClassicalModel
+from nlcap.core.result import Result, chosen_method
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.result import Result, chosen_method
 from nlcap.solvers.columns.local_master import check_local_size
 from nlcap.solvers.limits import check_model_size
 
@@ -53,6 +53,6 @@ def local_method(
         check_local_size(box.shape)
         return "columns", None
     check_model_size(box.shape)
-    from nlcap.solvers.driver import installed_solver  # CVXPY is slow to load
+    from nlcap.models.driver import installed_solver  # CVXPY is slow to load
 
     return "primal", installed_solver(solver, linear)

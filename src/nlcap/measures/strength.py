@@ -11,8 +11,8 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.validation import as_pair_distribution
 from nlcap.certificates.kinds import OPTIMAL_STRENGTH, STRENGTH
 from nlcap.certificates.local_ledgers import StrengthLedger
+from nlcap.core.result import attempt, outcome
 from nlcap.measures.local_result import LocalResult, local_method, should_swap, witnesses
-from nlcap.measures.result import attempt, outcome
 from nlcap.solvers.columns import strength as columns
 from nlcap.solvers.run import Progress, Run
 from nlcap.support.arrays import Array, frozen
@@ -101,7 +101,7 @@ def statistical_strength(
     if solver is None:
         solve = partial(columns.solve_strength, ledger, run)
     else:
-        from nlcap.solvers.conic_local import solve_strength
+        from nlcap.models.conic import solve_strength
 
         solve = partial(solve_strength, ledger, run, solver)
     return StrengthResult(

@@ -13,9 +13,9 @@ from nlcap.certificates.local import with_noise
 from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.certificates.turning import TurnedModel
 from nlcap.certificates.witnesses import ClassicalModel
+from nlcap.core.result import attempt, outcome
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.local_result import LocalResult, local_method, should_swap, witnesses
-from nlcap.measures.result import attempt, outcome
 from nlcap.solvers.columns import visibility as columns
 from nlcap.solvers.facet import finish_facet
 from nlcap.solvers.run import Progress, Run, Stop
@@ -98,7 +98,7 @@ def critical_visibility(
     if solver is None:
         solve = partial(columns.solve_visibility, ledger, run)
     else:
-        from nlcap.solvers.conic_local import solve_visibility
+        from nlcap.models.conic import solve_visibility
 
         solve = partial(solve_visibility, ledger, run, solver)
 

@@ -4,18 +4,18 @@ Objectives and multipliers are in nats, so that the duals are the paper's own. E
 gives the optimal value in bits. What a solver returns is no proof; `PrimalModel.solve` gives one.
 """
 
-from nlcap.models.primal import PrimalModel, problem1, problem2
-from nlcap.models.result import ModelResult
-from nlcap.problems.confidence import ConfidenceModel, confidence_problem
-from nlcap.problems.dual import DualModel, problem3, problem4
-from nlcap.problems.local import (
+from nlcap.models.base import box_variable
+from nlcap.models.confidence import ConfidenceModel, confidence_problem
+from nlcap.models.dual import DualModel, problem3, problem4
+from nlcap.models.local import (
     LocalModel,
     communication_problem,
     strength_problem,
     visibility_problem,
 )
-from nlcap.problems.quantum import quantum_constraints
-from nlcap.problems.tables import box_variable
+from nlcap.models.primal import PrimalModel, problem1, problem2
+from nlcap.models.quantum import quantum_constraints
+from nlcap.models.solving import ModelResult
 
 __all__ = [
     "ConfidenceModel",

@@ -2,30 +2,42 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.checker import bound_from_value
-from nlcap.certificates.constrained import Duals, constrained_lower
+from nlcap.certificates.constrained import Constraints, Duals, constrained_lower, encode_constraints
 from nlcap.certificates.kinds import LEAST_CAPACITY, LEAST_FIXED_INPUT
 from nlcap.certificates.witnesses import Multipliers
+from nlcap.core.capacity import CapacityResult, capacity
+from nlcap.core.result import attempt, finished, is_quiet, quietly
 from nlcap.inequalities.geometry import projected
-from nlcap.measures.capacity import capacity
-from nlcap.measures.capacity_result import CapacityResult
-from nlcap.measures.result import attempt, finished, is_quiet, quietly
-from nlcap.models.constraints import checked_problem, misses, tied_cells, uses_capacity
-from nlcap.models.feasibility import feasible_point, is_solved
-from nlcap.models.result import ModelResult
-from nlcap.problems.primal import Primal
-from nlcap.solvers.conic import dual_points
-from nlcap.solvers.constrained import LinearProblem
-from nlcap.solvers.driver import DEFAULT_SOLVER, installed_solver, solve_problem
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.models.base import PrimalParts
+from nlcap.models.constraints import (
+    checked_problem,
+    feasible_point,
+    is_solved,
+    misses,
+    tied_cells,
+    uses_capacity,
+)
+from nlcap.models.driver import (
+    DEFAULT_SOLVER,
+    LinearProblem,
+    dual_points,
+    installed_solver,
+    solve_problem,
+)
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array, frozen
-from nlcap.support.errors import ConvergenceWarning
+from nlcap.support.errors import ConvergenceWarning, InputError
+from nlcap.support.printing import format_bounds, format_interval, format_value
 
 # Nearly all of the tolerance is left for the conic solver, which is the least exact step.
 BOX_TIGHTER = 100  # the box that was found has its capacity certified this many times more exactly
@@ -38,6 +50,65 @@ CAUSES = {  # what a warning advises, for each reason to stop
     "no room around the best box, as at a quantum maximum, loosen them a little.",
 }
 LEFT_OUT = "The lower bound cannot use a constraint on model.capacity. Write it on the box instead."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelResult(CapacityResult):
+    """Bounds in bits on the least capacity under some constraints. See `nlcap.Result`.
+
+    Attributes
+    ----------
+    lower, proven
+        No box that meets the constraints has a lower capacity. If ``proven`` is False, one step of
+        that bound is a solver's word.
+    upper, box, residual
+        The certified capacity of the box that was found, and the most by which that box misses a
+        constraint, in the constraint's own units. So ``upper`` bounds the least capacity only for
+        constraints that are loosened by ``residual``.
+    input_distribution, multipliers, model
+        The witnesses, as in a `nlcap.CapacityResult`.
+    """
+
+    residual: float
+    proven: bool
+    _proof: tuple[Constraints, Duals] | None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gap is within ``tol``, and the box misses by too little to matter."""
+        return self.stop_reason == "converged"
+
+    @cached_property
+    def inequality(self) -> BellInequality | None:
+        """The Bell inequality behind ``lower``: every box that meets the constraints violates it.
+
+        Its coefficients are all zero if ``lower`` is 0. None for J(w).
+        """
+        return BellInequality(self._dual.coefficients) if self.quantity == LEAST_CAPACITY else None
+
+    def _witnesses(self) -> dict[str, Any]:
+        if self._proof is None:
+            raise InputError(
+                "No checker can follow these constraints, so there is no certificate to save. Keep "
+                "to linear constraints, norms and matrix inequalities, and bound each variable of "
+                "your own. nlcap.capacity(result.box) certifies the box alone."
+            )
+        return super()._witnesses() | encode_constraints(*self._proof)
+
+    def __repr__(self) -> str:
+        title = "Least capacity" if self.quantity == LEAST_CAPACITY else "Least J(w)"
+        interval = format_interval(self.lower, self.upper)
+        if self.converged:
+            text = f"{title} {format_value(self.lower, self.upper)} bits, "
+            text += f"certified in {interval}" if self.proven else f"in {interval}"
+        elif self.gap > self.tol >= self.residual:
+            text = f"{title} in {interval} bits, not converged ({self.stop_reason})"
+        else:  # the box's capacity may then be below the minimum
+            lower = format_bounds(self.lower, self.upper)[0]
+            text = f"{title} at least {lower} bits, not converged ({self.stop_reason})"
+        if not self.proven:
+            text += "; the lower bound is the solver's word"
+        return f"{text}; the box found misses the constraints by {self.residual:.1e}"
 
 
 class Floor(NamedTuple):
@@ -55,7 +126,7 @@ class _Bounds:
 
 
 def solve_model(
-    model: Primal,
+    model: PrimalParts,
     constraints: Iterable[cp.Constraint],
     solver: str | None,
     tol: float | None,
@@ -123,7 +194,7 @@ def nearby_box(table: Array) -> Box:
     return Box(np.maximum(uniform + departure, 0))
 
 
-def _found_box(model: Primal, constraints: list[cp.Constraint]) -> tuple[Box, float]:
+def _found_box(model: PrimalParts, constraints: list[cp.Constraint]) -> tuple[Box, float]:
     """The solver's table made exactly a box, and the most by which that misses a constraint."""
     box, moved = model._tables.box, 0.0
     if isinstance(unknown := box, cp.Expression):
@@ -147,7 +218,7 @@ def _worth_of_misses(constraints: list[cp.Constraint]) -> float:
     return nats / LN2
 
 
-def _candidates(model: Primal, found: CapacityResult, solved: bool) -> Iterator[Multipliers]:
+def _candidates(model: PrimalParts, found: CapacityResult, solved: bool) -> Iterator[Multipliers]:
     """Multipliers to try for the lower bound.
 
     The conic solver's duals know the constraints. Those of the box alone are more exact.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from nlcap.measures.result import Result
+from nlcap.core.result import Result
 from nlcap.plots.style import BLUE, GREEN, ORANGE, axes
 from nlcap.search.optimum import Optimum
 from nlcap.support.errors import InputError

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from nlcap.boxes.box import Box
+from nlcap.core.result import Result
 from nlcap.experiments.beyond_quantum import QuantumCheck
 from nlcap.experiments.confidence_result import ConfidenceBound
 from nlcap.experiments.estimates import ChshEstimate, Estimate
@@ -10,7 +11,6 @@ from nlcap.experiments.p_value import PValue
 from nlcap.experiments.sequential import SequentialTest
 from nlcap.files.explaining import Reading
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.result import Result
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 from nlcap.support.storage import PathLike, as_path, write_text

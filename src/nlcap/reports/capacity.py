@@ -1,6 +1,6 @@
 """One capacity in words, as ``nlcap capacity`` prints it."""
 
-from nlcap.measures.result import Result
+from nlcap.core.result import Result
 from nlcap.support.printing import format_bounds, format_value, plural
 
 

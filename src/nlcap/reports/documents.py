@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from nlcap.core.result import Result
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.result import Result
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.measures import FORWARD, MEASURES, facet_violation
 from nlcap.reports.quantum import all_warnings, quantum_json

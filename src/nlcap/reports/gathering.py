@@ -8,6 +8,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
+from nlcap.core.capacity import capacity
+from nlcap.core.result import Result
 from nlcap.experiments.beyond_quantum import check_quantum
 from nlcap.experiments.confidence import confidence_bound
 from nlcap.experiments.confidence_guaranteed import withdrawn
@@ -23,9 +25,7 @@ from nlcap.experiments.trials import (
 from nlcap.files.explaining import Reading, read_and_explain, source_name
 from nlcap.files.signalling import signals_strongly
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.capacity import capacity
 from nlcap.measures.cost import communication_cost
-from nlcap.measures.result import Result
 from nlcap.measures.strength import statistical_strength
 from nlcap.measures.visibility import critical_visibility
 from nlcap.reports.analysis import Analysis

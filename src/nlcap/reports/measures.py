@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from nlcap.core.result import Result
 from nlcap.inequalities import printing
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.result import Result
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.quantum import all_warnings, quantum_rows
 from nlcap.reports.understood import titled, trials

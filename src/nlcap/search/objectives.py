@@ -11,10 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
+from nlcap.core.capacity import METHODS, capacity
+from nlcap.core.result import chosen_method, finished, quietly
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.capacity import METHODS, capacity
 from nlcap.measures.local_result import METHODS as LOCAL_METHODS
-from nlcap.measures.result import chosen_method, finished, quietly
 from nlcap.measures.strength import statistical_strength
 from nlcap.measures.visibility import critical_visibility
 from nlcap.search.clock import seconds_left

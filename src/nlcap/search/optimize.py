@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.certificates.moments import Level, MomentMatrix
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.quantum.bounds import closing_bound
+from nlcap.measures.quantum import closing_bound
 from nlcap.search.design import Design
 from nlcap.search.objectives import as_objective
 from nlcap.search.optimum import Optimum, QuantumOptimum

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
+from nlcap.core.capacity import CapacityResult, capacity
+from nlcap.core.result import Result
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.capacity import capacity
-from nlcap.measures.capacity_result import CapacityResult
-from nlcap.measures.result import Result
-from nlcap.quantum.bounds import QuantumBound
+from nlcap.measures.quantum import QuantumBound
 from nlcap.quantum.measurements import bloch_vectors
 from nlcap.search.quantum_space import QuantumSpace
 from nlcap.support.arrays import Array

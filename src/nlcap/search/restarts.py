@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from nlcap.boxes.box import Box
-from nlcap.measures.result import is_quiet
+from nlcap.core.result import is_quiet
 from nlcap.search.algorithm2 import SCOUTING, Ascent, Scout
 from nlcap.search.clock import deadline_after
 from nlcap.search.fingerprints import inputs_of

@@ -94,3 +94,12 @@ def _flat(whole: cp.Expression) -> cp.Expression:
         moved = whole.numeric([_places(whole.args[0].shape)])
         return _picked(whole.args[0], np.ravel(moved, order="F").astype(int))
     return cp.vec(whole, order="F")
+
+
+class Problem(cp.Problem):
+    """A problem about a user's expression, which may have parts with four axes."""
+
+    def solve(self, *args: Any, **options: Any) -> Any:
+        if self._max_ndim() > 2:  # CVXPY would make the same choice, with a warning
+            options.setdefault("canon_backend", "SCIPY")
+        return super().solve(*args, **options)

@@ -7,8 +7,8 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.no_signalling import conditions
-from nlcap.problems.base import Model
-from nlcap.problems.primal import problem1
+from nlcap.models.base import Model
+from nlcap.models.primal import problem1
 from nlcap.support.arrays import positive_number
 from nlcap.support.errors import InputError
 from nlcap.support.expressions import from_cells

@@ -1,14 +1,19 @@
-"""Run a CVXPY solver: its name, its options, and what it leaves behind."""
+"""Run a CVXPY solver: its name, its options, and what it leaves behind.
+
+This is the one file of the models that leans on private parts of CVXPY.
+"""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
+from nlcap.certificates.constrained import Constraints, Duals
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
@@ -25,6 +30,8 @@ INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each 
 
 # ECOS swaps the process's Ctrl-C handler for its own, and two at once would not swap it back.
 _ECOS_TURN = threading.Lock()
+
+IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
 
 
 def known(value: Any) -> Array:
@@ -161,3 +168,76 @@ def _options(
         },
     }
     return {key: value for key, value in options.get(solver, {}).items() if value is not None}
+
+
+def dual_points(weights: Array, mu: Array, fixed: bool) -> Iterator[tuple[Array, Array]]:
+    """w and λ = μ/w, for each distinct guess at which of Alice's settings are idle."""
+    cuts = {np.count_nonzero(weights > idle): idle for idle in IDLE_WEIGHTS[: 1 if fixed else None]}
+    for idle in cuts.values():
+        kept = np.where(weights > idle, weights, 0)
+        yield kept, mu / np.where(kept > 0, kept, np.inf)[:, None]
+
+
+class LinearMinimum(NamedTuple):
+    value: float  # as the solver claims it, unchecked
+    duals: Duals | None  # None if there are cones that no checker knows
+
+
+class LinearProblem:
+    """Constraints in CVXPY's conic form, for one objective after another.
+
+    Nothing is written back, so the user's variables and duals keep the values that they had.
+    ``cells`` is a variable that the constraints tie to vec(P), and ``solver`` is Clarabel or SCS.
+    """
+
+    def __init__(self, cells: cp.Variable, constraints: list[cp.Constraint], solver: str) -> None:
+        problem = cp.Problem(cp.Minimize(cp.sum(cells)), constraints)
+        with ignoring(module=f"cvxpy|{__name__}"):
+            self._data, chain, _ = problem.get_problem_data(solver, ignore_dpp=True)
+        self._solver = chain.solver
+        start = self._data[cp.settings.PARAM_PROB].var_id_to_col[cells.id]
+        self._cells = start + np.arange(cells.size)
+        self.constraints, self._order = self._described(solver)
+
+    def _described(self, solver: str) -> tuple[Constraints | None, Array]:
+        """The same data as the checker reads it, and the solver's row for each of the checker's."""
+        A, b, cones = sparse.csr_array(self._data["A"]), self._data["b"], self._data["dims"]
+        order = [np.arange(cones.zero + cones.nonneg + sum(cones.soc))]
+        for n in cones.psd:
+            places = np.zeros((n, n), dtype=int)  # SCS lists a lower triangle by columns
+            stored = np.triu_indices(n)[::-1] if solver == "SCS" else np.tril_indices(n)
+            places[stored] = sum(map(len, order)) + np.arange(len(stored[0]))
+            order.append(places[np.tril_indices(n)])
+        rows = np.concatenate(order)
+        if len(rows) < len(b) or not (np.isfinite(b).all() and np.isfinite(A.data).all()):
+            return None, rows
+        A.eliminate_zeros()
+        A = A[rows][:, np.r_[self._cells, np.setdiff1d(A.indices, self._cells)]].tocoo()
+        sizes = cones.zero, cones.nonneg, tuple(cones.soc), tuple(cones.psd)
+        return Constraints(A.row, A.col, A.data, b[rows], *sizes), rows
+
+    def least(self, coefficients: Array) -> LinearMinimum | None:
+        """The least Σ C P, or None if the solver ends on nothing finite."""
+        scale = np.abs(coefficients).max() or 1.0
+        objective = np.zeros(len(self._data["c"]))
+        objective[self._cells] = coefficients.ravel() / scale
+        try:
+            solved, x, z = solve_canonical(self._solver, self._data | {"c": objective})
+        except Stop:
+            return None
+        if not (np.isfinite(x).all() and np.isfinite(z).all()):
+            return None
+        value = scale * min(objective @ x, -z @ self._data["b"]) if solved else -np.inf
+        known = self.constraints
+        return LinearMinimum(float(value), _duals(known, scale * z[self._order]) if known else None)
+
+
+def _duals(constraints: Constraints, z: Array) -> Duals:
+    """The solver's z, with each matrix block as a factor L of L Lᵀ, which cannot be indefinite."""
+    factors: list[Any] = []
+    for block, i, j in constraints.matrix_blocks():
+        lower = np.zeros((i[-1] + 1, i[-1] + 1))
+        lower[i, j] = z[block] / np.where(i == j, 1, np.sqrt(2))
+        values, vectors = np.linalg.eigh(lower)
+        factors.append(vectors * np.sqrt(np.maximum(values, 0)))
+    return Duals(z[: constraints.plain_rows], tuple(factors))

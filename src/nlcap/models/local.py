@@ -10,10 +10,10 @@ from scipy import sparse
 
 from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.validation import as_pair_distribution
-from nlcap.problems.base import Model, Problem, Reproducing
-from nlcap.problems.tables import BoxLike, Tables, repeat_rows
+from nlcap.models.base import BoxLike, Model, Reproducing, Tables, repeat_rows
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import InputError
+from nlcap.support.expressions import Problem
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import as_distribution
-from nlcap.measures.capacity import capacity
-from nlcap.measures.result import attempt, outcome, quietly
+from nlcap.core.capacity import capacity
+from nlcap.core.result import attempt, outcome, quietly
 from nlcap.solvers.limits import check_model_size
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array, positive_number, real_number
@@ -255,8 +255,8 @@ def _conic_row(
     box: Box, w: Array | None, method: str, solver: str, tol: float | None, time_limit: float | None
 ) -> ComparisonRow:
     check_model_size(box.shape)
-    from nlcap.solvers.conic import solve_conic  # CVXPY is slow to load, so before the clock starts
-    from nlcap.solvers.driver import installed_solver
+    from nlcap.models.conic import solve_conic  # CVXPY is slow to load, so before the clock starts
+    from nlcap.models.driver import installed_solver
 
     installed_solver(solver)
     if solver == "ECOS" and time_limit is not None:

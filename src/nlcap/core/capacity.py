@@ -1,27 +1,78 @@
-"""The nonlocal capacity: one front door for every method."""
+"""The nonlocal capacity: one front door for every method, and its result."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
+from nlcap.certificates.checker import single_shot_upper
+from nlcap.certificates.fields import encode_witnesses
 from nlcap.certificates.kinds import CAPACITY, FIXED_INPUT
 from nlcap.certificates.ledger import Ledger
-from nlcap.certificates.witnesses import as_distribution
-from nlcap.measures.capacity_result import CapacityResult
-from nlcap.measures.result import attempt, chosen_method, outcome
+from nlcap.certificates.witnesses import ClassicalModel, Multipliers, as_distribution
+from nlcap.core.result import Result, attempt, chosen_method, outcome
+from nlcap.inequalities.inequality import BellInequality
 from nlcap.solvers.algorithm1 import algorithm1
 from nlcap.solvers.columns.capacity import WarmStart, solve_columns
 from nlcap.solvers.limits import check_algorithm1_size, check_model_size
 from nlcap.solvers.run import Progress, Run
-from nlcap.support.arrays import frozen, whole_number
+from nlcap.support.arrays import Array, frozen, whole_number
 from nlcap.support.errors import InputError
 from nlcap.support.long_work import long_work
 from nlcap.support.storage import PathLike
 
 METHODS = ("auto", "primal", "dual", "algorithm1", "columns")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CapacityResult(Result):
+    """Certified bounds in bits, and their witnesses. See `Result` for the common attributes.
+
+    Attributes
+    ----------
+    input_distribution, multipliers
+        The witness of ``lower``: w[a], and λ[r, s, a, b] in nats.
+    model
+        The witness of ``upper``: a `ClassicalModel` of the box.
+    """
+
+    input_distribution: Array
+    multipliers: Array
+    model: ClassicalModel
+
+    @property
+    def _dual(self) -> Multipliers:
+        return Multipliers(self.input_distribution, self.multipliers)
+
+    @cached_property
+    def inequality(self) -> BellInequality | None:
+        """The optimal Bell inequality of Theorem 3, with coefficients w(a) λ(r, s, a, b).
+
+        The box violates it whenever ``lower > 0``. Otherwise its coefficients are all zero.
+        None for J(w), since the theorem is about the capacity.
+        """
+        return BellInequality(self._dual.coefficients) if self.quantity == CAPACITY else None
+
+    @property
+    def single_shot_bounds(self) -> tuple[float, float] | None:
+        """Theorem 2's bounds on the mean bits needed to simulate one round alone.
+
+        They are D and D + 2 log₂(D + 1) + 2 log₂ e, for the capacity D. None for J(w).
+        """
+        return (self.lower, single_shot_upper(self.upper)) if self.quantity == CAPACITY else None
+
+    def _witnesses(self) -> dict[str, Any]:
+        return encode_witnesses(self._dual, self.model)
+
+    def _title(self) -> str:
+        return (
+            "Nonlocal capacity"
+            if self.quantity == CAPACITY
+            else "J(w), for a fixed input distribution,"
+        )
 
 
 def capacity(
@@ -116,8 +167,7 @@ def capacity(
         solve = partial(algorithm1, ledger, run)
     else:
         check_model_size(box.shape)
-        from nlcap.solvers.conic import solve_conic  # CVXPY is slow to load
-        from nlcap.solvers.driver import installed_solver
+        from nlcap.models.conic import installed_solver, solve_conic  # CVXPY is slow to load
 
         solver = installed_solver(solver)
         solve = partial(solve_conic, ledger, run, method == "dual", solver)

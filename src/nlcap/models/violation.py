@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from nlcap.boxes.no_signalling import conditions
-from nlcap.problems.dual import DualModel, problem4
+from nlcap.models.dual import DualModel, problem4
 from nlcap.support.arrays import Array
 
 

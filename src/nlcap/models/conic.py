@@ -1,24 +1,36 @@
-"""Hand a CVXPY model to a conic solver, and read both witnesses from what it returns."""
+"""Hand a measure's model to a conic solver, and read both witnesses from what it returns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.ledger import Ledger
+from nlcap.certificates.local import localised
+from nlcap.certificates.local_ledgers import CostLedger, StrengthLedger, VisibilityLedger
+from nlcap.certificates.turning import turned
 from nlcap.certificates.witnesses import ClassicalModel, polished
-from nlcap.problems.dual import DualModel, problem3, problem4
-from nlcap.problems.primal import Primal, problem1, problem2
+from nlcap.models.driver import dual_points, known, solve_problem
+from nlcap.models.driver import installed_solver as installed_solver  # for `capacity`
+from nlcap.models.dual import DualModel, problem3, problem4
+from nlcap.models.local import (
+    LocalModel,
+    communication_problem,
+    strength_problem,
+    visibility_problem,
+)
+from nlcap.models.primal import PrimalModel, problem1, problem2
 from nlcap.solvers.channel import channel_capacity
-from nlcap.solvers.driver import known, solve_problem
+from nlcap.solvers.columns.visibility import DEEPEST
 from nlcap.solvers.run import Run, Stop
-from nlcap.support.arrays import Array
+from nlcap.support.arrays import LN2, Array
 
-IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
 LEAST_MASS = 1e-16  # a polish multiplies, so it could not move an entry that is exactly zero
 POLISHES = 3  # a conic solver's model can miss P by enough that one linear correction is too few
 CHANNEL_ACCURACY = 1e-13  # in nats, for a model's best q: near rounding, since it costs little
+
+LEAST_CELL = 1e-30  # of the nearest local box, so that P / Q is finite where both vanish
 
 
 def solve_conic(
@@ -33,15 +45,16 @@ def solve_conic(
     ``on_claim`` is told the solver's own status and its value in bits, which no bound rests on.
     """
     box, w = ledger.box, ledger.fixed_input
-    model: Primal | DualModel
+    model: PrimalModel | DualModel
     if dual:
         model = problem4(box) if w is None else problem3(box, w)
     else:
         model = problem1(box) if w is None else problem2(box, w)
     solve_problem(model.problem, solver, run)
     if on_claim is not None:
-        bits = model.bits
-        on_claim((model.problem.status, bits if bits is None or np.isfinite(bits) else None))
+        nats = model.problem.objective.value
+        is_number = nats is not None and np.isfinite(nats)
+        on_claim((model.problem.status, float(nats) / LN2 if is_number else None))
     if isinstance(model, DualModel):
         weights, coefficients, rho, q = _read_dual(model, box, w)
     else:
@@ -53,14 +66,6 @@ def solve_conic(
     run.record()
     if run.max_iterations is not None:
         raise Stop("iteration_limit")
-
-
-def dual_points(weights: Array, mu: Array, fixed: bool) -> Iterator[tuple[Array, Array]]:
-    """w and λ = μ/w, for each distinct guess at which of Alice's settings are idle."""
-    cuts = {np.count_nonzero(weights > idle): idle for idle in IDLE_WEIGHTS[: 1 if fixed else None]}
-    for idle in cuts.values():
-        kept = np.where(weights > idle, weights, 0)
-        yield kept, mu / np.where(kept > 0, kept, np.inf)[:, None]
 
 
 def _offer_mended(ledger: Ledger, model: ClassicalModel) -> None:
@@ -77,7 +82,7 @@ def _offer_mended(ledger: Ledger, model: ClassicalModel) -> None:
     ledger.offer_model(replace(model, reference=w @ y))
 
 
-def _read_primal(model: Primal, box: Box, w: Array | None) -> tuple[Array, ...]:
+def _read_primal(model: PrimalModel, box: Box, w: Array | None) -> tuple[Array, ...]:
     """w, μ = wλ, ρ and q. The first two are the solver's duals."""
     R, _, A, _ = box.shape
     coefficients = known(model.duals)
@@ -95,3 +100,46 @@ def _read_dual(model: DualModel, box: Box, w: Array | None) -> tuple[Array, ...]
         coefficients, joint, rho = coefficients * w[:, None], rho, np.zeros((R, A, rho.shape[2]))
         rho[:, w > 0] = joint / w[w > 0, None]
     return weights, coefficients, rho, known(model.feasible.dual_value).ravel()
+
+
+def solve_visibility(ledger: VisibilityLedger, run: Run, solver: str) -> None:
+    stated = visibility_problem(ledger.box, DEEPEST)
+    model, duals = _solved(stated, ledger.box.shape, run, solver)
+    ledger.offer_model(model, float(known(stated.problem.objective.value)))
+    ledger.offer_inequality(duals)
+    run.record()
+
+
+def solve_strength(ledger: StrengthLedger, run: Run, solver: str) -> None:
+    """Two inequalities are offered: the solver's duals, and σ P / Q for its local box Q."""
+    box, pairs = ledger.box, ledger.dual.pairs
+    stated = strength_problem(box, "optimal" if ledger.pairs is None else pairs)
+    model, duals = _solved(stated, box.shape, run, solver)
+    if stated.radius is not None:
+        pairs = np.zeros(box.measured.shape)
+        pairs[box.measured] = known(stated.radius.dual_value)
+    ledger.offer_model(model)
+    ledger.offer_inequality(duals, pairs)
+    nearest = localised(ledger.usable(model)).marginals(box.shape[1])
+    ledger.offer_inequality(pairs * box.probabilities / np.maximum(nearest, LEAST_CELL), pairs)
+    run.record()
+
+
+def solve_cost(ledger: CostLedger, run: Run, solver: str) -> None:
+    """The nonlocal weight is the same in both directions, so list the cheaper party's sequences."""
+    R, S, A, B = ledger.box.shape
+    box = ledger.box.swapped() if (swap := R**A < S**B) else ledger.box
+    model, duals = _solved(communication_problem(box), box.shape, run, solver)
+    ledger.offer_model(turned(ledger.usable(model), R) if swap else model)
+    ledger.offer_inequality(duals.transpose(1, 0, 3, 2) if swap else duals)
+    run.record()
+
+
+def _solved(
+    stated: LocalModel, shape: tuple[int, ...], run: Run, solver: str
+) -> tuple[ClassicalModel, Array]:
+    """The solver's local model, and the Bell coefficients in its duals."""
+    solve_problem(stated.problem, solver, run)
+    duals = known(stated.duals)
+    rho = known(stated.rho.value).reshape(shape[0], shape[2], -1)
+    return ClassicalModel(stated.sequences, rho, known(stated.reference.value)), duals

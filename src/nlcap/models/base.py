@@ -1,10 +1,11 @@
-"""The constant matrices of the models, and boxes that are CVXPY expressions.
+"""What the models share: their common parts, and a box laid out in constant matrices.
 
 CVXPY is fastest with two axes, so the models put (r, a) along the rows of a matrix, and either the
 sequences k or the cells (b, s) along its columns.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import cvxpy as cp
@@ -17,7 +18,7 @@ from nlcap.boxes.no_signalling import conditions
 from nlcap.boxes.validation import as_shape
 from nlcap.sequences.listing import all_sequences, by_row, indicators
 from nlcap.solvers.limits import check_model_size
-from nlcap.support.arrays import Array
+from nlcap.support.arrays import LN2, Array
 from nlcap.support.expressions import BoxVariable, cells_of, checked_shape
 
 BoxLike: TypeAlias = Box | ArrayLike | cp.Expression
@@ -151,3 +152,60 @@ class Tables:
 def repeat_rows(row: cp.Expression, count: int) -> cp.Expression:
     """``count`` copies of a vector, stacked. Broadcasting would leave CVXPY's fast backend."""
     return np.ones((count, 1)) @ cp.reshape(row, (1, row.size), order="C")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An unsolved problem, and the sequences ``[k, b]`` that its columns stand for."""
+
+    problem: cp.Problem
+    sequences: Array
+    _tables: Any = field(default=None, kw_only=True)  # the `Tables` of the box
+
+    @property
+    def bits(self) -> float | None:
+        """The objective in bits, after solving ``problem`` or one that extends it; else None."""
+        nats = self.problem.objective.value
+        return None if nats is None else float(nats) / LN2
+
+    def __repr__(self) -> str:
+        variables = ", ".join(f"{v.name()}{list(v.shape)}" for v in self.problem.variables())
+        return f"<{type(self).__name__} in the variables {variables}>"
+
+
+class Reproducing:
+    """A model whose constraint ``marginals`` ties a classical model to some ``cells`` of a box."""
+
+    marginals: cp.Constraint
+    cells: Array
+    _tables: Any
+
+    @property
+    def duals(self) -> Array | None:
+        """After solving: the Bell coefficients ``[r, s, a, b]`` in the duals of ``marginals``.
+
+        They are minus CVXPY's duals, and are 0 in a cell whose constraint follows from the others.
+        """
+        if self.marginals.dual_value is None:
+            return None
+        table = np.zeros(self._tables.shape)
+        table.flat[self.cells] = -np.asarray(self.marginals.dual_value)
+        return table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PrimalParts(Model, Reproducing):
+    """What the code that solves Problem 1 or 2 needs of it. `PrimalModel` describes the parts."""
+
+    rho: cp.Variable
+    channel: cp.Expression
+    reference: cp.Expression
+    marginals: cp.Constraint
+    cells: Array
+    radius: Any = None
+    _fixed_input: Array | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def _holding(self) -> cp.Expression:
+        """0 where the model's constraints hold, and infinite elsewhere."""
+        return cp.transforms.indicator(self.problem.constraints)

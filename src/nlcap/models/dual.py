@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.witnesses import as_distribution
-from nlcap.problems.base import Model
-from nlcap.problems.tables import Tables, repeat_rows
+from nlcap.models.base import Model, Tables, repeat_rows
 from nlcap.sequences.listing import by_row
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError

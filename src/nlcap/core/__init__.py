@@ -1,0 +1,1 @@
+"""The capacity of a known box, and its result. The models and every other measure build on it."""

@@ -1,1 +1,0 @@
-"""The problems in CVXPY, stated and not solved. `nlcap.models` is their public face."""
