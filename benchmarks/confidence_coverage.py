@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import nlcap
-from nlcap.experiments.estimates import capacity_estimate
+from nlcap.statistics.estimates import capacity_estimate
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 

@@ -17,8 +17,7 @@ import numpy as np
 from speed import conic, in_units, samples, timed
 
 import nlcap
-from nlcap.certificates.moments import MomentMatrix
-from nlcap.certificates.quantum import quantum_ceiling
+from nlcap.certificates.quantum import MomentMatrix, quantum_ceiling
 
 CLOSED = 1e-6
 

@@ -17,8 +17,7 @@ import nlcap
 from nlcap.certificates.file import header
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.singlet import SINGLET, check_singlet
-from nlcap.solvers.columns.capacity import CapacityCertifier
-from nlcap.solvers.columns.capacity_master import CapacityMaster
+from nlcap.solvers.columns.capacity import CapacityCertifier, CapacityMaster
 from nlcap.solvers.columns.features import features_for
 from nlcap.solvers.columns.loop import generate_columns
 from nlcap.solvers.columns.pricing import Pricing

@@ -13,11 +13,6 @@ from .certificates.witnesses import ClassicalModel as ClassicalModel
 from .core.capacity import CapacityResult as CapacityResult
 from .core.capacity import capacity as capacity
 from .core.result import Result as Result
-from .experiments.confidence import ConfidenceBound as ConfidenceBound
-from .experiments.confidence import confidence_bound as confidence_bound
-from .experiments.p_value import PValue as PValue
-from .experiments.p_value import p_value as p_value
-from .experiments.sequential import SequentialTest as SequentialTest
 from .files.reading import read as read
 from .files.reading import read_groups as read_groups
 from .inequalities.inequality import BellInequality as BellInequality
@@ -35,10 +30,10 @@ from .measures.visibility import LocalityTest as LocalityTest
 from .measures.visibility import VisibilityResult as VisibilityResult
 from .measures.visibility import critical_visibility as critical_visibility
 from .measures.visibility import locality_test as locality_test
+from .planning.plan import Plan as Plan
+from .planning.plan import plan_experiment as plan_experiment
 from .reports.analysis import Analysis as Analysis
 from .reports.gathering import analyze as analyze
-from .reports.plan import Plan as Plan
-from .reports.plan import plan_experiment as plan_experiment
 from .search.design import Design as Design
 from .search.optimize import optimize as optimize
 from .search.optimize import optimize_measurements as optimize_measurements
@@ -47,6 +42,11 @@ from .search.optimum import Optimum as Optimum
 from .search.optimum import QuantumOptimum as QuantumOptimum
 from .search.sweep import sweep as sweep
 from .solvers.run import Progress as Progress
+from .statistics.confidence import ConfidenceBound as ConfidenceBound
+from .statistics.confidence import confidence_bound as confidence_bound
+from .statistics.p_value import PValue as PValue
+from .statistics.p_value import p_value as p_value
+from .statistics.sequential import SequentialTest as SequentialTest
 from .support.errors import CertificateError as CertificateError
 from .support.errors import ConvergenceWarning as ConvergenceWarning
 from .support.errors import InputError as InputError

@@ -15,14 +15,13 @@ import numpy as np
 import pytest
 
 import nlcap
-from nlcap.certificates import checker, constrained, fixed_test, local, quantum, singlet, tails
+from nlcap.certificates import checker, constrained, fixed_test, local, quantum, singlet
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.fixed_test import FixedTest
-from nlcap.certificates.moments import MomentMatrix
+from nlcap.certificates.quantum import MomentMatrix
 from nlcap.certificates.region import Region, RegionLedger
 from nlcap.certificates.scan import scan
-from nlcap.certificates.shifts import Shifts
-from nlcap.certificates.witnesses import Multipliers
+from nlcap.certificates.witnesses import Multipliers, Shifts
 
 import oracles
 import samples
@@ -121,8 +120,8 @@ BOUNDS = {
     "a range": (lambda: constrained.ranges(cone([2.0], 1, 0, (), ()), 1)[1][1], UP, 11.95, 0),
     "in a cone": (least_in_a_cone, DOWN, 187.95, 0),
     "singlet": (lambda: singlet.check_singlet(SINGLET)[0], DOWN, 1068.9, 0),
-    "all won": (lambda: tails.log_binomial_tail(2000, 2000, 0.5), UP, 5545.15, 0),
-    "far tail": (lambda: tails.log_binomial_tail(1990, 2000, 0.5), UP, 53206.4, 0),
+    "all won": (lambda: fixed_test.log_binomial_tail(2000, 2000, 0.5), UP, 5545.15, 0),
+    "far tail": (lambda: fixed_test.log_binomial_tail(1990, 2000, 0.5), UP, 53206.4, 0),
 }
 
 
@@ -179,13 +178,13 @@ def test_the_local_ceiling_is_above_the_exact_bound_at_every_scale():
 def test_a_binomial_tail_is_never_below_the_exact_one():
     for wins in range(1, 61):
         exact = Fraction(sum(math.comb(60, k) * 3**k for k in range(wins, 61)), 4**60)
-        assert Fraction(math.exp(tails.log_binomial_tail(wins, 60, 0.75))) >= exact
-    assert tails.log_binomial_tail(0, 5, 0.5) == tails.log_binomial_tail(3, 5, 1.5) == 0
+        assert Fraction(math.exp(fixed_test.log_binomial_tail(wins, 60, 0.75))) >= exact
+    assert fixed_test.log_binomial_tail(0, 5, 0.5) == fixed_test.log_binomial_tail(3, 5, 1.5) == 0
 
 
 def test_a_chance_has_an_upper_limit_at_any_risk():
-    limit = float(tails.greatest_chance(np.array(100), np.array(10**5), -2000))
-    assert 2000 < tails.surprise(np.array(100), 10**5, limit) < 5000
+    limit = float(fixed_test.greatest_chance(np.array(100), np.array(10**5), -2000))
+    assert 2000 < fixed_test.surprise(np.array(100), 10**5, limit) < 5000
 
 
 def test_a_singlets_verification_prints_only_a_lower_bound():

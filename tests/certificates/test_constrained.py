@@ -15,8 +15,7 @@ from nlcap.certificates.constrained import (
     least_value,
     ranges,
 )
-from nlcap.certificates.moments import MomentMatrix
-from nlcap.certificates.quantum import quantum_ceiling
+from nlcap.certificates.quantum import MomentMatrix, quantum_ceiling
 from nlcap.certificates.witnesses import Multipliers
 
 import samples

@@ -8,16 +8,16 @@ import pytest
 import nlcap
 from nlcap import InputError, TooLargeError
 from nlcap.boxes.validation import as_pair_distribution
-from nlcap.certificates import checker, fixed_test, local, tails
+from nlcap.certificates import checker, fixed_test, local
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.local_ledgers import CostLedger, StrengthLedger, VisibilityLedger
 from nlcap.certificates.region import Region, RegionLedger
-from nlcap.certificates.shifts import Shifts
 from nlcap.certificates.turning import turned
 from nlcap.certificates.witnesses import (
     ClassicalModel,
     Multipliers,
+    Shifts,
     as_distribution,
     cleaned,
 )
@@ -113,7 +113,7 @@ def test_an_unfair_or_lost_bet_has_no_wealth(payoffs):
 def test_a_round_with_no_trials_changes_nothing():
     assert Games(((Round(Bet(WINS * 1.0), 0 * WINS),),)).log_wealth() == 0
     assert Games(()).least_capacity(0.95) == 0
-    assert tails.check_settings(np.zeros((2, 2)), PAIRS) is None
+    assert fixed_test.check_settings(np.zeros((2, 2)), PAIRS) is None
     assert fixed_test._log_wealth(np.array([0.0, 1]), np.array([1, 9]), -1) == -np.inf
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nlcap
-from nlcap.certificates.moments import MomentMatrix
+from nlcap.certificates.quantum import MomentMatrix
 
 
 @pytest.mark.parametrize("shape", [(2, 2, 3, 2), (3, 2, 2, 2), (3, 3, 2, 2)])

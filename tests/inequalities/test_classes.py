@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nlcap import BellInequality
-from nlcap.inequalities.classes import facet_classes
+from nlcap.inequalities.catalogue import facet_classes
 from nlcap.search.escape import _placed
 
 import oracles

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import nlcap
 from nlcap import InputError, quantum
-from nlcap.quantum.frames import gaussian, random_frame
+from nlcap.search.frames import gaussian, random_frame
 
 import samples
 

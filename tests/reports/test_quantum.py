@@ -3,8 +3,8 @@ import pytest
 
 import nlcap
 from nlcap import Box, boxes
-from nlcap.experiments.beyond_quantum import check_quantum
 from nlcap.reports.documents import analysis_json
+from nlcap.statistics.beyond_quantum import check_quantum
 
 import samples
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import nlcap
 from nlcap import Design, InputError, quantum
 from nlcap import inequalities as named
-from nlcap.search.scenario import quantum_space
+from nlcap.search.quantum_space import quantum_space
 
 import oracles
 import samples

@@ -8,7 +8,7 @@ import pytest
 
 import nlcap
 from nlcap import ConvergenceWarning, InputError, quantum
-from nlcap.search import restarts
+from nlcap.search import multistart
 
 search = partial(nlcap.optimize_measurements, quantum.qubits(0.6), workers=1)
 SAMPLE = Path(__file__).parents[1] / "data" / "checkpoint-v2.json"
@@ -45,8 +45,8 @@ def test_the_plain_algorithm_is_the_papers_alternation_and_nothing_else():
 
 
 def test_a_version_2_checkpoint_opens_and_more_starts_are_added(tmp_path, monkeypatch):
-    path, ran, run_start = Path(shutil.copy(SAMPLE, tmp_path)), [], restarts.run_start
-    monkeypatch.setattr(restarts, "run_start", lambda *a: ran.append(a[3]) or run_start(*a))
+    path, ran, run_start = Path(shutil.copy(SAMPLE, tmp_path)), [], multistart.run_start
+    monkeypatch.setattr(multistart, "run_start", lambda *a: ran.append(a[3]) or run_start(*a))
     best = search(starts=3, efficiency=0.9, checkpoint=path)
     assert (ran, sum(n for _, n in best.maxima)) == ([2], 3)
     with pytest.raises(InputError, match="other inputs"):
@@ -61,7 +61,7 @@ def test_a_fault_in_the_last_digits_keeps_the_best_start(monkeypatch, fault):
     def fail(*_):
         raise fault
 
-    monkeypatch.setattr(restarts, "refined", fail)
+    monkeypatch.setattr(multistart, "refined", fail)
     with pytest.warns(RuntimeWarning, match="last digits"):
         best = search(settings=(6, 6), starts=1)
     assert best.value > 0.11

@@ -7,7 +7,7 @@ from nlcap import capacity
 from nlcap.solvers.columns import newton
 from nlcap.solvers.columns.features import Features, FlipFeatures, features_for
 from nlcap.solvers.columns.master import Master
-from nlcap.solvers.columns.rounding import rounded_columns
+from nlcap.solvers.columns.pricing import rounded_columns
 
 import oracles
 import samples
@@ -109,7 +109,7 @@ def test_a_tiny_capacity_gets_its_digits_when_the_scan_is_costly():
 def test_bold_steps_are_fewer_and_end_in_the_same_place(monkeypatch):
     boxes = [samples.partly_entangled(14, seed=seed) for seed in range(3)]
     bold = [capacity(P, tol=1e-6) for P in boxes]
-    monkeypatch.setattr("nlcap.solvers.columns.capacity_master.MANY_PAIRS", np.inf)
+    monkeypatch.setattr("nlcap.solvers.columns.capacity.MANY_PAIRS", np.inf)
     plain = [capacity(P, tol=1e-6) for P in boxes]
     for one, other in zip(bold, plain, strict=True):
         assert one.converged
@@ -152,7 +152,7 @@ def test_the_answer_depends_on_the_seed_alone(monkeypatch):
     P = samples.partly_entangled(18)
     first = capacity(P, tol=1e-6, seed=3)
     monkeypatch.setenv("NLCAP_THREADS", "1")
-    monkeypatch.setattr("nlcap.solvers.columns.watch.REPORT_SECONDS", 0)
+    monkeypatch.setattr("nlcap.solvers.columns.loop.REPORT_SECONDS", 0)
     second = capacity(P, tol=1e-6, seed=3, callback=lambda _: None)
     assert (first.lower, first.upper) == (second.lower, second.upper)
     assert np.array_equal(first.multipliers, second.multipliers)

@@ -15,8 +15,7 @@ import numpy as np
 
 from nlcap.certificates.local import local_ceiling
 from nlcap.certificates.scan import scan
-from nlcap.certificates.shifts import Shifts
-from nlcap.certificates.witnesses import Multipliers
+from nlcap.certificates.witnesses import Multipliers, Shifts
 from nlcap.support.arrays import EPSILON, LN2, Array
 
 PRECISION = 1e-11  # the relative width at which a bisection ends, far below any printed digit

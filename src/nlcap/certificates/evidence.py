@@ -19,8 +19,12 @@ from nlcap.certificates.fields import (
     field,
     refuse_claims,
 )
-from nlcap.certificates.fixed_test import FixedTest, capacity_from_value
-from nlcap.certificates.tails import check_settings, check_split
+from nlcap.certificates.fixed_test import (
+    FixedTest,
+    capacity_from_value,
+    check_settings,
+    check_split,
+)
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import Array, frozen, real_number, whole_number
 from nlcap.support.errors import InputError

@@ -18,7 +18,7 @@ from nlcap.support.arrays import TINY, Array
 FACET_PREFERENCE = 1e-12  # a facet is kept even if rounding makes its bound this much worse
 
 
-class Primal(NamedTuple):
+class LocalPrimal(NamedTuple):
     """A bound, and the local model that proves it, at some ``visibility`` if that matters."""
 
     bound: float
@@ -26,7 +26,7 @@ class Primal(NamedTuple):
     visibility: float = 0.0
 
 
-class Dual(NamedTuple):
+class LocalDual(NamedTuple):
     """A bound, and the inequality that proves it, with the distribution of the ``pairs``."""
 
     bound: float
@@ -37,8 +37,8 @@ class Dual(NamedTuple):
 class LocalLedger:
     """Holds a local model and an inequality. A bound and its witness change in one assignment."""
 
-    primal: Primal
-    dual: Dual
+    primal: LocalPrimal
+    dual: LocalDual
 
     def __init__(self, box: Box) -> None:
         (R, S, A, B), self.box = box.shape, box
@@ -60,7 +60,7 @@ class VisibilityLedger(LocalLedger):
 
     def __init__(self, box: Box) -> None:
         super().__init__(box)
-        self.primal, self.dual = Primal(0.0, self.noise), Dual(1.0, self.nothing)
+        self.primal, self.dual = LocalPrimal(0.0, self.noise), LocalDual(1.0, self.nothing)
 
     @property
     def lower(self) -> float:
@@ -74,7 +74,7 @@ class VisibilityLedger(LocalLedger):
         """Keep a local model of the box at about this visibility, if it is the best yet."""
         model = local.localised(self.usable(model))
         if (bound := local.visibility_lower(self.box, model, visibility)) > self.lower:
-            self.primal = Primal(bound, model, visibility)
+            self.primal = LocalPrimal(bound, model, visibility)
 
     def offer_inequality(
         self,
@@ -86,7 +86,7 @@ class VisibilityLedger(LocalLedger):
         coefficients = self.usable_inequality(coefficients)
         ceiling = local.local_ceiling(coefficients, hints, poll)
         if (bound := local.visibility_upper(self.box, coefficients, ceiling.bound)) < self.upper:
-            self.dual = Dual(bound, coefficients)
+            self.dual = LocalDual(bound, coefficients)
         return ceiling.sequences
 
     def offer_facet(self, coefficients: Array, poll: Callable[[], None]) -> bool:
@@ -95,7 +95,7 @@ class VisibilityLedger(LocalLedger):
         ceiling = local.local_ceiling(coefficients, None, poll)
         bound = local.visibility_upper(self.box, coefficients, ceiling.bound)
         if taken := bound < min(1, self.upper + FACET_PREFERENCE):
-            self.dual = Dual(bound, coefficients)
+            self.dual = LocalDual(bound, coefficients)
         return taken
 
 
@@ -105,8 +105,8 @@ class StrengthLedger(LocalLedger):
     def __init__(self, box: Box, pairs: Array | None) -> None:
         super().__init__(box)
         self.pairs = pairs
-        self.primal = Primal(local.strength_upper(box, self.noise, pairs), self.noise)
-        self.dual = Dual(
+        self.primal = LocalPrimal(local.strength_upper(box, self.noise, pairs), self.noise)
+        self.dual = LocalDual(
             0.0, self.nothing, box.measured / box.measured.sum() if pairs is None else pairs
         )
 
@@ -121,7 +121,7 @@ class StrengthLedger(LocalLedger):
     def offer_model(self, model: ClassicalModel) -> None:
         model = local.localised(self.usable(model))
         if (bound := local.strength_upper(self.box, model, self.pairs)) < self.upper:
-            self.primal = Primal(bound, model)
+            self.primal = LocalPrimal(bound, model)
 
     def offer_inequality(
         self,
@@ -143,7 +143,7 @@ class StrengthLedger(LocalLedger):
         ceiling = local.local_ceiling(coefficients, hints, poll)
         bound = local.strength_lower(self.box, pairs, coefficients, ceiling.bound)
         if bound > self.lower:
-            self.dual = Dual(bound, coefficients, pairs)
+            self.dual = LocalDual(bound, coefficients, pairs)
         return ceiling.sequences
 
 
@@ -157,8 +157,8 @@ class CostLedger(LocalLedger):
     def __init__(self, box: Box) -> None:
         super().__init__(box)
         self.capacity = 0.0, trivial_upper_bound(box)
-        self.primal = Primal(local.weight_upper(box, self.noise), self.noise)
-        self.dual = Dual(0.0, self.nothing)
+        self.primal = LocalPrimal(local.weight_upper(box, self.noise), self.noise)
+        self.dual = LocalDual(0.0, self.nothing)
 
     @property
     def lower(self) -> float:
@@ -175,7 +175,7 @@ class CostLedger(LocalLedger):
     def offer_model(self, model: ClassicalModel) -> None:
         model = self.usable(model)
         if (bound := local.weight_upper(self.box, model)) < self.primal.bound:
-            self.primal = Primal(bound, model)
+            self.primal = LocalPrimal(bound, model)
 
     def offer_inequality(
         self,
@@ -186,4 +186,4 @@ class CostLedger(LocalLedger):
         coefficients = self.usable_inequality(coefficients)
         ceiling = local.local_ceiling(coefficients, hints, poll)
         if (bound := local.weight_lower(self.box, coefficients, ceiling.bound)) > self.dual.bound:
-            self.dual = Dual(bound, coefficients)
+            self.dual = LocalDual(bound, coefficients)

@@ -12,8 +12,7 @@ from nlcap.boxes.no_signalling import nearest_box
 from nlcap.certificates.checker import trivial_upper_bound
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.scan import Peak, scan
-from nlcap.certificates.shifts import Shifts
-from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.certificates.witnesses import ClassicalModel, Multipliers, Shifts
 from nlcap.support.arrays import EPSILON, LN2, Array
 
 
@@ -66,7 +65,7 @@ class Region:
         return float(shifts.least() + rest - allowance)
 
 
-class Proof(NamedTuple):
+class RegionProof(NamedTuple):
     """A bound in bits on every capacity in a region, and its witnesses."""
 
     bits: float
@@ -82,7 +81,7 @@ class RegionLedger:
 
     def __init__(self, region: Region) -> None:
         self.region = region
-        self.proof: Proof | None = None
+        self.proof: RegionProof | None = None
         self.upper, self.least_box = trivial_upper_bound(region.fit), region.fit.probabilities
 
     @property
@@ -108,7 +107,7 @@ class RegionLedger:
         floor, peak = self.region.floor(mu, shifts), scan(multipliers, hints, poll)
         allowance = (len(w) + 4) * EPSILON * (1 + abs(floor) + abs(peak.score))
         if (bits := (floor - peak.score - allowance) / LN2) > self.lower:
-            self.proof = Proof(float(bits), multipliers, shifts)
+            self.proof = RegionProof(float(bits), multipliers, shifts)
         return peak
 
     def offer_box(self, table: Array, model: ClassicalModel) -> None:

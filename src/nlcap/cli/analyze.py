@@ -162,7 +162,7 @@ def _check_outputs(
 
 
 def _save_certificate(path: str, analysis: "Analysis") -> None:
-    from nlcap.experiments.trials import save_results, why_no_guarantee
+    from nlcap.statistics.trials import save_results, why_no_guarantee
 
     results = [result for result in (analysis.p_value, analysis.guaranteed_bound) if result]
     if not results:

@@ -9,7 +9,7 @@ from nlcap.support.errors import InputError
 from nlcap.support.storage import as_path
 
 if TYPE_CHECKING:
-    from nlcap.reports.plan import Plan
+    from nlcap.planning.plan import Plan
 
 STATES = {  # each name in nlcap.quantum, with how it is written
     "singlet": "singlet",
@@ -116,9 +116,8 @@ def optimize(
     from nlcap.cli import report
     from nlcap.cli.progress import reported_warnings
     from nlcap.cli.streams import echo
-    from nlcap.experiments.rehearsal import checked_trials
-    from nlcap.reports import plan_text
-    from nlcap.reports.plan import checked_goal, plan_experiment
+    from nlcap.planning.plan import checked_goal, plan_experiment
+    from nlcap.planning.rehearsal import checked_trials
     from nlcap.search.optimize import optimize_measurements
 
     how = {name: value for name, value in how.items() if value is not None}
@@ -145,7 +144,7 @@ def optimize(
     if as_json:
         report.echo_json(_json(plan))
     else:
-        echo(plan_text.report(plan, report.terminal(), ("State", state)))
+        echo(plan._text(report.terminal(), ("State", state)))
     if certificate is not None:
         best.capacity.save(certificate)
     if "interrupted" in (best.stop_reason, plan.stop_reason):
@@ -180,8 +179,8 @@ def _state(text: str) -> Any:
 
 
 def _json(plan: "Plan") -> dict[str, Any]:
+    from nlcap.planning.text import measurement_json
     from nlcap.reports.documents import inequality_json, result_json
-    from nlcap.reports.settings_text import measurement_json
 
     best, (alice, bob) = plan.optimum, plan.angles
     parts = {key: getattr(plan, key) for key in ("trials", "worst_slip", "least_efficiency")}

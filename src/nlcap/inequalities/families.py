@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from nlcap.boxes.families import CHSH_SIGNS
 from nlcap.boxes.validation import as_shape
-from nlcap.inequalities import tables
-from nlcap.inequalities.catalogue import known_facets
+from nlcap.inequalities.catalogue import cglmp_table, chained_table, inn22_table, known_facets
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import real_number, whole_number
 
@@ -39,7 +38,7 @@ def ch() -> BellInequality:
     >>> print(ch())
     P(0,0|0,0) + P(0,0|0,1) + P(0,0|1,0) - P(0,0|1,1) - PA(0|0) - PB(0|0) <= 0
     """
-    return BellInequality(tables.inn22(2), name="CH")
+    return BellInequality(inn22_table(2), name="CH")
 
 
 def cglmp(d: int = 3) -> BellInequality:
@@ -64,7 +63,7 @@ def cglmp(d: int = 3) -> BellInequality:
     >>> round(cglmp(3).violation(nlcap.boxes.cglmp(3)), 6)
     0.872934
     """
-    return BellInequality(tables.cglmp(whole_number(d, "d", 2)), name=f"CGLMP{d}")
+    return BellInequality(cglmp_table(whole_number(d, "d", 2)), name=f"CGLMP{d}")
 
 
 def i3322() -> BellInequality:
@@ -105,7 +104,7 @@ def inn22(n: int) -> BellInequality:
     >>> inn22(4).name, inn22(4).local_bound
     ('I4422', 0)
     """
-    return BellInequality(tables.inn22(whole_number(n, "n", 2)), name=f"I{n}{n}22")
+    return BellInequality(inn22_table(whole_number(n, "n", 2)), name=f"I{n}{n}22")
 
 
 def chained(n: int) -> BellInequality:
@@ -128,7 +127,7 @@ def chained(n: int) -> BellInequality:
     >>> print(chained(3))
     <A0 B0> - <A0 B2> + <A1 B0> + <A1 B1> + <A2 B1> + <A2 B2> <= 4
     """
-    return BellInequality(tables.chained(whole_number(n, "n", 2)), name=f"chained{n}")
+    return BellInequality(chained_table(whole_number(n, "n", 2)), name=f"chained{n}")
 
 
 def tilted_chsh(alpha: float, beta: float = 0.0) -> BellInequality:

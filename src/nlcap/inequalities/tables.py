@@ -1,31 +1,55 @@
-"""The coefficients of the named inequalities, as plain arrays [r, s, a, b]."""
+"""A Bell inequality as a table, under the labels of a box."""
+
+from itertools import product
 
 import numpy as np
 
-from nlcap.boxes.families import PARITY
-from nlcap.boxes.notation import COLLINS_GISIN
-from nlcap.boxes.validation import check_size
-from nlcap.support.arrays import Array
+from nlcap.boxes.records import Labels
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.inequalities.printing import NEGLIGIBLE
+from nlcap.support.printing import EXACT, format_number
+
+MOST_COLUMNS, MOST_ROWS = 16, 25  # a larger table does not fit on a page
 
 
-def cglmp(d: int) -> Array:
-    """Each pair of settings pays 1 − 2m/(d − 1), for a difference m of the outcomes modulo d."""
-    check_size((d, d, 2, 2))
-    difference = np.subtract.outer(np.arange(d), np.arange(d))
-    m = np.array([[difference, -difference], [-difference - 1, difference]]) % d
-    return ((d - 1 - 2 * m) / (d - 1)).transpose(2, 3, 0, 1)
+def inequality_cells(
+    inequality: BellInequality, labels: Labels, decimals: int | None = None
+) -> tuple[list[tuple[str, ...]], str] | None:
+    """A header and rows, and a sentence on how to read them. None if it is too large.
 
+    Each entry has four significant digits, unless a number of ``decimals`` is given.
+    """
+    (R, S, A, B), C, bound = inequality.shape, inequality.coefficients, inequality.local_bound
 
-def inn22(n: int) -> Array:
-    """Σ_{a+b<n} P(a, b) − Σ_{a+b=n} P(a, b) − P_A(0) − Σ_b (n − 1 − b) P_B(b), for outcome 0."""
-    check_size((2, 2, n, n))
-    table, diagonal = np.zeros((n + 1, n + 1)), np.add.outer(np.arange(n), np.arange(n))
-    table[1:, 1:] = 1.0 * (diagonal < n) - (diagonal == n)
-    table[1, 0], table[0, 1:] = -1, np.arange(n) + 1 - n
-    return COLLINS_GISIN.to_coefficients(table, (2, 2, n, n))
+    def written(values: np.ndarray) -> list[str]:
+        if decimals is not None:
+            rounded = np.round(values, decimals).flat
+            return [f"{x:.{decimals}f}" if x else "0" for x in rounded]
+        sizes = np.abs(values).ravel() / (np.abs(C).max() or 1)
+        return [
+            format_number(x, 4) if size > NEGLIGIBLE else "≈ 0" if size > EXACT else "0"
+            for x, size in zip(values.flat, sizes, strict=True)
+        ]
 
-
-def chained(n: int) -> Array:
-    """Σ_a ⟨A_a B_a⟩ + Σ_{a>0} ⟨A_a B_{a−1}⟩ − ⟨A_0 B_{n−1}⟩."""
-    check_size((2, 2, n, n))
-    return np.multiply.outer(PARITY, np.eye(n) + np.eye(n, k=-1) - np.eye(n, k=n - 1))
+    if (R, S) == (2, 2):
+        if B > MOST_COLUMNS or A > MOST_ROWS:
+            return None
+        table = inequality.to_correlators()
+        has_means = {*written(table[0, 1:]), *written(table[1:, 0])} != {"0"}
+        rows = [("Alice \\ Bob", *labels.bob_settings, *["alone"] * has_means)]
+        for name, row in zip(labels.alice_settings, table[1:], strict=True):
+            rows.append((name, *written(row[1:]), *written(row[:1]) * has_means))
+        rows += [("alone", *written(table[0, 1:]), "")] * has_means
+        terms = "a correlator E" + ", or one party's mean outcome alone" * has_means
+        bound -= table[0, 0]
+    else:
+        pairs = np.argwhere(C.any(axis=(0, 1)))
+        if R * S > MOST_COLUMNS or len(pairs) > MOST_ROWS:
+            return None
+        outcomes = product(labels.alice_outcomes, labels.bob_outcomes)
+        rows = [("Alice", "Bob", *(f"{r},{s}" for r, s in outcomes))]
+        for a, b in pairs:
+            rows.append((labels.alice_settings[a], labels.bob_settings[b], *written(C[:, :, a, b])))
+        terms = "the probability of its outcomes at its settings"
+    most = written(np.array(bound))[0]
+    return rows, f"Each entry multiplies {terms}. For a local source the sum is at most {most}."

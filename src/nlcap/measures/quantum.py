@@ -11,10 +11,11 @@ from nlcap.boxes.box import Box, as_box, encode_box
 from nlcap.boxes.no_signalling import alice_marginals
 from nlcap.boxes.notation import COLLINS_GISIN
 from nlcap.certificates.file import header
-from nlcap.certificates.moments import Level, MomentMatrix
 from nlcap.certificates.quantum import (
     NOT_QUANTUM,
     QUANTUM_BOUND,
+    Level,
+    MomentMatrix,
     encode_proof,
     least_excess,
     quantum_ceiling,

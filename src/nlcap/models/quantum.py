@@ -8,7 +8,7 @@ from scipy import sparse
 
 from nlcap.boxes.box import as_box, whole_table
 from nlcap.boxes.notation import COLLINS_GISIN
-from nlcap.certificates.moments import Level, MomentMatrix
+from nlcap.certificates.quantum import Level, MomentMatrix
 from nlcap.models.base import BoxLike, box_conditions, box_variables
 from nlcap.support.expressions import cells_of, checked_shape
 

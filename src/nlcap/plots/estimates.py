@@ -1,19 +1,22 @@
-"""Estimates with their error bars, and evidence as it grows."""
+"""Estimates with their error bars, alone or by group, and evidence as it grows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.experiments.estimates import PRODUCT, Estimate, pair_means
-from nlcap.experiments.sequential import SequentialTest
 from nlcap.plots.style import BLUE, GREY, ORANGE, axes
 from nlcap.plots.tables import short
+from nlcap.statistics.estimates import PRODUCT, Estimate, pair_means
+from nlcap.statistics.sequential import SequentialTest
 from nlcap.support.errors import InputError
+from nlcap.support.printing import printable
 
 CLOSE = 0.04  # of the axis; an estimate this near the first mark gets a close-up too
 BUNCHED = 0.1  # correlators this near each other, as with rare photons, get an axis of their own
+
+LONGEST = 24  # characters of a group's label that are shown, so that the plot keeps its room
 
 
 def correlators(box: Box, ax: Any) -> None:
@@ -109,3 +112,33 @@ def evidence(test: SequentialTest, ax: Any = None) -> Any:
     right.spines["right"].set_visible(True)
     ax.legend(handles=lines, loc="upper left", fontsize=9)
     return ax
+
+
+def curve(
+    name: str,
+    labels: Sequence[str],
+    places: Sequence[float],
+    capacities: Sequence[Estimate],
+    floors: Sequence[float | None],
+    level: float,
+    ax: Any,
+) -> None:
+    """A curve if every label has a place on a number line, and otherwise a point for each label."""
+    x, is_sweep = np.array(places), bool(np.isfinite(places).all())
+    if not is_sweep:
+        x = np.arange(len(labels))
+        ticks = [printable(label[:LONGEST]) for label in labels]
+        ax.set_xticks(x, ticks, rotation=30, ha="right", parse_math=False)
+        ax.set_xlim(-0.5, len(x) - 0.5)
+    order, lower = np.argsort(x), np.array(floors, dtype=float)
+    style = {"clip_on": False, "markersize": 5}
+    y, errors = np.transpose([(each.value, each.error or 0) for each in capacities])[:, order]
+    ax.plot(x[order], y, "o" + "-" * is_sweep, color=BLUE, label="estimate", **style)
+    ax.errorbar(x[order], y, errors, fmt="none", color=BLUE)
+    if np.isfinite(lower).any():
+        bound = f"{100 * level:g}% guaranteed bound"
+        ax.plot(x[order], lower[order], "^" + "--" * is_sweep, color=ORANGE, label=bound, **style)
+    ax.set_xlabel(printable(name), parse_math=False)
+    ax.set_ylabel("capacity, Alice to Bob (bits)")
+    ax.set_ylim(0, 1.08 * (y + errors).max() if y.max() > 1e-9 else 1)
+    ax.legend()

@@ -5,7 +5,7 @@ measurements are an array of effects ``[setting, outcome, i, j]``.
 """
 
 from nlcap.quantum.measurements import bloch_vectors, born, qubit_measurements
-from nlcap.quantum.named import isotropic, maximally_entangled, qubits, qutrits, singlet, werner
+from nlcap.quantum.states import isotropic, maximally_entangled, qubits, qutrits, singlet, werner
 
 __all__ = [
     "bloch_vectors",

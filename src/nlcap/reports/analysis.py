@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 from nlcap.boxes.box import Box
 from nlcap.core.result import Result
-from nlcap.experiments.beyond_quantum import QuantumCheck
-from nlcap.experiments.confidence_result import ConfidenceBound
-from nlcap.experiments.estimates import ChshEstimate, Estimate
-from nlcap.experiments.p_value import PValue
-from nlcap.experiments.sequential import SequentialTest
 from nlcap.files.explaining import Reading
 from nlcap.inequalities.inequality import BellInequality
+from nlcap.statistics.beyond_quantum import QuantumCheck
+from nlcap.statistics.confidence import ConfidenceBound
+from nlcap.statistics.estimates import ChshEstimate, Estimate
+from nlcap.statistics.p_value import PValue
+from nlcap.statistics.sequential import SequentialTest
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 from nlcap.support.storage import PathLike, as_path, write_text

@@ -8,14 +8,14 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from nlcap.experiments.estimates import TSIRELSON
 from nlcap.files.numbers import number
 from nlcap.plots import estimates, evidence, tables
-from nlcap.plots.groups import curve
+from nlcap.plots.estimates import curve
 from nlcap.plots.style import styled
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.findings import chsh_is_given
 from nlcap.reports.measures import FORWARD, subject
+from nlcap.statistics.estimates import TSIRELSON
 from nlcap.support.host import ignoring
 from nlcap.support.markup import safe, tag
 

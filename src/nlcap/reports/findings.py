@@ -3,12 +3,12 @@
 from itertools import product
 from math import comb, log10
 
-from nlcap.experiments.estimates import TSIRELSON, ChshEstimate, chsh_value
-from nlcap.experiments.p_value import METHODS
 from nlcap.files.signalling import signals_strongly
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.measures import FORWARD, value_text
 from nlcap.reports.quantum import is_refuted
+from nlcap.statistics.estimates import TSIRELSON, ChshEstimate, chsh_value
+from nlcap.statistics.p_value import METHODS
 from nlcap.support.printing import ZERO, format_floor, format_number, format_p, plural
 
 FEW_TRIALS = 20  # of a pair of settings, below which a standard error is only a rough guide

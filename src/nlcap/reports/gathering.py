@@ -10,18 +10,6 @@ from numpy.typing import ArrayLike
 from nlcap.boxes.box import Box
 from nlcap.core.capacity import capacity
 from nlcap.core.result import Result
-from nlcap.experiments.beyond_quantum import check_quantum
-from nlcap.experiments.confidence import confidence_bound
-from nlcap.experiments.confidence_guaranteed import withdrawn
-from nlcap.experiments.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
-from nlcap.experiments.p_value import PValue, p_value
-from nlcap.experiments.sequential import results_of
-from nlcap.experiments.trials import (
-    checked_inequality,
-    checked_level,
-    known_distribution,
-    why_no_guarantee,
-)
 from nlcap.files.explaining import Reading, read_and_explain, source_name
 from nlcap.files.signalling import signals_strongly
 from nlcap.inequalities.inequality import BellInequality
@@ -31,6 +19,17 @@ from nlcap.measures.visibility import critical_visibility
 from nlcap.reports.analysis import Analysis
 from nlcap.reports.in_order import check_order, run_in_order
 from nlcap.reports.measures import FORWARD, MEASURES
+from nlcap.statistics.beyond_quantum import check_quantum
+from nlcap.statistics.confidence import confidence_bound, withdrawn
+from nlcap.statistics.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
+from nlcap.statistics.p_value import PValue, p_value
+from nlcap.statistics.sequential import results_of
+from nlcap.statistics.trials import (
+    checked_inequality,
+    checked_level,
+    known_distribution,
+    why_no_guarantee,
+)
 from nlcap.support.errors import InputError, TooLargeError
 
 # A sequence gives an outcome to each of a party's settings. With more sequences than these, a part

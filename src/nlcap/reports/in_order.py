@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from nlcap.certificates.tails import ABSURD, check_settings, surprise
-from nlcap.experiments.sequential import SequentialTest
+from nlcap.certificates.fixed_test import ABSURD, check_settings, surprise
 from nlcap.files.explaining import Reading
+from nlcap.statistics.sequential import SequentialTest
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

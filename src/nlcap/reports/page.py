@@ -6,9 +6,9 @@ from importlib.util import find_spec
 from typing import Any
 
 from nlcap.inequalities.inequality import BellInequality
+from nlcap.inequalities.tables import inequality_cells
 from nlcap.reports import findings, measures, understood
 from nlcap.reports.analysis import Analysis
-from nlcap.reports.inequality_tables import inequality_cells
 from nlcap.reports.quantum import all_warnings
 from nlcap.support.markup import STYLE, side_by_side, table, tag, terms
 from nlcap.support.printing import format_number

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from nlcap.boxes.box import Box, describe_scenario
-from nlcap.experiments.estimates import PRODUCT, pair_means
 from nlcap.files.explaining import Reading, with_group
 from nlcap.files.signalling import signals_strongly, strong_signalling_text
+from nlcap.statistics.estimates import PRODUCT, pair_means
 from nlcap.support.printing import format_tail, plural
 
 MOST_LABELS = 8  # of a party's settings or outcomes that are listed, which is about one line

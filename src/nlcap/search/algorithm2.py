@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.search.clock import is_late
+from nlcap.search.clock import is_late, until
 from nlcap.search.escape import Goal, escapes, strengthened, violating
 from nlcap.search.objectives import BellValue, Evaluation, Objective
+from nlcap.search.quantum_space import QuantumSpace
 from nlcap.search.space import LONG_STEPS, Space, descend
 from nlcap.support.arrays import Array
+from nlcap.support.host import serial_blas
 
 SEESAW_STEPS = 30  # to maximise an inequality that the next evaluation will replace anyway
 SLOW = 0.03  # L-BFGS takes over once a step of the alternation gains less than this share
@@ -31,8 +33,10 @@ EVEN_ACCURACY = 10  # times the usual gap, for J(w) at the uniform w, which only
 RESERVE = 0.3  # of the evaluations, kept for settling the last digits
 WORTHWHILE = 5.0  # times the accuracy: the least gain that earns another round
 
+MANY_PAIRS = 25  # with more pairs of settings, only the best start is worth its last digits
 
-class Ascent(NamedTuple):
+
+class End(NamedTuple):
     """Where one start ended and why, and the objective's value at each improvement on the way."""
 
     point: Any
@@ -56,13 +60,13 @@ class Climb:
         self.best = self.latest = objective.evaluate(self.box(point), objective.accuracy(1))
         self.history, self.rough, self.reserve = [self.best.value], 0.0, 0
 
-    def run(self) -> Ascent:
+    def run(self) -> End:
         try:
             self.climb()
             reason = "time_limit" if is_late() else "converged"
         except Limit as limit:
             reason = str(limit)
-        return Ascent(self.point, self.best.score, tuple(self.history), reason)
+        return End(self.point, self.best.score, tuple(self.history), reason)
 
     def climb(self) -> None:
         self.alternate(LONG_STEPS)
@@ -253,3 +257,74 @@ def idle_settings(C: Array) -> tuple[Array, Array]:
 def setting_weights(C: Array) -> tuple[Array, Array]:
     joint = np.abs(C - C.mean(axis=0) - C.mean(axis=1, keepdims=True) + C.mean(axis=(0, 1)))
     return joint.sum(axis=(0, 1, 3)), joint.sum(axis=(0, 1, 2))
+
+
+def run_start(
+    space: Space,
+    objective: Objective,
+    seed: int,
+    start: int,
+    budget: int,
+    plain: bool,
+    deadline: float,
+) -> End | None:
+    """Climb from start number ``start``, evaluating the objective at most ``budget`` times.
+
+    Past the deadline only start 0 begins, so that there is always an answer.
+    """
+    with serial_blas(), until(deadline):
+        if start and is_late():
+            return None
+        if isinstance(objective, BellValue) and isinstance(space, QuantumSpace) and not plain:
+            return _up_the_dimensions(space, objective, seed, start, budget)
+        rng = np.random.default_rng([seed, start])
+        point = space.first_point(start, rng)
+        if isinstance(space, QuantumSpace) and not plain and point is not space.start:
+            point = space.spread(point, start, rng)
+        kind = climb_for(objective, space.table(point).shape, plain)
+        return kind(space, objective, rng, point, budget).run()
+
+
+def climb_for(objective: Objective, shape: tuple[int, ...], plain: bool) -> type[Climb]:
+    if plain:
+        return Climb
+    if isinstance(objective, BellValue):
+        return InequalityClimb
+    return Scout if shape[2] * shape[3] > MANY_PAIRS else MeasureClimb
+
+
+def refined(
+    space: Space, objective: Objective, seed: int, scout: End, budget: int, deadline: float
+) -> End:
+    """Go on from the end of a `Scout`, to the last digits."""
+    with serial_blas(), until(deadline):
+        end = MeasureClimb(space, objective, np.random.default_rng(seed), scout.point, budget).run()
+    if end.score <= scout.score:
+        return scout._replace(stop_reason=end.stop_reason)
+    sign = np.sign(end.history[-1] - scout.history[-1])  # a visibility falls
+    later = [value for value in end.history if sign * (value - scout.history[-1]) > 0]
+    return end._replace(history=(*scout.history, *later))
+
+
+def _up_the_dimensions(
+    space: QuantumSpace, objective: BellValue, seed: int, start: int, budget: int
+) -> End:
+    """The best of a fresh climb, of the same start in fewer dimensions, and of a local strategy."""
+    smaller = space.smaller()
+    below = smaller and _up_the_dimensions(smaller, objective, seed, start, budget)
+    rng = np.random.default_rng([seed, start])
+    point = space.first_point(start, rng)
+    # A third of the starts keep projectors of equal ranks. In another third the see-saw chooses
+    # the ranks, and in the last they are random.
+    if start % 3 == 1 and max(space.state.dims) > 2:
+        point = space.with_free_ranks(objective.inequality.coefficients, point, SEESAW_STEPS)
+    elif start % 3 == 2:
+        point = space.with_random_ranks(point, rng)
+    best = InequalityClimb(space, objective, rng, point, budget).run()
+    rivals = [space.embedded(smaller, below.point)] if smaller and below else []
+    if best.score <= 0:
+        rivals.append(space.best_local_point(objective.inequality.coefficients))
+    for point in rivals:
+        if (rival := InequalityClimb(space, objective, rng, point, budget)).best.score > best.score:
+            best = rival.run()
+    return best

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlcap.inequalities.classes import Facet, facet_classes
+from nlcap.inequalities.catalogue import Facet, facet_classes
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.inequalities.symmetries import renamed
 from nlcap.search.clock import is_late

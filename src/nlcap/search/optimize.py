@@ -8,15 +8,14 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlcap.certificates.moments import Level, MomentMatrix
+from nlcap.certificates.quantum import Level, MomentMatrix
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.quantum import closing_bound
 from nlcap.search.design import Design
+from nlcap.search.multistart import Search
 from nlcap.search.objectives import as_objective
 from nlcap.search.optimum import Optimum, QuantumOptimum
-from nlcap.search.quantum_space import QuantumSpace
-from nlcap.search.restarts import Search
-from nlcap.search.scenario import quantum_space
+from nlcap.search.quantum_space import QuantumSpace, quantum_space
 from nlcap.support.errors import InputError
 from nlcap.support.executors import Workers
 from nlcap.support.storage import PathLike

@@ -7,12 +7,11 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from nlcap.search.design import Design
-from nlcap.search.fingerprints import inputs_of
+from nlcap.search.multistart import Search, Summary, inputs_of
 from nlcap.search.optimize import checked_search
 from nlcap.search.optimum import LocalMaximum, Optimum
-from nlcap.search.restarts import Search, Summary
-from nlcap.search.scenario import quantum_space
-from nlcap.search.starts import as_they_end
+from nlcap.search.quantum_space import quantum_space
+from nlcap.search.scheduling import as_they_end
 from nlcap.support.checkpoints import Checkpoint
 from nlcap.support.errors import InputError
 from nlcap.support.executors import Workers

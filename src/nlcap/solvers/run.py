@@ -38,7 +38,7 @@ class Progress:
     upper: float
 
 
-class Bounds(Protocol):
+class Bounded(Protocol):
     @property
     def lower(self) -> float: ...
     @property
@@ -54,7 +54,7 @@ class Run:
 
     def __init__(
         self,
-        bounds: Bounds,
+        bounds: Bounded,
         tol: float | None = None,
         time_limit: float | None = None,
         max_iterations: int | None = None,
@@ -68,7 +68,7 @@ class Run:
     @classmethod
     def checked(
         cls,
-        bounds: Bounds,
+        bounds: Bounded,
         tol: float | None,
         time_limit: float | None,
         max_iterations: int | None = None,

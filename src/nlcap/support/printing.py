@@ -145,6 +145,11 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.3g} seconds"
 
 
+def listed(items: Sequence[str], most: int) -> str:
+    """At ``most`` so many items, and dots if there are more."""
+    return ", ".join([*items[:most], "..."] if len(items) > most else items)
+
+
 def plural(count: int, noun: str) -> str:
     """``1 setting``, ``2 settings``."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")

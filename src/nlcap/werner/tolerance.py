@@ -9,8 +9,8 @@ import numpy as np
 from nlcap.certificates.werner import check_settings
 from nlcap.inequalities.families import chsh, i3322
 from nlcap.inequalities.local_bound import check_enumeration_size
-from nlcap.quantum.named import singlet
-from nlcap.search.starts import Start, run_starts, sorted_out, warn_of_failures
+from nlcap.quantum.states import singlet
+from nlcap.search.scheduling import Start, run_starts, sorted_out, warn_of_failures
 from nlcap.support.arrays import Array, finite_array, whole_number, whole_pair
 from nlcap.support.checkpoints import Checkpoint
 from nlcap.support.errors import TooLargeError

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.experiments.published import EXPERIMENTS, load
+from nlcap.experiments import EXPERIMENTS, load
 from nlcap.files.containers import frames, primitives, text, trees, variables, workbooks
 from nlcap.files.containers.grid import Part, Saved
 from nlcap.files.containers.zipped import Unpacking, as_damage, open_zip

@@ -1,34 +1,183 @@
-"""``method="columns"``: column generation for the capacity, and its link to the checker."""
+"""``method="columns"`` for the capacity: its master problem, and its link to the checker.
 
-from collections.abc import Iterator
+Here ratio = load = exp, so that ℓ = log(y(k|a) / q(k)). The head is the input distribution:
+
+    Σ_a w = 1               λ·p + d σ = t                   w σ = τ
+
+The factor d, the number of multipliers for one setting, strengthens the barrier on w. A local box
+is indifferent to w, and with a weaker barrier the steps throw it from side to side.
+
+With a fixed input distribution there is no head.
+"""
+
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.scan import check_scan_size
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers, merged
 from nlcap.solvers.channel import channel_capacity
-from nlcap.solvers.columns import part
-from nlcap.solvers.columns.capacity_master import CapacityMaster
-from nlcap.solvers.columns.certifier import Certifier
+from nlcap.solvers.columns.certifier import PART_SECONDS, PART_TOLERANCE, Certifier, Part, has_part
 from nlcap.solvers.columns.features import Features, features_for
+from nlcap.solvers.columns.interior import Direction
 from nlcap.solvers.columns.loop import generate_columns
-from nlcap.solvers.columns.master import Master
+from nlcap.solvers.columns.master import ColumnEquations, Master
 from nlcap.solvers.columns.newton import check_newton_size
 from nlcap.solvers.columns.pricing import COSTLY, Pricing, pricings
 from nlcap.solvers.columns.reduction import Reduction
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import LN2, Array
 
+GROWTH = 2.0  # the most that ℓ may rise in a step, since its exponential is linearised
+HIGHEST = 300.0  # a level that no optimum reaches, and whose exponential can still be squared
+WARM_GAP = 1.0  # a warm start resumes at a gap of this many times the change in the box
+LEAST_WARM_GAP = 1e-5  # even for an unchanged box, since a step needs room from the boundary
+FIRST_TOTAL, FIRST_LEVEL = -1.5, -0.5  # Λ and ℓ at a cold start, which make every z = ℓ − Λ one
+FIRST_SLACK = 0.4  # ζ at a cold start: about 1 − exp ℓ, as its equation asks
+MANY_PAIRS = 500  # among so many pairs, a few would cut every plain step short
+CLEARLY_NONLOCAL = 1e-3  # nats. Nearer the local set, bold steps close the gap before x fits
+
 FAR = 0.1  # a warm start from a box that differs by more in some cell is slower than a cold one
 SPARE = 0.7  # the share of the room under the wanted gap that is spent on dropping idle settings
 MOST_DROPPED = 0.5  # of Alice's weight, so that a very loose tolerance cannot drop all of it
 MOST_RECENTRED = 100  # settings of Alice's; finding a model's best q takes time as their cube
 UPPER_ONLY = "Pass upper_only=True (--upper-only) for the upper bound alone, which needs no scan."
+
+
+class CapacityMaster(Master):
+    """Problems 1 and 4 on a few columns or, given ``fixed_input``, Problems 2 and 3."""
+
+    fixed_input: Array | None
+
+    @classmethod
+    def cold(cls, features: Features, sequences: Array, fixed: Array | None) -> "CapacityMaster":
+        """Start from even masses, and from multipliers that leave every constraint slack."""
+        R, (A, d), K = features.shape[0], features.target.shape, len(sequences)
+        x = np.full((R, A, K), 1 / (R * K))
+        pairs = (
+            np.array([x, np.ones_like(x)]),
+            np.array([np.full(K, 1 / K), np.full(K, FIRST_SLACK)]),
+            np.array([np.full(A, 1 / A), np.full(A, 1 / d)]) if fixed is None else np.empty((2, 0)),
+        )
+        levels = np.full((A, K), FIRST_LEVEL)
+        master = cls(features, FIRST_TOTAL * features.constant, sequences, levels, pairs)
+        master.fixed_input = fixed
+        return master
+
+    @classmethod
+    def warm(
+        cls,
+        features: Features,
+        dual: Multipliers,
+        model: ClassicalModel,
+        distance: float,
+        fixed: Array | None,
+    ) -> "CapacityMaster":
+        """Start from the witnesses of a box at some ``distance``, pushed back onto the path.
+
+        Each pair keeps its larger member, and the smaller one is raised to give the product τ.
+        """
+        x, q, w = model.probabilities, model.reference, dual.input_distribution
+        tau = max(WARM_GAP * distance, LEAST_WARM_GAP) / (x.size + q.size + w.size)
+        multipliers = features.coordinates(dual.values) * features.free
+        M = features.of(model.sequences)
+        top = features.totals(multipliers, M).max(axis=0)
+        multipliers -= np.log((w @ np.exp(np.minimum(top, HIGHEST))).max()) * features.constant
+        totals = features.totals(multipliers, M)
+        top = totals.max(axis=0)
+
+        def raised(mass: Array, slack: Array) -> Array:
+            slack = np.maximum(slack, 0) + tau / (mass + np.sqrt(tau))
+            return np.array([np.maximum(mass, tau / slack), slack])
+
+        lift = tau / (x.sum(axis=0) + np.sqrt(tau))
+        z = top - totals + lift
+        payoffs = (multipliers * features.target).sum(axis=1)
+        pairs = (
+            np.array([np.maximum(x, tau / z), z]),
+            raised(q, 1 - w @ np.exp(np.minimum(top, HIGHEST))),
+            raised(w, (w @ payoffs - payoffs) / multipliers.shape[1])
+            if fixed is None
+            else np.empty((2, 0)),
+        )
+        master = cls(features, multipliers, model.sequences, top + lift, pairs)
+        master.fixed_input = fixed
+        return master
+
+    @property
+    def w(self) -> Array:
+        return self.head[0] if self.fixed_input is None else self.fixed_input
+
+    @property
+    def moments(self) -> Array:
+        """p: the moments that the masses must have."""
+        return self.features.target
+
+    @property
+    def payoffs(self) -> Array:
+        """λ·p for each of Alice's settings, in nats."""
+        return (self.multipliers * self.moments).sum(axis=1)
+
+    @property
+    def may_be_bold(self) -> bool:
+        return self.pairs.shape[1] >= MANY_PAIRS and float(self.w @ self.payoffs) > CLEARLY_NONLOCAL
+
+    def response(self, levels: Array) -> tuple[Array, Array, Array]:
+        e = np.exp(np.minimum(levels, HIGHEST))
+        return e, e, e
+
+    def lift(self, top: Array, zeta: Array) -> Array:
+        guess = np.logaddexp(0, np.log(zeta) - top)  # Lambert's W of ζ exp(−top), to within 2%
+        return guess * (1 - np.log1p(guess) / (2 + guess))
+
+    def linearise(self) -> Callable[[Array], Direction]:
+        equations, p = ColumnEquations(self), self.moments
+        if self.fixed_input is not None:
+
+            def without_head(change: Array) -> Direction:
+                d_multipliers, dq, complete = equations.begin(change, p)
+                return complete(d_multipliers, dq, self.head, GROWTH)
+
+            return without_head
+
+        q_by_w, multipliers_by = equations.solve.respond(equations.ratio)
+        input_step = self.input_equations(equations.ratio @ q_by_w.T)
+
+        def with_head(change: Array) -> Direction:
+            d_multipliers, dq, complete = equations.begin(change, p)
+            dw, _ = d_head = input_step((d_multipliers.reshape(p.shape) * p).sum(axis=1), change)
+            return complete(d_multipliers + multipliers_by(dw), dq + dw @ q_by_w, d_head, GROWTH)
+
+        return with_head
+
+    def input_equations(self, falls: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
+        """A map from the payoffs' step at fixed w, and the change in the products, to dw and dσ.
+
+        ``falls[a, a']`` is how fast payoff a falls as w(a') grows. Its part p·∂λ/∂w is taken as
+        −e·∂q/∂w, which is the same at the optimum and is always definite.
+        """
+        (A, d), start = self.multipliers.shape, self.pairs.shape[1] - self.head.shape[1]
+        w, sigma = self.head[:, :A]
+        schur = np.ones((A + 1, A + 1))
+        schur[:A, :A] = np.diag(d * sigma / w) + falls
+        schur[A, A] = 0
+        factor, pivots, _ = lapack.dgetrf(schur)
+        misfit = self.payoffs + d * sigma
+        misfit -= w @ misfit
+
+        def step(d_payoffs: Array, change: Array) -> tuple[Array, Array]:
+            for_w, right = change[start : start + A], np.full(A + 1, 1 - w.sum())
+            right[:A] = d_payoffs + misfit + d * for_w / w
+            dw = lapack.dgetrs(factor, pivots, right)[0][:A]
+            return dw, (for_w - sigma * dw) / w
+
+        return step
 
 
 class WarmStart(NamedTuple):
@@ -136,10 +285,10 @@ class CapacityCertifier(Certifier):
 
     def offer_part(self, master: CapacityMaster) -> None:
         box = self.ledger.box
-        if self.part_is_done or self.upper_only or not part.has_part(box):
+        if self.part_is_done or self.upper_only or not has_part(box):
             return
         self.part_is_done, table = True, master.features.table(master.multipliers)
-        small = part.Part(
+        small = Part(
             box, Multipliers(*self.reduction.restore_multipliers(master.w, table)).coefficients
         )
         fixed, w = self.ledger.fixed_input, np.zeros(box.shape[2])
@@ -149,6 +298,6 @@ class CapacityCertifier(Certifier):
             small.box, None if fixed is None else fixed[small.alice] / fixed[small.alice].sum()
         )
         with suppress(Stop):
-            solve_columns(ledger, Run(ledger, part.TOLERANCE, part.SECONDS))
+            solve_columns(ledger, Run(ledger, PART_TOLERANCE, PART_SECONDS))
         w[small.alice] = ledger.multipliers.input_distribution
         self.ledger.offer_multipliers(w, small.embedded(ledger.multipliers.values))

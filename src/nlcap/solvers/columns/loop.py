@@ -1,5 +1,6 @@
 """Column generation: step, price, certify and exchange, until the bounds meet."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -15,7 +16,6 @@ from nlcap.solvers.columns.certifier import (
 from nlcap.solvers.columns.master import Master, Position
 from nlcap.solvers.columns.newton import polling
 from nlcap.solvers.columns.pricing import Pricing, excess
-from nlcap.solvers.columns.watch import Watch
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array
 from nlcap.support.host import serial_blas
@@ -51,6 +51,59 @@ DIVES = 12  # the most in one attempt; one or two are usual
 DIVE_STEPS = 100  # the most in one dive; twenty are usual
 DIVE_DEPTH = 0.2  # a dive ends at this share of the wanted gap, which leaves room for the checker
 BROKEN = 1000  # a dive whose error has grown to this many times its least is lost in rounding
+
+# Stalls and reports. See `Watch`.
+PATIENCE = 30  # an attempt has stalled after so many steps in a row without progress
+PROGRESS = 0.9  # it is progress when the path's gap or the certified one falls to this share
+SETTLED_PATIENCE = 12  # steps without progress within the tolerance, where only digits are at stake
+SETTLED_PROGRESS = 0.5  # within the tolerance, a gap must fall to this share to count as progress
+FINEST_PATH_GAP = 1e-13  # below this the path's gap is rounding, and no sign of progress
+MAX_STEPS = 500  # in one attempt; a hundred is a lot
+MILESTONES = 8  # the factor by which the path's gap falls between two entries of a history
+REPORT_SECONDS = 1.0  # the least time between fresh bounds for a callback, since each costs a scan
+REPORT_GROWTH = 1.2  # a long run reports less often: when its age has grown by this factor
+
+
+class Watch:
+    """Notices when an attempt's steps no longer help, and when a user is due fresh bounds."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.steps, self.idle = run, 0, 0
+        self.path_gap = self.certified_gap = math.inf
+        self.next_report, self.next_milestone = run.seconds + REPORT_SECONDS, 1.0
+
+    @property
+    def settled(self) -> bool:
+        """Whether the tolerance is met, so that further steps only add digits."""
+        return self.run.gap <= self.run.tol
+
+    @property
+    def stalled(self) -> bool:
+        patience = SETTLED_PATIENCE if self.settled else PATIENCE
+        return self.idle >= patience or self.steps >= MAX_STEPS
+
+    def report_due(self, for_history: bool) -> bool:
+        """Whether it is time for fresh bounds. A yes starts the wait for the next."""
+        wanted = for_history or self.run.callback is not None
+        if not wanted or self.run.seconds < self.next_report:
+            return False
+        self.next_report = max(self.run.seconds + REPORT_SECONDS, REPORT_GROWTH * self.run.seconds)
+        return True
+
+    def milestone(self, path_gap: float) -> bool:
+        """Whether the gap has fallen far since the last time that the answer was yes."""
+        if reached := path_gap < self.next_milestone:
+            self.next_milestone = path_gap / MILESTONES
+        return reached
+
+    def end_step(self, path_gap: float) -> None:
+        self.run.record()
+        self.steps, self.idle = self.steps + 1, self.idle + 1
+        share = SETTLED_PROGRESS if self.settled else PROGRESS
+        if FINEST_PATH_GAP < path_gap < share * self.path_gap:
+            self.path_gap, self.idle = path_gap, 0
+        if self.run.gap < share * self.certified_gap:
+            self.certified_gap, self.idle = self.run.gap, 0
 
 
 def generate_columns(

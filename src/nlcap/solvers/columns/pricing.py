@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.no_signalling import bob_conditionals
-from nlcap.sequences.listing import all_sequences, distinct, row_keys
+from nlcap.boxes.no_signalling import alice_marginals, bob_conditionals
+from nlcap.sequences.listing import all_sequences, by_row, distinct, row_keys
 from nlcap.solvers.columns.features import Features
 from nlcap.solvers.columns.master import Master
 from nlcap.solvers.columns.newton import MAX_ENTRIES
-from nlcap.solvers.columns.rounding import rounded_columns
-from nlcap.support.arrays import Array
+from nlcap.support.arrays import TINY, Array
 
 HOLD_ALL = 64  # with no more columns than this, choosing among them costs more than it saves
 LIST_ALL = 2**19  # A·R·columns up to which NumPy scores them all, and no compiler is needed
@@ -36,6 +35,9 @@ MOVES_PER_SETTING = 4  # the most in a full ascent, for each of Bob's settings
 LIGHT = 0.3  # a mass is little below this share of the mean mass
 LOOSE = 0.003  # a constraint is far from tight if its slack exceeds the worst violation by this
 ALWAYS_KEPT = 64  # the most active columns stay whatever their mass; so few cost nothing
+
+NOISE = 0.2  # added to leanings of size 1; without it a box of rank 3 has few distinct columns
+PACES = np.geomspace(0.4, 0.1, 12)  # of the steps toward Bob's marginals; longer ones swing past
 
 
 class Pricing:
@@ -147,3 +149,25 @@ def pricings(box: Box, features: Features, seed: int) -> Iterator[Pricing]:
 def excess(scores: Array) -> float:
     """The worst violation among some scores, as a logarithm."""
     return float(np.log(scores.max(initial=1.0)))
+
+
+def rounded_columns(box: Box, count: int, rng: np.random.Generator) -> Array:
+    """``[count, B]``: random sequences, whose outcomes are about as frequent as Bob's own.
+
+    They round the box's singular vectors. A quantum box has low rank, so a good column is like a
+    hidden direction, with each of Bob's settings giving the outcome that leans most toward it.
+    """
+    R, S, A, B = box.shape
+    alice = alice_marginals(box.probabilities, box.measured)  # [r, a]
+    bob = alice_marginals(box.probabilities.transpose(1, 0, 3, 2), box.measured.T)  # [s, b]
+    independent = alice[:, None, :, None] * bob[:, None]
+    whitened = (box.probabilities - independent) / np.sqrt(independent + TINY) * box.measured
+    _, sizes, directions = np.linalg.svd(by_row(whitened).reshape(R * A, -1), full_matrices=False)
+    leanings = (rng.normal(size=(count, len(sizes))) * np.sqrt(sizes)) @ directions
+    leanings = (leanings / (leanings.std() + TINY)).reshape(count, B, S)
+    leanings += NOISE * rng.normal(size=leanings.shape)
+    for pace in PACES:
+        sequences = leanings.argmax(axis=2)
+        seen = np.bincount((sequences + S * np.arange(B)).ravel(), minlength=B * S).reshape(B, S)
+        leanings += pace * np.log((count * bob.T + 1) / (seen + 1))
+    return sequences

@@ -17,11 +17,11 @@ from scipy.special import rel_entr, xlogy
 from nlcap.boxes.box import Box
 from nlcap.certificates.local_ledgers import StrengthLedger
 from nlcap.solvers.columns.certifier import Certifier
-from nlcap.solvers.columns.equations import ColumnEquations
 from nlcap.solvers.columns.features import Features, features_for
 from nlcap.solvers.columns.interior import Direction
 from nlcap.solvers.columns.local_master import LocalMaster, attempts
 from nlcap.solvers.columns.loop import generate_columns
+from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
 

@@ -15,13 +15,12 @@ import numpy as np
 
 from nlcap.boxes.families import noisy
 from nlcap.certificates.local_ledgers import VisibilityLedger
-from nlcap.solvers.columns import part
-from nlcap.solvers.columns.certifier import Certifier
-from nlcap.solvers.columns.equations import ColumnEquations
+from nlcap.solvers.columns.certifier import PART_SECONDS, PART_TOLERANCE, Certifier, Part, has_part
 from nlcap.solvers.columns.features import Features, features_for
 from nlcap.solvers.columns.interior import Direction
 from nlcap.solvers.columns.local_master import FIRST_TOTAL, LocalMaster, attempts
 from nlcap.solvers.columns.loop import generate_columns
+from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.run import Run, Stop
 from nlcap.support.arrays import Array
 
@@ -94,13 +93,13 @@ class VisibilityCertifier(Certifier):
         return self.ledger.offer_inequality(coefficients, hints, clock.check_clock)
 
     def offer_part(self, master: VisibilityMaster) -> None:
-        if self.part_is_done or not part.has_part(self.ledger.box):
+        if self.part_is_done or not has_part(self.ledger.box):
             return
         self.part_is_done = True
-        small = part.Part(self.ledger.box, master.features.table(master.multipliers))
+        small = Part(self.ledger.box, master.features.table(master.multipliers))
         ledger = VisibilityLedger(small.box)
         with suppress(Stop):
-            solve_visibility(ledger, Run(ledger, part.TOLERANCE, part.SECONDS))
+            solve_visibility(ledger, Run(ledger, PART_TOLERANCE, PART_SECONDS))
         self.ledger.offer_inequality(small.embedded(ledger.dual.coefficients))
 
 

@@ -1,0 +1,1 @@
+"""From the best measurements on a state to a plan for the laboratory."""
