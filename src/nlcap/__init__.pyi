@@ -6,6 +6,8 @@ from . import models as models
 from . import plots as plots
 from . import quantum as quantum
 from . import werner as werner
+from .analysis import Analysis as Analysis
+from .analysis import analyze as analyze
 from .boxes.box import Box as Box
 from .certificates.file import Verification as Verification
 from .certificates.file import verify as verify
@@ -32,15 +34,13 @@ from .measures.visibility import critical_visibility as critical_visibility
 from .measures.visibility import locality_test as locality_test
 from .planning.plan import Plan as Plan
 from .planning.plan import plan_experiment as plan_experiment
-from .reports.analysis import Analysis as Analysis
-from .reports.gathering import analyze as analyze
 from .search.design import Design as Design
 from .search.optimize import optimize as optimize
 from .search.optimize import optimize_measurements as optimize_measurements
+from .search.optimize import sweep as sweep
 from .search.optimum import LocalMaximum as LocalMaximum
 from .search.optimum import Optimum as Optimum
 from .search.optimum import QuantumOptimum as QuantumOptimum
-from .search.sweep import sweep as sweep
 from .solvers.run import Progress as Progress
 from .statistics.confidence import ConfidenceBound as ConfidenceBound
 from .statistics.confidence import confidence_bound as confidence_bound

@@ -166,7 +166,7 @@ def test_a_replay_notices_that_the_counts_signal(tmp_path):
 def test_a_replay_loads_no_solver():
     code = f"import sys, nlcap; nlcap.verify({str(sample('betting'))!r}); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert not loaded & {"cvxpy", "numba", "nlcap.solvers", "nlcap.experiments"}
+    assert not loaded & {"cvxpy", "numba", "nlcap.solvers", "nlcap.statistics"}
 
 
 def test_the_approximate_bound_has_no_certificate(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 
 import nlcap
 from nlcap import CertificateError
-from nlcap.certificates.kinds import CHECKERS
+from nlcap.certificates.file import CHECKERS
 
 DATA = Path(__file__).parents[1] / "data"
 P, BOUND, ROUND = "p_value", "confidence_bound", "games 0 0"

@@ -36,7 +36,7 @@ def test_warnings_go_to_standard_error(run):
 
 
 def test_long_runs_show_both_bounds(run, monkeypatch):
-    monkeypatch.setattr("nlcap.cli.progress.QUIET_SECONDS", 0)
+    monkeypatch.setattr("nlcap.cli.output.QUIET_SECONDS", 0)
     assert "Capacity: in [0, " in run("capacity delft2015").stderr
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import nlcap
-from nlcap.cli.reading import FLAGS
+from nlcap.cli.options import FLAGS
 
 
 def test_the_flags_mirror_the_options_of_read(run):
@@ -89,5 +89,5 @@ def test_by_gives_a_table_and_a_curve(run, sweep):
 
 
 def test_the_flags_load_without_numpy():
-    script = "import sys, nlcap.cli.reading; print(*sys.modules)"
+    script = "import sys, nlcap.cli; print(*sys.modules)"
     assert "numpy" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()

@@ -5,12 +5,9 @@ import sys
 import click
 
 from nlcap.cli.analyze import analyze
-from nlcap.cli.capacity import capacity
-from nlcap.cli.compare import compare
+from nlcap.cli.commands import capacity, compare, verify, werner
 from nlcap.cli.optimize import optimize
-from nlcap.cli.streams import UNPRINTED
-from nlcap.cli.verify import verify
-from nlcap.cli.werner import werner
+from nlcap.cli.options import UNPRINTED
 from nlcap.support.errors import InputError
 from nlcap.support.version import __version__
 

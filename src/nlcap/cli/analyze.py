@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nlcap.cli import options
-from nlcap.cli.reading import reading_options
-from nlcap.cli.streams import echo
+from nlcap.cli.options import echo, reading_options
 from nlcap.support.errors import InputError
 from nlcap.support.storage import as_path, write_text
 
 if TYPE_CHECKING:
+    from nlcap.analysis import Analysis
     from nlcap.files.explaining import Reading
-    from nlcap.reports.analysis import Analysis
 
 
 @click.command()
@@ -89,12 +88,11 @@ def analyze(
       nlcap analyze trials.csv --sequential --report evidence.html
       nlcap analyze sweep.csv --by angle --report sweep.html
     """
+    from nlcap.analysis import Commitment, gather
     from nlcap.cli.fixed_test import distribution_for, inequality_for
-    from nlcap.cli.progress import watched
-    from nlcap.cli.understood import echo_warnings
+    from nlcap.cli.output import echo_warnings, watched
     from nlcap.files.explaining import read_each, with_group
-    from nlcap.reports.gathering import FixedTest, gather
-    from nlcap.reports.quantum import quantum_warnings
+    from nlcap.reports.measures import quantum_warnings
 
     several = len(files) > 1 or bool(by)
     _check_outputs(report, certificate, several, [*files, *filter(None, [inequality])])
@@ -105,7 +103,7 @@ def analyze(
     def analysed(file: str, reading: "Reading") -> "Analysis | InputError":
         try:
             pairs = distribution_for(pair_distribution, shape := reading.box.shape)
-            test = FixedTest(level, fixed(shape) if fixed else None, pairs, sequential)
+            test = Commitment(level, fixed(shape) if fixed else None, pairs, sequential)
             return gather(file, reading, test, **limits, watch=watched)
         except InputError as error:
             return InputError(f"{with_group(file, reading.group)}: {error}")
@@ -176,7 +174,7 @@ def _save_certificate(path: str, analysis: "Analysis") -> None:
 
 
 def _echo_json(outcomes: "list[Analysis | tuple[str, str]]", several: bool) -> None:
-    from nlcap.cli.report import echo_json
+    from nlcap.cli.output import echo_json
     from nlcap.reports.documents import analysis_json
 
     documents = [
@@ -189,7 +187,7 @@ def _echo_json(outcomes: "list[Analysis | tuple[str, str]]", several: bool) -> N
 
 
 def _echo_text(analyses: "list[Analysis]", several: bool) -> None:
-    from nlcap.cli.report import terminal
+    from nlcap.cli.output import terminal
     from nlcap.reports.text import comparison, report
 
     write = terminal()

@@ -113,9 +113,8 @@ def optimize(
       nlcap optimize tomography.txt --efficiency 0.8 0.75 --simulate 1e6 counts.csv
       nlcap optimize singlet --optimize-state --efficiency 0.75 --background 1e-4
     """
-    from nlcap.cli import report
-    from nlcap.cli.progress import reported_warnings
-    from nlcap.cli.streams import echo
+    from nlcap.cli import output
+    from nlcap.cli.options import echo
     from nlcap.planning.plan import checked_goal, plan_experiment
     from nlcap.planning.rehearsal import checked_trials
     from nlcap.search.optimize import optimize_measurements
@@ -125,9 +124,9 @@ def optimize(
     goal = checked_goal(P_VALUE if p_value is None else p_value) if in_full else None
     trials, counts = (checked_trials(simulate[0]), simulate[1]) if simulate else (0, None)
     options.check_outputs([certificate, counts, how.get("checkpoint")], state)
-    with reported_warnings():
+    with output.reported_warnings():
         matrix = _state(state)
-    with reported_warnings():
+    with output.reported_warnings():
         best = optimize_measurements(
             matrix,
             objective=objective.replace("-", "_"),
@@ -142,9 +141,9 @@ def optimize(
             best, goal, hardware=hardware, least_efficiency=in_full, progress=True, **shared
         )
     if as_json:
-        report.echo_json(_json(plan))
+        output.echo_json(_json(plan))
     else:
-        echo(plan._text(report.terminal(), ("State", state)))
+        echo(plan._text(output.terminal(), ("State", state)))
     if certificate is not None:
         best.capacity.save(certificate)
     if "interrupted" in (best.stop_reason, plan.stop_reason):
@@ -156,7 +155,7 @@ def optimize(
             raise InputError(f"{counts} was not written: no experiment was found to simulate.")
         plan.simulate(trials, counts, seed=how["seed"])
         if not as_json:
-            report.echo_rows([("Simulated", f"{trials:,} trials, written to {counts}")])
+            output.echo_rows([("Simulated", f"{trials:,} trials, written to {counts}")])
 
 
 def _state(text: str) -> Any:
@@ -180,7 +179,7 @@ def _state(text: str) -> Any:
 
 def _json(plan: "Plan") -> dict[str, Any]:
     from nlcap.planning.text import measurement_json
-    from nlcap.reports.documents import inequality_json, result_json
+    from nlcap.reports.results import inequality_json, result_json
 
     best, (alice, bob) = plan.optimum, plan.angles
     parts = {key: getattr(plan, key) for key in ("trials", "worst_slip", "least_efficiency")}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.checker import single_shot_upper
 from nlcap.certificates.fields import encode_witnesses
-from nlcap.certificates.kinds import CAPACITY, FIXED_INPUT
+from nlcap.certificates.file import CAPACITY, FIXED_INPUT
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers, as_distribution
 from nlcap.core.result import Result, attempt, chosen_method, outcome

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
-from nlcap.certificates.kinds import CAPACITY, COST
+from nlcap.certificates.file import CAPACITY, COST
 from nlcap.certificates.local_ledgers import CostLedger
 from nlcap.core.capacity import CapacityResult, capacity, trivial_capacity
 from nlcap.core.result import attempt, outcome, quietly

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.validation import as_pair_distribution
-from nlcap.certificates.kinds import OPTIMAL_STRENGTH, STRENGTH
+from nlcap.certificates.file import OPTIMAL_STRENGTH, STRENGTH
 from nlcap.certificates.local_ledgers import StrengthLedger
 from nlcap.core.result import attempt, outcome
 from nlcap.measures.local_result import LocalResult, local_method, should_swap, witnesses

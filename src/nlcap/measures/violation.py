@@ -20,7 +20,7 @@ from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import InputError
 
 if TYPE_CHECKING:
-    from nlcap.models.violation import ViolationModel
+    from nlcap.models.dual import ViolationModel
 
 FLOORS = (1e-12, 1e-8, 1e-5)  # added to w, since λ = μ/w is noise at a setting that is nearly idle
 RESOLVED = 0.02  # of the greatest violation. Conic solvers lose smaller ones, so it is tried too
@@ -69,7 +69,7 @@ def violation_witness(
 
 def _f_bar(C: Array, L: float, violation: float) -> list[Witness]:
     """Candidates for F-bar, in which μ = t C may gain terms that are the same on every box."""
-    from nlcap.models.violation import f_bar_problem, gauge_terms
+    from nlcap.models.dual import f_bar_problem, gauge_terms
 
     matrix, totals = gauge_terms(C.shape)
     bounds = [_best_scale(np.ones(C.shape[2]), C, L + violation)]
@@ -85,7 +85,7 @@ def _f_bar(C: Array, L: float, violation: float) -> list[Witness]:
 
 def _f(C: Array, L: float, violation: float) -> list[Witness]:
     """Candidates for F, in which μ = t C: a grid over t, and then a search near its best point."""
-    from nlcap.models.violation import f_problem
+    from nlcap.models.dual import f_problem
 
     model, bounds = f_problem(C, L), [_best_scale(np.ones(C.shape[2]), C, L + violation)]
 

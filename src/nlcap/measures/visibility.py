@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
-from nlcap.certificates.kinds import VISIBILITY
+from nlcap.certificates.file import VISIBILITY
 from nlcap.certificates.local import with_noise
 from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.certificates.turning import TurnedModel

@@ -12,7 +12,7 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.certificates.checker import bound_from_value
 from nlcap.certificates.constrained import Constraints, Duals, constrained_lower, encode_constraints
-from nlcap.certificates.kinds import LEAST_CAPACITY, LEAST_FIXED_INPUT
+from nlcap.certificates.file import LEAST_CAPACITY, LEAST_FIXED_INPUT
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.core.capacity import CapacityResult, capacity
 from nlcap.core.result import attempt, finished, is_quiet, quietly

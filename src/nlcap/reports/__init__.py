@@ -1,1 +1,1 @@
-"""Whole reports: every number about one table, in words, as JSON and as a page."""
+"""Show what others computed: in words, as JSON and as a page."""

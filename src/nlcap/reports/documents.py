@@ -1,39 +1,24 @@
-"""Results as JSON values."""
+"""An analysis as JSON values."""
 
 from typing import Any
 
-from nlcap.core.result import Result
-from nlcap.inequalities.inequality import BellInequality
-from nlcap.reports.analysis import Analysis
-from nlcap.reports.measures import FORWARD, MEASURES, facet_violation
-from nlcap.reports.quantum import all_warnings, quantum_json
+from nlcap.reports import headline
+from nlcap.reports.findings import FORWARD, MEASURES, Findings
+from nlcap.reports.measures import all_warnings, facet_violation, quantum_json
+from nlcap.reports.results import attributes, inequality_json, result_json
 from nlcap.reports.understood import reading_json
 
 
-def _keys(thing: object, keys: str) -> Any:
-    return None if thing is None else {key: getattr(thing, key) for key in keys.split()}
-
-
-def result_json(result: Result) -> dict[str, Any]:
-    return _keys(
-        result, "value lower upper converged stop_reason tol method solver iterations seconds"
-    )
-
-
-def inequality_json(inequality: BellInequality) -> dict[str, Any]:
-    return {"coefficients": inequality.coefficients.tolist(), "local_bound": inequality.local_bound}
-
-
-def analysis_json(analysis: Analysis) -> dict[str, Any]:
+def analysis_json(analysis: Findings) -> dict[str, Any]:
     """The document of ``nlcap analyze --json``. A part that is missing is null."""
     optimal, facet, test = analysis.inequality, analysis.facet, analysis.sequential
     document: dict[str, Any] = {
-        "verdict": analysis.verdict,
-        "chsh": _keys(analysis.chsh, "value error signs alice bob"),
-        "bell_value": _keys(analysis.bell_value, "value error"),
-        "p_value": _keys(analysis.p_value, "value log10 method assumptions"),
-        "guaranteed_bound": _keys(analysis.guaranteed_bound, "lower level method assumptions"),
-        "confidence_bound": _keys(
+        "verdict": headline.verdict(analysis),
+        "chsh": attributes(analysis.chsh, "value error signs alice bob"),
+        "bell_value": attributes(analysis.bell_value, "value error"),
+        "p_value": attributes(analysis.p_value, "value log10 method assumptions"),
+        "guaranteed_bound": attributes(analysis.guaranteed_bound, "lower level method assumptions"),
+        "confidence_bound": attributes(
             analysis.confidence_bound, "lower level method threshold assumptions"
         ),
         "sequential": test and [point._asdict() for point in test.history],

@@ -12,9 +12,9 @@ from nlcap.files.numbers import number
 from nlcap.plots import estimates, evidence, tables
 from nlcap.plots.estimates import curve
 from nlcap.plots.style import styled
-from nlcap.reports.analysis import Analysis
-from nlcap.reports.findings import chsh_is_given
-from nlcap.reports.measures import FORWARD, subject
+from nlcap.reports.findings import FORWARD, Findings
+from nlcap.reports.headline import chsh_is_given
+from nlcap.reports.measures import subject
 from nlcap.statistics.estimates import TSIRELSON
 from nlcap.support.host import ignoring
 from nlcap.support.markup import safe, tag
@@ -27,7 +27,7 @@ CURVE_SIZE = (6.0, 4.0)
 DOTS_PER_INCH = 160  # sharp on a dense screen, while the page stays small enough to mail
 
 
-def of_results(analysis: Analysis) -> list[str]:
+def of_results(analysis: Findings) -> list[str]:
     """The Bell value and the capacity beside their limits, and the growth of the evidence."""
     figures, given, chsh = [], analysis.given, analysis.chsh
     shows_chsh = given is None or chsh_is_given(analysis)
@@ -53,7 +53,7 @@ def of_results(analysis: Analysis) -> list[str]:
     return figures
 
 
-def of_data(analysis: Analysis) -> str:
+def of_data(analysis: Findings) -> str:
     """The correlators if they are few, and otherwise all the probabilities."""
     box = analysis.box
     if box.shape[:2] != (2, 2) or box.measured.sum() > MOST_CORRELATORS:
@@ -62,14 +62,14 @@ def of_data(analysis: Analysis) -> str:
     return _figure(f"The correlators{bars}.", partial(estimates.correlators, box), CORRELATORS_SIZE)
 
 
-def of_inequality(analysis: Analysis, inequality: Any) -> str:
+def of_inequality(analysis: Findings, inequality: Any) -> str:
     draw = partial(tables.inequality, inequality, labels=analysis.box.labels)
     return _figure("Its coefficients, which are too many for a table.", draw)
 
 
-def curves(analyses: Sequence[Analysis]) -> list[str]:
+def curves(analyses: Sequence[Findings]) -> list[str]:
     """The capacity against the last column of ``--by``, for each file and outer group."""
-    sweeps: dict[tuple[str, ...], list[Analysis]] = {}
+    sweeps: dict[tuple[str, ...], list[Findings]] = {}
     for analysis in analyses:
         if analysis.reading.group and analysis.capacity:
             *outer, _ = (f"{name}={value}" for name, value in analysis.reading.group.items())

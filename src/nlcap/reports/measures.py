@@ -1,13 +1,13 @@
 """The rest of a report, in words: the measures of the box, its inequalities, and comparisons."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from nlcap.core.result import Result
 from nlcap.inequalities import printing
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.reports.analysis import Analysis
-from nlcap.reports.quantum import all_warnings, quantum_rows
-from nlcap.reports.understood import titled, trials
+from nlcap.reports.findings import FORWARD, MEASURES, Findings
+from nlcap.reports.understood import titled, trials, warnings_of
 from nlcap.support.printing import (
     format_floor,
     format_interval,
@@ -16,14 +16,6 @@ from nlcap.support.printing import (
     format_value,
 )
 
-FORWARD = "capacity_alice_to_bob"
-MEASURES = {  # the JSON key, and the title and unit in a report
-    FORWARD: ("Capacity, Alice to Bob", "bits per round"),
-    "capacity_bob_to_alice": ("Capacity, Bob to Alice", "bits per round"),
-    "communication_cost": ("Single-shot cost", "bits"),
-    "statistical_strength": ("Statistical strength", "bits per trial"),
-    "critical_visibility": ("Critical visibility", ""),
-}
 SHOWN_TERMS = 12  # of an inequality in a terminal, where they fill about two lines
 SHORT_TITLES = ("A to B", "B to A", "Cost", "Strength", "Visibility")  # those of MEASURES
 UNITS = "Capacities, bounds and the cost are in bits per round, and the strength in bits per trial."
@@ -35,11 +27,11 @@ def value_text(result: Result) -> str:
     return (format_value if result.converged else format_interval)(result.lower, result.upper)
 
 
-def subject(analysis: Analysis) -> str:
+def subject(analysis: Findings) -> str:
     return "the box" if analysis.box.counts is None else "the fitted box"
 
 
-def measure_cells(analysis: Analysis) -> list[tuple[str, str]]:
+def measure_cells(analysis: Findings) -> list[tuple[str, str]]:
     """Each measure's title, and its value with its unit or why it has none."""
     return [
         (title, f"{value_text(analysis.measures[key])} {unit}".strip())
@@ -49,7 +41,7 @@ def measure_cells(analysis: Analysis) -> list[tuple[str, str]]:
     ]
 
 
-def interval_cells(analysis: Analysis) -> list[tuple[str, str]]:
+def interval_cells(analysis: Findings) -> list[tuple[str, str]]:
     """The certified bounds of each measure that has them."""
     cells = []
     for key, result in analysis.measures.items():
@@ -62,11 +54,11 @@ def interval_cells(analysis: Analysis) -> list[tuple[str, str]]:
     return cells
 
 
-def interval_note(analysis: Analysis) -> str:
+def interval_note(analysis: Findings) -> str:
     return f"certified for {subject(analysis)}; they cover the solver, and are not error bars"
 
 
-def facet_violation(analysis: Analysis) -> float | None:
+def facet_violation(analysis: Findings) -> float | None:
     """None if the facet needs a pair of settings that was not measured."""
     box, facet = analysis.box, analysis.facet
     if facet is None or facet.coefficients[:, :, ~box.measured].any():
@@ -74,7 +66,7 @@ def facet_violation(analysis: Analysis) -> float | None:
     return facet.violation(box)
 
 
-def facet_words(analysis: Analysis) -> tuple[str, str]:
+def facet_words(analysis: Findings) -> tuple[str, str]:
     """Which facet is nearest to the optimal inequality, and whether the box violates it."""
     optimal, facet, excess = analysis.inequality, analysis.facet, facet_violation(analysis)
     assert optimal is not None
@@ -85,7 +77,7 @@ def facet_words(analysis: Analysis) -> tuple[str, str]:
     return name, f"violated by {format_number(excess, 4)}" if excess > 0 else "not violated"
 
 
-def inequality_rows(analysis: Analysis) -> list[tuple[str, str]]:
+def inequality_rows(analysis: Findings) -> list[tuple[str, str]]:
     """The optimal inequality and the nearest facet, as formulas, and the test for quantum boxes."""
 
     def written(inequality: BellInequality) -> str:
@@ -109,7 +101,7 @@ def inequality_rows(analysis: Analysis) -> list[tuple[str, str]]:
     return rows + quantum_rows(analysis)
 
 
-def skipped_rows(analysis: Analysis) -> list[tuple[str, str]]:
+def skipped_rows(analysis: Findings) -> list[tuple[str, str]]:
     """The skipped parts that the head of the report does not explain, grouped by their reason."""
     reasons: dict[str, list[str]] = {}
     for key, why in analysis.skipped.items():
@@ -118,7 +110,7 @@ def skipped_rows(analysis: Analysis) -> list[tuple[str, str]]:
     return [("Skipped", f"{', '.join(names)}: {why}") for why, names in reasons.items()]
 
 
-def comparison_tables(analyses: Sequence[Analysis]) -> list[list[tuple[str, ...]]]:
+def comparison_tables(analyses: Sequence[Findings]) -> list[list[tuple[str, ...]]]:
     """Two tables with a row for each file or group: one of statistics, and one of measures."""
     by = ", ".join(analyses[0].reading.group) if len({a.source for a in analyses}) == 1 else ""
     level, bell = f"{100 * analyses[0].level:g}%", "Bell value" if analyses[0].given else "S"
@@ -150,7 +142,7 @@ def comparison_tables(analyses: Sequence[Analysis]) -> list[list[tuple[str, ...]
     return [statistics, measures]
 
 
-def comparison_notes(analyses: Sequence[Analysis]) -> list[tuple[str, str]]:
+def comparison_notes(analyses: Sequence[Findings]) -> list[tuple[str, str]]:
     """What the tables rest on, and why a row has no guarantee."""
     rows = [("Units", UNITS)]
     if any(each.chsh and not each.given for each in analyses):
@@ -160,3 +152,56 @@ def comparison_notes(analyses: Sequence[Analysis]) -> list[tuple[str, str]]:
         rows.append(("Assumes", f"{sentence} {MANY_TESTS}"))
     reasons = dict.fromkeys(each.skipped.get("guaranteed_bound") for each in analyses)
     return rows + [("No guarantee", f"A row has none if {reason}.") for reason in reasons if reason]
+
+
+def is_refuted(analysis: Findings) -> bool:
+    """Whether the counts are further from any quantum box than sampling error explains."""
+    return bool(analysis.quantum and analysis.quantum.significant)
+
+
+def quantum_warnings(analysis: Findings) -> list[str]:
+    if not is_refuted(analysis):
+        return []
+    return [
+        f"no quantum source could give these counts: the fitted box {_excess(analysis)}, which is "
+        "more than sampling error explains. Check for discarded trials, subtracted background, "
+        "or settings that were known in advance."
+    ]
+
+
+def all_warnings(analysis: Findings) -> list[str]:
+    return warnings_of(analysis.reading) + quantum_warnings(analysis)
+
+
+def quantum_rows(analysis: Findings) -> list[tuple[str, str]]:
+    if analysis.quantum is None:
+        return []
+    test, significant = analysis.quantum
+    if test.bound is None:
+        found = "passes" if test.stop_reason == "converged" else "was not decided by"
+        return [("Quantum", f"the box {found} the test for quantum boxes at level {test.level}")]
+    cause = {
+        True: "see the warning",
+        False: "sampling error can explain that",
+        None: "without raw counts, nothing says if noise or rounding explains that",
+    }[significant]
+    return [("Quantum", f"the box is not quantum, since it {_excess(analysis)}; {cause}")]
+
+
+def _excess(analysis: Findings) -> str:
+    assert analysis.quantum is not None
+    return f"exceeds a quantum bound by {100 * analysis.quantum.test.violation:.3g}%"
+
+
+def quantum_json(analysis: Findings) -> dict[str, Any] | None:
+    if analysis.quantum is None:
+        return None
+    test, significant = analysis.quantum
+    return {
+        "level": str(test.level),
+        "violation": test.violation,
+        "significant": significant,
+        "stop_reason": test.stop_reason,
+        "coefficients": test.inequality and test.inequality.coefficients.tolist(),
+        "quantum_bound": test.bound and test.bound.upper,
+    }

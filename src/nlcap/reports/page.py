@@ -1,15 +1,14 @@
 """Analyses as self-contained HTML: a page, or a part of a notebook."""
 
 from collections.abc import Sequence
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.inequalities.tables import inequality_cells
-from nlcap.reports import findings, measures, understood
-from nlcap.reports.analysis import Analysis
-from nlcap.reports.quantum import all_warnings
+from nlcap.reports import headline, measures, understood
+from nlcap.reports.findings import Findings
+from nlcap.reports.measures import all_warnings
 from nlcap.support.markup import STYLE, side_by_side, table, tag, terms
 from nlcap.support.printing import format_number
 from nlcap.support.version import __version__
@@ -26,20 +25,24 @@ HEAD = """<!DOCTYPE html>
 <title>Nonlocality report</title>"""
 
 
-def page(analyses: Sequence[Analysis], errors: Sequence[str] = ()) -> str:
+def page(analyses: Sequence[Findings], errors: Sequence[str] = ()) -> str:
     """A whole HTML document. ``errors`` has a message for each file that could not be read."""
     parts = [tag("h1", "Nonlocality report")]
     parts += [tag("p", f"Not read: {message}", "warning") for message in errors]
     return f"{HEAD}{STYLE}</head><body>{_body(analyses, parts)}</body></html>\n"
 
 
-def fragment(analyses: Sequence[Analysis]) -> str:
+def fragment(analyses: Sequence[Findings]) -> str:
     """The report as a part of another document, such as a notebook."""
     return STYLE + _body(analyses, [])
 
 
-def _body(analyses: Sequence[Analysis], parts: list[str]) -> str:
-    figures = import_module("nlcap.reports.figures") if find_spec("matplotlib") else None
+def _body(analyses: Sequence[Findings], parts: list[str]) -> str:
+    figures: Any = None
+    if find_spec("matplotlib"):
+        from nlcap.reports import figures as drawing
+
+        figures = drawing
     if len(analyses) > 1:
         parts += [table(cells, header=True) for cells in measures.comparison_tables(analyses)]
         parts.append(terms(measures.comparison_notes(analyses)))
@@ -53,18 +56,18 @@ def _body(analyses: Sequence[Analysis], parts: list[str]) -> str:
     )
 
 
-def _results(analysis: Analysis, figures: Any) -> list[str]:
+def _results(analysis: Findings, figures: Any) -> list[str]:
     title = understood.titled(analysis.source, analysis.reading)
     return [
         title and tag("h2", title),
-        tag("p", analysis.verdict, "verdict"),
+        tag("p", headline.verdict(analysis), "verdict"),
         *(tag("p", f"Warning: {t}", "warning") for t in all_warnings(analysis)),
-        terms(findings.headline_rows(analysis)),
+        terms(headline.headline_rows(analysis)),
         figures and side_by_side(figures.of_results(analysis)),
     ]
 
 
-def _data(analysis: Analysis, figures: Any) -> list[str]:
+def _data(analysis: Findings, figures: Any) -> list[str]:
     box, limits = analysis.box, (MOST_PAIRS, MOST_OUTCOME_PAIRS)
     rows = understood.reading_rows(analysis.source, analysis.reading, *limits)
     cells = understood.table_cells(box, *limits)
@@ -80,7 +83,7 @@ def _data(analysis: Analysis, figures: Any) -> list[str]:
     ]
 
 
-def _measures(analysis: Analysis, figures: Any) -> list[str]:
+def _measures(analysis: Findings, figures: Any) -> list[str]:
     subject, intervals = measures.subject(analysis), measures.interval_cells(analysis)
     parts = [tag("h3", f"Measures of {subject}"), table(measures.measure_cells(analysis))]
     parts.append(terms(measures.skipped_rows(analysis)))

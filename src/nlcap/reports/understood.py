@@ -10,7 +10,7 @@ from nlcap.boxes.box import Box, describe_scenario
 from nlcap.files.explaining import Reading, with_group
 from nlcap.files.signalling import signals_strongly, strong_signalling_text
 from nlcap.statistics.estimates import PRODUCT, pair_means
-from nlcap.support.printing import format_tail, plural
+from nlcap.support.printing import MARGIN, Writer, format_tail, plural
 
 MOST_LABELS = 8  # of a party's settings or outcomes that are listed, which is about one line
 # A terminal shows a table of counts whole up to 4 settings and 3 outcomes for each party.
@@ -131,3 +131,12 @@ def reading_json(source: str, reading: Reading) -> dict[str, Any]:
         "signalling": test
         and asdict(test) | {"signals": test.signals, "strong": signals_strongly(box)},
     }
+
+
+def reading_lines(source: str, reading: Reading, write: Writer) -> list[str]:
+    """How a file was understood, its table, and the test for signalling."""
+    return [
+        *write.rows(reading_rows(source, reading)),
+        *write.table(table_cells(reading.box), True, MARGIN, numbers_from=2),
+        *write.rows([("Signalling", signalling_text(reading.box))]),
+    ]

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nlcap.sequences.chords import Chords
 from nlcap.sequences.effort import Effort
 from nlcap.sequences.listing import MOST_REPORTED
-from nlcap.sequences.tree import Levels, Tree, flips, padded, with_favourites
+from nlcap.sequences.tree import Chords, Levels, Tree, flips, padded, with_favourites
 from nlcap.support.arrays import EPSILON, Array
 
 TIE = 16 * EPSILON  # a branch that beats the best by less than this share is cut, as mere rounding

@@ -1,7 +1,8 @@
 """A test that takes trials in their order, and holds with memory, drift and early stopping."""
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from nlcap.boxes.box import Box
 from nlcap.boxes.validation import as_shape, as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.evidence import BOUND, IN_ORDER, MAX_TRIALS, P_VALUE, encode_games
-from nlcap.certificates.fixed_test import check_settings
+from nlcap.certificates.fixed_test import ABSURD, check_settings, surprise
 from nlcap.certificates.scan import check_scan_size
 from nlcap.solvers.columns.local_master import check_local_size
 from nlcap.statistics.betting import Budget, bet_against_locality, bet_on_capacity, forecast
@@ -29,6 +30,10 @@ FIRST_BET = 4  # trials for each cell before the first bet; one learnt from fewe
 CAUTION = 6  # a bet on the capacity is made again and again, so its deviance is divided by this
 MOST_HOPE = 3  # no bet is made that aims this many times below the fit's capacity: it would lose
 RECORD = 1.01  # the history gains a point when the trials have grown by this factor
+
+# Each block of trials is this share of those before it, and at least one trial. So the bets are
+# always learnt from nearly all the past, and a million trials take only some 550 blocks.
+BLOCK_GROWTH = 0.02
 
 
 class Evidence(NamedTuple):
@@ -259,3 +264,65 @@ def results_of(test: SequentialTest, box: Box) -> tuple[PValue, ConfidenceBound]
         claimed_p_value(box, test.log10 * math.log(10), IN_ORDER, against_locality, late),
         replace(bound, timed_out=late),
     )
+
+
+def run_in_order(
+    chunks: Iterable[Array], counts: Array, pairs: Array, level: float, time_limit: float | None
+) -> SequentialTest:
+    """Feed a log's trials to a new test. ``pairs[a, b]`` is the chance of each pair of settings.
+
+    Each trial in the ``chunks`` is the number of its cell in the flattened ``counts``.
+    """
+    check_settings(counts.sum(axis=(0, 1)), pairs)
+    test = SequentialTest(counts.shape, pairs, level, time_limit=time_limit)
+    for block in _blocks(_unpredictable(chunks, pairs), counts.size):
+        try:
+            test.update(block.reshape(counts.shape))
+        except InputError:  # the whole log has the right shares, and its beginning does not
+            raise _not_random(
+                f"its first {test.trials + block.sum():,} trials favour some"
+            ) from None
+    return test
+
+
+def check_order(chunks: Iterable[Array], pairs: Array) -> None:
+    """Refuse a log whose settings were plainly not drawn afresh."""
+    deque(_unpredictable(chunks, pairs), maxlen=0)
+
+
+def _unpredictable(chunks: Iterable[Array], pairs: Array) -> Iterator[Array]:
+    """Refuse settings that cycle or come in runs, which a source with memory could exploit.
+
+    If they are drawn afresh, two trials share their pair with chance Σ pairs[a, b]².
+    """
+    couples, repeats, chance = 0, 0, min(1.0, float((pairs**2).sum()))
+    for chunk in chunks:
+        settings = (chunk[: len(chunk) // 2 * 2] % pairs.size).reshape(-1, 2)
+        couples += len(settings)
+        repeats += int((settings[:, 0] == settings[:, 1]).sum())
+        if couples and surprise(np.array(repeats), couples, chance) > np.log(2 / ABSURD):
+            raise _not_random(
+                f"{repeats / couples:.0%} of its trials, and not {chance:.0%}, repeat the last"
+            )
+        yield chunk
+
+
+def _not_random(sign: str) -> InputError:
+    return InputError(
+        f"the settings were not drawn afresh for each trial: {sign} settings. A source with "
+        "memory could exploit that, so leave out --sequential and --pair-distribution."
+    )
+
+
+def _blocks(chunks: Iterable[Array], cells: int) -> Iterator[Array]:
+    """Counts of blocks whose ends are fixed by the number of trials alone."""
+    block, seen, end = np.zeros(cells, dtype=np.int64), 0, 1
+    for chunk in chunks:
+        while len(chunk):
+            part, chunk = np.split(chunk, [end - seen])
+            block, seen = block + np.bincount(part, minlength=cells), seen + len(part)
+            if seen == end:
+                yield block
+                block, end = np.zeros_like(block), end + 1 + int(BLOCK_GROWTH * end)
+    if block.any():
+        yield block

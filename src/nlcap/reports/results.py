@@ -1,14 +1,19 @@
-"""What a checked certificate proves, in words and as JSON."""
+"""One result in words and as JSON: a capacity, a checked certificate, or a Werner record."""
 
 import math
+from typing import TYPE_CHECKING, Any
 
 from nlcap.boxes.box import describe_scenario
 from nlcap.certificates.file import EVIDENCE, Verification
 from nlcap.certificates.quantum import NOT_QUANTUM, QUANTUM_BOUND
 from nlcap.certificates.singlet import SINGLET
-from nlcap.inequalities.inequality import SHOWN_TERMS
+from nlcap.inequalities.inequality import SHOWN_TERMS, BellInequality
 from nlcap.inequalities.printing import left_side
-from nlcap.support.printing import format_bounds, format_floor, format_p, plural
+from nlcap.support.printing import format_bounds, format_floor, format_p, format_value, plural
+
+if TYPE_CHECKING:  # each command loads only what made its own result
+    from nlcap.core.result import Result
+    from nlcap.werner.record import Record
 
 REPLAY_CAVEAT = (
     "A replay cannot show that a bet or an inequality was chosen blind, without a look at the "
@@ -27,6 +32,25 @@ TITLES = {  # by the kind of certificate: what it bounds, and the unit
     "capacity": ("the nonlocal capacity", " bits per round"),
     "fixed_input_information": ("J(w), for the file's input distribution w,", " bits per round"),
 }
+
+
+def capacity_rows(result: "Result", who: str) -> list[tuple[str, str]]:
+    """Headings and their texts. ``who`` is the direction, as in "Alice to Bob"."""
+    lower, upper = format_bounds(result.lower, result.upper)
+    bounds = f"certified between {lower} and {upper}"
+    if not result.converged:
+        rows = [("Capacity", f"{bounds} bits per round, from {who}")]
+        rows.append(("", f"not converged ({result.stop_reason.replace('_', ' ')})"))
+    else:
+        value = format_value(result.lower, result.upper)
+        rows = [("Capacity", f"{value} bits per round, from {who}"), ("", bounds)]
+        if result.lower == 0:
+            rows.append(("", "no nonlocality was found: the box is local to within that bound"))
+    if result.box.counts is not None and result.lower > 0:
+        rows.append(("", "these bounds are for the fitted box, and are not statistical error bars"))
+    solver = f" with {result.solver}" if result.solver else ""
+    steps = plural(result.iterations, "iteration")
+    return [*rows, ("Method", f"{result.method}{solver}, {steps}, {result.seconds:.2g} s")]
 
 
 def verification_rows(certificate: str, checked: Verification) -> list[tuple[str, str]]:
@@ -91,3 +115,35 @@ def _replay_rows(certificate: str, checked: Verification) -> list[tuple[str, str
         bound = f"at least {format_floor(checked.lower)} bits per round"
         rows.append(("Capacity", f"{bound}, at {100 * checked.level:.15g}% confidence"))
     return [*rows, ("Assumes", checked.assumptions or ""), ("Not shown", REPLAY_CAVEAT)]
+
+
+def _command(record: "Record") -> str:
+    """The command line that finds a record again."""
+    flags = (f"--{name} {value}" for name, value in record.recipe._asdict().items())
+    return " ".join(["nlcap werner", *map(str, record.settings), *flags])
+
+
+def record_row(record: "Record") -> tuple[str, str]:
+    size = "{} x {}".format(*record.settings)
+    return size, f"nonlocal above {record.visibility:.7f}, by `{_command(record)}`"
+
+
+def record_json(record: "Record") -> dict[str, Any]:
+    arrays = {key: getattr(record, key).tolist() for key in ("coefficients", "alice", "bob")}
+    numbers = {key: getattr(record, key) for key in ("settings", "visibility", "local_bound")}
+    return numbers | {"command": _command(record)} | arrays
+
+
+def attributes(thing: object, keys: str) -> Any:
+    """Those that ``keys`` lists, as a JSON object. None stays None."""
+    return None if thing is None else {key: getattr(thing, key) for key in keys.split()}
+
+
+def result_json(result: "Result") -> dict[str, Any]:
+    return attributes(
+        result, "value lower upper converged stop_reason tol method solver iterations seconds"
+    )
+
+
+def inequality_json(inequality: BellInequality) -> dict[str, Any]:
+    return {"coefficients": inequality.coefficients.tolist(), "local_bound": inequality.local_bound}

@@ -1,4 +1,4 @@
-"""Work out each part of an analysis."""
+"""Run every measure and test on one table."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -16,27 +16,116 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.cost import communication_cost
 from nlcap.measures.strength import statistical_strength
 from nlcap.measures.visibility import critical_visibility
-from nlcap.reports.analysis import Analysis
-from nlcap.reports.in_order import check_order, run_in_order
-from nlcap.reports.measures import FORWARD, MEASURES
+from nlcap.reports.findings import FORWARD, MEASURES, Findings
+from nlcap.reports.headline import verdict
+from nlcap.reports.page import fragment, page
+from nlcap.reports.text import report
 from nlcap.statistics.beyond_quantum import check_quantum
 from nlcap.statistics.confidence import confidence_bound, withdrawn
-from nlcap.statistics.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
+from nlcap.statistics.estimates import (
+    ChshEstimate,
+    bell_value,
+    capacity_estimate,
+    chsh_value,
+)
 from nlcap.statistics.p_value import PValue, p_value
-from nlcap.statistics.sequential import results_of
+from nlcap.statistics.sequential import SequentialTest, check_order, results_of, run_in_order
 from nlcap.statistics.trials import (
     checked_inequality,
     checked_level,
     known_distribution,
     why_no_guarantee,
 )
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.storage import PathLike, as_path, write_text
 
 # A sequence gives an outcome to each of a party's settings. With more sequences than these, a part
 # of the report may take hours: first a capacity, and then any other part.
 CAPACITY_SEQUENCES, OTHER_SEQUENCES = 2**72, 2**45
 # With more sequences of Bob's, a confidence bound is too slow to try on a fit that looks local.
 MOST_SEQUENCES_IF_LOCAL = 2**10
+
+NOT_A_LOG = (
+    "This was read as a table of totals, so leave out --sequential. If it is a log with a column "
+    "of ones, add --columns count= to ignore that."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Findings):
+    """What `nlcap.analyze` found. A part that does not apply, or was skipped, is None.
+
+    It prints as the report of ``nlcap analyze``, and shows as a page in a notebook.
+
+    Attributes
+    ----------
+    source, reading
+        The name of the file, and how it was understood: ``reading.understood`` says that in words,
+        and ``reading.doubts`` lists what had to be assumed.
+    box
+        The box, or the no-signalling fit with its counts.
+    level, given
+        The confidence level and the inequality that were passed to `nlcap.analyze`.
+    pair_distribution
+        The chance ``[a, b]`` of each pair of settings, if the p-value and the guaranteed bound
+        assume one.
+    chsh
+        The CHSH value S from the raw counts, with ``value``, ``error`` and ``signs``, and the
+        settings that it uses as ``alice`` and ``bob``. None unless each party has two outcomes,
+        and two settings of each were measured in all four pairs.
+    bell_value
+        The ``value`` and ``error`` of the inequality that was given, from the raw counts.
+    p_value
+        A `PValue` against local realism.
+    p_if_fixed
+        The smaller p-value that a test of ``chsh`` would have given. It is valid only if that test
+        was fixed before the data were seen.
+    capacity
+        The ``value`` and standard ``error`` of the capacity from Alice to Bob, in bits.
+    guaranteed_bound, confidence_bound
+        Two lower bounds on the source's capacity, each a `ConfidenceBound`. The first holds at
+        ``level`` for any number of trials, and the second only approximately.
+    sequential
+        The `SequentialTest`, if one was asked for.
+    measures
+        Each certified `Result` about the box, under ``"capacity_alice_to_bob"``,
+        ``"capacity_bob_to_alice"``, ``"communication_cost"``, ``"statistical_strength"`` or
+        ``"critical_visibility"``.
+    inequality, facet
+        The Bell inequality that proves the capacity, and the known facet of the local polytope
+        that is nearest to it.
+    quantum
+        For a nonlocal box: its `QuantumTest` as ``test``, and as ``significant`` whether the counts
+        are further from quantum than sampling error explains, or None without raw counts.
+    skipped
+        Why a part is missing, under that part's key in ``nlcap analyze --json``.
+    interrupted
+        Whether Ctrl-C cut the analysis short.
+    """
+
+    @property
+    def verdict(self) -> str:
+        """The finding, in one sentence."""
+        return verdict(self)
+
+    def save(self, path: PathLike) -> None:
+        """Write the report as one self-contained HTML page. Its plots need Matplotlib.
+
+        Parameters
+        ----------
+        path
+            The file to write or replace, such as ``"report.html"``.
+        """
+        if as_path(path).suffix.lower() in {".json", ".csv", ".pdf", ".txt", ".png"}:
+            raise InputError(f"{path}: an analysis is saved as a web page. End its name in .html.")
+        write_text(path, page([self]))
+
+    def __repr__(self) -> str:
+        return report(self)
+
+    def _repr_html_(self) -> str:
+        return fragment([self])
 
 
 def analyze(
@@ -90,12 +179,12 @@ def analyze(
         source, reading = "", Reading(box, "")
     else:
         source, reading = source_name(box, {}), read_and_explain(box)
-    test = FixedTest(checked_level(level), inequality, pair_distribution, sequential)
+    test = Commitment(checked_level(level), inequality, pair_distribution, sequential)
     return gather(source, reading, test, tol, time_limit)
 
 
 @dataclass(frozen=True)
-class FixedTest:
+class Commitment:
     """What the user fixed before the data were seen."""
 
     level: float
@@ -153,7 +242,7 @@ def _check_affordable(key: str, shape: tuple[int, ...]) -> None:
 def gather(
     source: str,
     reading: Reading,
-    test: FixedTest,
+    test: Commitment,
     tol: float | None,
     time_limit: float | None,
     watch: Callable[[str], AbstractContextManager[Any]] = lambda _: nullcontext(),
@@ -202,7 +291,7 @@ def gather(
 
 def _guarantees(
     reading: Reading,
-    test: FixedTest,
+    test: Commitment,
     time_limit: float | None,
     part: _Parts,
     forward: Result | None,
@@ -214,7 +303,7 @@ def _guarantees(
         drawn = (
             box.measured / box.measured.sum() if pairs is None or isinstance(given, str) else pairs
         )
-        ran = part(keys[0], lambda _: run_in_order(reading, drawn, test.level, time_limit))
+        ran = part(keys[0], lambda _: _in_order(reading, drawn, test.level, time_limit))
         if ran is None:
             part.skipped[keys[1]] = part.skipped[keys[0]]
             return {}
@@ -224,7 +313,7 @@ def _guarantees(
         part.skipped |= dict.fromkeys(keys if box.counts is not None else (), reason)
         return {}
     if test.inequality is not None and pairs is not None:
-        check_order(reading, pairs)
+        _check_order(reading, pairs)
     how: dict[str, Any] = {"inequality": test.inequality, "pair_distribution": pairs}
     how["time_limit"] = time_limit
 
@@ -239,8 +328,24 @@ def _guarantees(
     }
 
 
+def _in_order(
+    reading: Reading, pairs: Array, level: float, time_limit: float | None
+) -> SequentialTest:
+    if reading.log is None or reading.box.counts is None:
+        raise InputError(
+            "a sequential test needs a log with one row for each trial, in their order. "
+            + (NOT_A_LOG if reading.layout else "A Box has lost that order, so pass the file.")
+        )
+    return run_in_order(reading.log.chunks(), reading.box.counts, pairs, level, time_limit)
+
+
+def _check_order(reading: Reading, pairs: Array) -> None:
+    if reading.log is not None:  # a table shows no order
+        check_order(reading.log.chunks(), pairs)
+
+
 def _p_if_fixed(
-    reading: Reading, chsh: ChshEstimate, found: PValue, test: FixedTest
+    reading: Reading, chsh: ChshEstimate, found: PValue, test: Commitment
 ) -> PValue | None:
     """The p-value of this CHSH, had it been fixed in advance.
 
@@ -250,7 +355,7 @@ def _p_if_fixed(
     if found.value > 1 - test.level and chsh.value > 2:
         pairs = "uniform" if test.pair_distribution is None else test.pair_distribution
         with suppress(InputError):
-            check_order(reading, known_distribution(pairs, found.box.shape))
+            _check_order(reading, known_distribution(pairs, found.box.shape))
             fixed = p_value(found.box, chsh.inequality, pairs)
             return fixed if fixed.value < min(found.value, 0.5) else None
     return None

@@ -1,15 +1,25 @@
-"""Progress and warnings on standard error, so that standard output holds only the result."""
+"""Print results on standard output, and progress and warnings on standard error."""
 
+import json
+import shutil
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, Any
 
-from nlcap.cli.streams import echo
+import click
+
+from nlcap.cli.options import echo
 from nlcap.solvers.run import Progress
 from nlcap.support.long_work import long_work
-from nlcap.support.printing import format_interval
+from nlcap.support.printing import Writer, format_interval, printable
 from nlcap.support.progress import search_lines, search_text
+
+if TYPE_CHECKING:  # a command that reads no table does not wait for the reader
+    from nlcap.files.explaining import Reading
+
+NARROWEST, WIDEST = 60, 100  # columns: tables need the first, and longer lines are hard to read
 
 QUIET_SECONDS = 2.0  # the least time before each line in a log, so that quick work prints nothing
 LOG_GROWTH = 1.2  # each line waits until the time has grown by this, so an hour takes only some 40
@@ -22,6 +32,20 @@ FLAG_SPELLINGS = {  # words in the library's warnings, and what the command line
     "Raise tol": "Raise --tol",
     "raise tol": "raise --tol",
 }
+
+
+def terminal() -> Writer:
+    width = min(max(shutil.get_terminal_size((WIDEST, 24)).columns, NARROWEST), WIDEST)
+    return Writer(width, lambda text: click.style(text, bold=True))
+
+
+def echo_rows(rows: Iterable[tuple[str, str]]) -> None:
+    for line in terminal().rows(rows):
+        echo(line)
+
+
+def echo_json(document: Any) -> None:
+    echo(json.dumps(document, indent=2, allow_nan=False))
 
 
 @contextmanager
@@ -65,3 +89,18 @@ def reported_warnings() -> Iterator[None]:
         for keyword, flag in FLAG_SPELLINGS.items():
             message = message.replace(keyword, flag)
         echo(f"Warning: {message}", err=True)
+
+
+def echo_reading(source: str, reading: "Reading") -> None:
+    from nlcap.reports.understood import reading_lines
+
+    echo("\n".join(reading_lines(source, reading, terminal())))
+
+
+def echo_warnings(source: str, reading: "Reading", *more: str) -> None:
+    """One line for each, on standard error."""
+    from nlcap.reports.understood import titled, warnings_of
+
+    for text in *warnings_of(reading), *more:
+        heading = click.style("WARNING:", fg="yellow", bold=True)
+        echo(f"{heading} {printable(text)} [{printable(titled(source, reading))}]", err=True)
