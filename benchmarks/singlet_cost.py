@@ -22,7 +22,8 @@ from nlcap.solvers.columns.features import features_for
 from nlcap.solvers.columns.loop import generate_columns
 from nlcap.solvers.columns.pricing import Pricing
 from nlcap.solvers.columns.reduction import Reduction
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
+from nlcap.support.control import Control, Stop
 from nlcap.support.storage import write_json
 from nlcap.werner.directions import unit
 
@@ -47,7 +48,7 @@ def solved(alice, bob):
     """
     box = nlcap.boxes.singlet(alice, bob)
     ledger, features = Ledger(box), features_for(box)
-    run, pricing = Run(ledger, TOLERANCE), Pricing(box, features, seed=0)
+    run, pricing = Run(ledger, Control(), TOLERANCE), Pricing(box, features, seed=0)
     master = CapacityMaster.cold(features, pricing.first_columns(), None)
     with suppress(Stop):
         certifier = CapacityCertifier(ledger, run, Reduction(box), upper_only=True)
@@ -65,7 +66,7 @@ def solved(alice, bob):
 
 def proven(witness):
     document = {key: array.tolist() for key, array in witness.items()}
-    lower = math.floor(check_singlet(document)[0] * 1e6) / 1e6
+    lower = math.floor(check_singlet(document, Control())[0] * 1e6) / 1e6
     return header() | {"kind": SINGLET, "lower": lower} | document
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
-from nlcap.core.capacity import capacity
+from nlcap.core.capacity import capacity, trivial_capacity
 from nlcap.core.result import Result
 from nlcap.files.explaining import Reading, read_and_explain, source_name
 from nlcap.files.signalling import signals_strongly
@@ -20,6 +20,7 @@ from nlcap.reports.findings import FORWARD, MEASURES, Findings
 from nlcap.reports.headline import verdict
 from nlcap.reports.page import fragment, page
 from nlcap.reports.text import report
+from nlcap.solvers.run import Progress
 from nlcap.statistics.beyond_quantum import check_quantum
 from nlcap.statistics.confidence import confidence_bound, withdrawn
 from nlcap.statistics.estimates import (
@@ -37,6 +38,7 @@ from nlcap.statistics.trials import (
     why_no_guarantee,
 )
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.storage import PathLike, as_path, write_text
 
@@ -197,11 +199,18 @@ class Commitment:
             raise InputError("A sequential test learns its own bets. Leave out the inequality.")
 
 
+class Display(NamedTuple):
+    """The ``callback`` for a part's solver, and the ``progress`` for its scans."""
+
+    callback: Callable[[Progress], object] | None = None
+    progress: Any = False
+
+
 @dataclass
 class _Parts:
     """Runs one part of an analysis after another, and notes why any is skipped.
 
-    ``watch`` takes the title of a part, and gives the callback that shows its solver's progress.
+    ``watch`` takes the title of a part, and gives the `Display` that shows its progress.
     """
 
     watch: Callable[[str], AbstractContextManager[Any]]
@@ -209,14 +218,14 @@ class _Parts:
     skipped: dict[str, str] = field(default_factory=dict)
     interrupted: bool = False
 
-    def __call__(self, key: str, compute: Callable[[Any], Any]) -> Any:
+    def __call__(self, key: str, compute: Callable[[Display], Any]) -> Any:
         if self.interrupted:
             self.skipped[key] = "interrupted"
             return None
         try:
             _check_affordable(key, self.shape)
-            with self.watch(MEASURES.get(key, [key.replace("_", " ").capitalize()])[0]) as callback:
-                found = compute(callback)
+            with self.watch(MEASURES.get(key, [key.replace("_", " ").capitalize()])[0]) as shown:
+                found = compute(Display(*shown))
         except (TooLargeError, KeyboardInterrupt) as error:
             self.interrupted = isinstance(error, KeyboardInterrupt)
             self.skipped[key] = str(error) or "interrupted"
@@ -245,7 +254,7 @@ def gather(
     test: Commitment,
     tol: float | None,
     time_limit: float | None,
-    watch: Callable[[str], AbstractContextManager[Any]] = lambda _: nullcontext(),
+    watch: Callable[[str], AbstractContextManager[Any]] = lambda _: nullcontext(()),
 ) -> Analysis:
     """The analysis of a file that has been read. ``watch`` shows progress, as in `_Parts`."""
     box, part, given = reading.box, _Parts(watch, reading.box.shape), test.inequality
@@ -255,7 +264,7 @@ def gather(
         found["bell_value"] = bell_value(box, checked_inequality(given))
     found["chsh"] = chsh = chsh_value(box, given, reading.correlator_errors)
 
-    forward = part(FORWARD, lambda f: capacity(box, callback=f, **limits))
+    forward = part(FORWARD, lambda shown: capacity(box, **limits, **shown._asdict()))
     found["capacity"] = forward and capacity_estimate(forward)
     found |= _guarantees(reading, test, time_limit, part, forward)
     if (bound := found.get("guaranteed_bound")) and signals_strongly(box):
@@ -265,25 +274,40 @@ def gather(
     if box.counts is not None and forward is not None:
         found["confidence_bound"] = part(
             "confidence_bound",
-            lambda _: confidence_bound(
-                _worth_bounding(box, forward), test.level, time_limit=time_limit
+            lambda shown: confidence_bound(
+                _worth_bounding(box, forward),
+                test.level,
+                time_limit=time_limit,
+                progress=shown.progress,
             ),
         )
     others = {
-        "capacity_bob_to_alice": lambda f: capacity(box.swapped(), callback=f, **limits),
-        "communication_cost": lambda _: communication_cost(box, known_capacity=forward, **limits),
-        "statistical_strength": lambda f: statistical_strength(box, callback=f, **limits),
-        "critical_visibility": lambda f: critical_visibility(box, callback=f, **limits),
+        "capacity_bob_to_alice": lambda shown: capacity(box.swapped(), **limits, **shown._asdict()),
+        "communication_cost": lambda shown: communication_cost(
+            box, known_capacity=forward or trivial_capacity(box), progress=shown.progress, **limits
+        ),
+        "statistical_strength": lambda shown: statistical_strength(
+            box, **limits, **shown._asdict()
+        ),
+        "critical_visibility": lambda shown: critical_visibility(box, **limits, **shown._asdict()),
     }
     measures = {FORWARD: forward} | {key: part(key, compute) for key, compute in others.items()}
     found["measures"] = {key: result for key, result in measures.items() if result is not None}
+
+    def timed(shown: Display) -> Control:
+        return Control.checked(time_limit, progress=shown.progress).overtime()
+
     if forward is not None and forward.lower > 0:
-        optimal = part("inequality", lambda _: _with_bound(forward.inequality.normalized()))
+        optimal = part("inequality", lambda shown: _normalized(forward.inequality, timed(shown)))
         if optimal is not None:
-            facet = part("nearest_facet", lambda _: _with_bound(optimal.nearest_facet()))
+            facet = part(
+                "nearest_facet", lambda shown: _with_bound(optimal.nearest_facet(), timed(shown))
+            )
             found |= {"inequality": optimal, "facet": facet}
         if not signals_strongly(box):  # then no box describes the counts, quantum or not
-            found["quantum"] = part("quantum_test", lambda _: check_quantum(box, time_limit))
+            found["quantum"] = part(
+                "quantum_test", lambda _: check_quantum(box, Control.checked(time_limit))
+            )
     return Analysis(
         source, reading, test.level, **found, skipped=part.skipped, interrupted=part.interrupted
     )
@@ -317,12 +341,12 @@ def _guarantees(
     how: dict[str, Any] = {"inequality": test.inequality, "pair_distribution": pairs}
     how["time_limit"] = time_limit
 
-    def bound(_: object) -> Any:
+    def bound(shown: Display) -> Any:
         counts = box if test.inequality else _worth_bounding(box, forward)
-        return confidence_bound(counts, test.level, "betting", **how)
+        return confidence_bound(counts, test.level, "betting", progress=shown.progress, **how)
 
     return {
-        keys[0]: part(keys[0], lambda _: p_value(box, **how)),
+        keys[0]: part(keys[0], lambda shown: p_value(box, progress=shown.progress, **how)),
         keys[1]: part(keys[1], bound),
         "pair_distribution": None if test.inequality is None else pairs,
     }
@@ -372,7 +396,12 @@ def _worth_bounding(box: Box, forward: Result | None) -> Box:
     return box
 
 
-def _with_bound(inequality: BellInequality) -> BellInequality:
+def _with_bound(inequality: BellInequality, control: Control) -> BellInequality:
     """Find the local bound now, while progress is shown and a refusal can be noted."""
-    _ = inequality.local_bound
+    with control.or_undecided():
+        inequality._local_bound_within(control)
     return inequality
+
+
+def _normalized(inequality: BellInequality, control: Control) -> BellInequality:
+    return _with_bound(_with_bound(inequality, control).normalized(), control)

@@ -5,6 +5,7 @@ import nlcap
 from nlcap import Box, boxes
 from nlcap.reports.documents import analysis_json
 from nlcap.statistics.beyond_quantum import check_quantum
+from nlcap.support.control import Control
 
 import samples
 
@@ -35,7 +36,7 @@ def test_a_box_without_counts_gets_a_row_and_no_warning():
 @pytest.mark.parametrize("trials", [5, 300, 10**8])
 def test_a_source_on_the_boundary_is_not_accused(trials):
     rng, P = np.random.default_rng(trials), boxes.tsirelson().probabilities
-    checks = [check_quantum(sampled(P, trials, rng), None) for _ in range(8)]
+    checks = [check_quantum(sampled(P, trials, rng), Control()) for _ in range(8)]
     assert any(check.test.inequality for check in checks)  # the fit often is not quantum
     assert not any(check.significant for check in checks)
 
@@ -44,5 +45,5 @@ def test_a_source_on_the_boundary_is_not_accused(trials):
 def test_runs_of_unequal_length(trials, significant):
     exposures = np.random.default_rng(0).uniform(1, 3, (2, 2, 2, 2))
     box = Box.from_counts((trials * exposures * samples.noisy_pr(0.8)).round(), exposures=exposures)
-    check = check_quantum(box, None)
+    check = check_quantum(box, Control())
     assert (check.test.violation > 0, check.significant) == (True, significant)

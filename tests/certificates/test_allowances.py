@@ -22,6 +22,7 @@ from nlcap.certificates.quantum import MomentMatrix
 from nlcap.certificates.region import Region, RegionLedger
 from nlcap.certificates.scan import scan
 from nlcap.certificates.witnesses import Multipliers, Shifts
+from nlcap.support.control import Control
 
 import oracles
 import samples
@@ -42,7 +43,7 @@ SCORES = np.array([[0.0], [0.25], [1]])
 
 def ledger_bound():
     ledger = RegionLedger(Region(FIT, 100.0 * COUNTS, 1.0))
-    ledger.offer_multipliers(DUAL, DUAL.coefficients + 10)
+    ledger.offer_multipliers(DUAL, DUAL.coefficients + 10, Control())
     return ledger.lower
 
 
@@ -62,19 +63,19 @@ def least_in_a_cone():
 
 
 def tree_scan():
-    return scan(Multipliers(HALVES, np.tile(DUAL.values, 12))).score
+    return scan(Multipliers(HALVES, np.tile(DUAL.values, 12)), Control()).score
 
 
 # The bound, which way is outward, and its units for each unit of EPSILON and of the box's residual.
 BOUNDS = {
     "lower_bound": (lambda: checker.lower_bound(BOX, DUAL, -3), DOWN, 141.35, 11.5),
-    "bound_from_value": (lambda: checker.bound_from_value(DUAL, 1, 1), DOWN, 86.75, 0),
+    "bound_from_value": (lambda: checker.bound_from_value(DUAL, 1, 1, Control()), DOWN, 86.75, 0),
     "upper_bound": (lambda: checker.upper_bound(BOX, CAPACITY.model), UP, 64.6, 5.35),
     "log A": (lambda: checker.trivial_upper_bound(THREE), UP, 3.15, 0),
     "Theorem 2": (lambda: checker.single_shot_upper(1), UP, 23.5, 0),
-    "scan": (lambda: scan(DUAL).score, UP, 28.1, 0),
+    "scan": (lambda: scan(DUAL, Control()).score, UP, 28.1, 0),
     "tree scan": (tree_scan, UP, 4134.5, 0),
-    "local_ceiling": (lambda: local.local_ceiling(GAME).bound, UP, 95.95, 0),
+    "local_ceiling": (lambda: local.local_ceiling(GAME, Control()).bound, UP, 95.95, 0),
     "value_floor": (lambda: local.value_floor(BOX, GAME), DOWN, 3.95, 1.95),
     "visibility_upper": (lambda: local.visibility_upper(BOX, GAME, 0.75), UP, 11.5, 3.5),
     "visibility_lower": (
@@ -103,9 +104,14 @@ BOUNDS = {
         8,
     ),
     "region's bound": (ledger_bound, DOWN, 1592.55, 116.05),
-    "bet's ceiling": (lambda: Bet(GAME, DUAL).ceiling, UP, 96.75, 0),
-    "score": (lambda: Round(Bet(BET), COUNTS).score.gain, DOWN, 974.7, 0),
-    "wealth": (lambda: Games(((Round(Bet(BET), COUNTS),),)).log_wealth(1), DOWN, 5436.85, 0),
+    "bet's ceiling": (lambda: Bet.checked(GAME, Control(), DUAL).ceiling, UP, 96.75, 0),
+    "score": (lambda: Round(Bet.checked(BET, Control()), COUNTS).score.gain, DOWN, 974.7, 0),
+    "wealth": (
+        lambda: Games(((Round(Bet.checked(BET, Control()), COUNTS),),)).log_wealth(1),
+        DOWN,
+        5436.85,
+        0,
+    ),
     "game": (lambda: FixedTest(GAME, COUNTS, PAIRS)._log_chance(0.75), UP, 2192.95, 0),
     "stakes": (
         lambda: fixed_test._log_wealth(SCORES, np.array([[1], [2], [9]]), 0.5),
@@ -114,12 +120,17 @@ BOUNDS = {
         0,
     ),
     "least_value": (lambda: FixedTest(GAME, COUNTS, None).least_value(0.9), DOWN, 17.45, 0),
-    "from a value": (lambda: fixed_test.capacity_from_value(GAME, 0.9, 4, DUAL), DOWN, 226.7, 0),
+    "from a value": (
+        lambda: fixed_test.capacity_from_value(GAME, 0.9, 4, DUAL, Control()),
+        DOWN,
+        226.7,
+        0,
+    ),
     "quantum_ceiling": (ceiling, UP, 1349.95, 0),
     "least_excess": (lambda: quantum.least_excess(BOX, GAME, 0.75), DOWN, 40.7, 1.95),
     "a range": (lambda: constrained.ranges(cone([2.0], 1, 0, (), ()), 1)[1][1], UP, 11.95, 0),
     "in a cone": (least_in_a_cone, DOWN, 187.95, 0),
-    "singlet": (lambda: singlet.check_singlet(SINGLET)[0], DOWN, 1068.9, 0),
+    "singlet": (lambda: singlet.check_singlet(SINGLET, Control())[0], DOWN, 1068.9, 0),
     "all won": (lambda: fixed_test.log_binomial_tail(2000, 2000, 0.5), UP, 5545.15, 0),
     "far tail": (lambda: fixed_test.log_binomial_tail(1990, 2000, 0.5), UP, 53206.4, 0),
 }
@@ -160,8 +171,8 @@ def test_a_leak_in_the_last_digits_proves_nothing():
     gauge[0, :, :, 0], gauge[0, :, :, 1] = 1e6, -1e6
     box, dual = signalling_box(1e-12), Multipliers(HALVES, gauge)
     assert oracles.plain_lower_bound(box.probabilities, HALVES, gauge) > 1e-6
-    assert checker.lower_bound(box, dual, scan(dual).score) == 0
-    ceiling = local.local_ceiling(gauge).bound
+    assert checker.lower_bound(box, dual, scan(dual, Control()).score) == 0
+    ceiling = local.local_ceiling(gauge, Control()).bound
     assert np.vdot(gauge, box.probabilities) > ceiling
     assert local.visibility_upper(box, gauge, ceiling) == 1
     assert local.weight_lower(box, gauge, ceiling) == 0
@@ -172,7 +183,7 @@ def test_the_local_ceiling_is_above_the_exact_bound_at_every_scale():
     for scale in 1, 1e99, 1e-310, 1e-322:
         for C in scale * rng.normal(size=(20, *WINS.shape)):
             exact = max(sum(map(Fraction, C[vertex])) for vertex in vertices)
-            assert local.local_ceiling(C).bound > exact
+            assert local.local_ceiling(C, Control()).bound > exact
 
 
 def test_a_binomial_tail_is_never_below_the_exact_one():

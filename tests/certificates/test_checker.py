@@ -8,6 +8,7 @@ from nlcap.certificates.checker import upper_bound
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.scan import scan, scores
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.support.control import Control
 
 import oracles
 import samples
@@ -28,7 +29,7 @@ def test_spoilt_witnesses_never_give_a_false_bound(seed, noise):
     def spoilt(array):
         return array + noise * rng.normal(size=array.shape)
 
-    ledger.offer_multipliers(spoilt(best.input_distribution), spoilt(best.multipliers))
+    ledger.offer_multipliers(spoilt(best.input_distribution), spoilt(best.multipliers), Control())
     for polish in False, True:
         rho, q = spoilt(best.model.probabilities), spoilt(best.model.reference)
         ledger.offer_model(ClassicalModel(best.model.sequences, rho, q), polish)
@@ -46,7 +47,7 @@ def test_huge_multipliers_prove_nothing_from_rounding(size):
     gauge[0, :, :, 0], gauge[0, :, :, 1] = size, -size
     ledger = Ledger(nlcap.Box(P))
     assert np.vdot(ledger.box.probabilities, gauge) > 0
-    ledger.offer_multipliers(np.full(2, 0.5), gauge)
+    ledger.offer_multipliers(np.full(2, 0.5), gauge, Control())
     assert ledger.lower == 0
 
 
@@ -83,7 +84,10 @@ def test_the_fast_scan_agrees_with_plain_enumeration(monkeypatch, kind, shape):
     for _ in range(4):
         w = rng.dirichlet(np.ones(shape[2])) * (np.arange(shape[2]) != 1)
         multipliers = Multipliers(w / w.sum(), drawn(kind, rng, shape))
-        exact, peak = oracles.greatest_score(w / w.sum(), multipliers.values), scan(multipliers)
+        exact, peak = (
+            oracles.greatest_score(w / w.sum(), multipliers.values),
+            scan(multipliers, Control()),
+        )
         slack = 1e-12 * max(1, np.abs(multipliers.values).max())
         assert exact <= peak.score <= exact + slack
         assert scores(multipliers, peak.sequences)[0] == pytest.approx(exact, abs=slack)

@@ -17,6 +17,7 @@ from nlcap.certificates.constrained import (
 )
 from nlcap.certificates.quantum import MomentMatrix, quantum_ceiling
 from nlcap.certificates.witnesses import Multipliers
+from nlcap.support.control import Control
 
 import samples
 
@@ -62,8 +63,8 @@ def test_a_range_holds_all_that_a_cone_allows(constraints, reach):
 def test_a_variable_without_a_range_gives_no_bound_unless_it_has_no_weight():
     free = stated([np.r_[np.zeros(16), 1, -1]], [0], 1, 0, (), ())
     multipliers = Multipliers(np.full(2, 0.5), np.zeros((2, 2, 2, 2)))
-    assert constrained_lower(multipliers, free, Duals(np.ones(1), ())) == -np.inf
-    assert constrained_lower(multipliers, free, free.no_duals()) == 0
+    assert constrained_lower(multipliers, free, Duals(np.ones(1), ()), Control()) == -np.inf
+    assert constrained_lower(multipliers, free, free.no_duals(), Control()) == 0
 
 
 def test_a_dual_is_moved_into_its_cone_exactly():

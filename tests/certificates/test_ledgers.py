@@ -21,6 +21,7 @@ from nlcap.certificates.witnesses import (
     as_distribution,
     cleaned,
 )
+from nlcap.support.control import Control
 
 import oracles
 import samples
@@ -41,13 +42,13 @@ def bounds(ledger):
 
 def test_the_capacitys_ledger():
     ledger = Ledger(BOX)
-    ledger.offer_multipliers(HALVES, BEST.multipliers)
+    ledger.offer_multipliers(HALVES, BEST.multipliers, Control())
     ledger.offer_model(BEST.model)
     best = bounds(ledger)
     assert best == pytest.approx([oracles.noisy_pr_capacity(0.75)] * 2, abs=1e-6)
-    assert ledger.offer_multipliers(HALVES, NAN) is None
-    assert ledger.offer_multipliers(0 * HALVES, BEST.multipliers) is None
-    ledger.offer_multipliers(HALVES, BEST.multipliers / 2)
+    assert ledger.offer_multipliers(HALVES, NAN, Control()) is None
+    assert ledger.offer_multipliers(0 * HALVES, BEST.multipliers, Control()) is None
+    ledger.offer_multipliers(HALVES, BEST.multipliers / 2, Control())
     for model in EMPTY, *BROKEN:
         ledger.offer_model(model)
     assert bounds(ledger) == best
@@ -65,18 +66,18 @@ def test_the_capacitys_ledger():
 def test_the_other_ledgers(make, measure, for_model, for_inequality):
     ledger, result = make(BOX), measure(BOX)
     ledger.offer_model(result.model, *for_model)
-    ledger.offer_inequality(result.inequality.coefficients, *for_inequality)
+    ledger.offer_inequality(result.inequality.coefficients, *for_inequality, Control())
     best = bounds(ledger)
     assert best == pytest.approx([result.value] * 2, abs=1e-6)
     for model, C in (EMPTY, ZEROS), (BROKEN[0], NAN), (BROKEN[1], np.where(WINS, np.inf, -np.inf)):
         ledger.offer_model(model, *for_model)
-        ledger.offer_inequality(C, *for_inequality)
+        ledger.offer_inequality(C, *for_inequality, Control())
     assert bounds(ledger) == best
 
 
 def test_the_best_pairs_may_be_offered_as_zeros():
     ledger = StrengthLedger(BOX, None)
-    ledger.offer_inequality(np.where(WINS, 7.0, 3.0), 0 * PAIRS)
+    ledger.offer_inequality(np.where(WINS, 7.0, 3.0), 0 * PAIRS, Control())
     assert ledger.lower == pytest.approx(nlcap.statistical_strength(BOX).value, abs=1e-6)
 
 
@@ -85,13 +86,13 @@ def test_the_regions_ledger():
     ledger, dual = RegionLedger(Region(fit, 1.0 * fit.counts, 1.0)), BEST._dual
     rest = dual.coefficients + 2
     assert ledger.lower == 0
-    ledger.offer_multipliers(dual, rest)
+    ledger.offer_multipliers(dual, rest, Control())
     ledger.offer_box(BOX.probabilities, BEST.model)
     best = bounds(ledger)
     assert 0.1 < best[0] < best[1] < 0.2
     for w, values, z in (HALVES, NAN, rest), (HALVES, ZEROS, NAN), (np.array([2, -1]), ZEROS, rest):
-        assert ledger.offer_multipliers(Multipliers(w, values), z) is None
-    ledger.offer_multipliers(Multipliers(HALVES, ZEROS), rest)
+        assert ledger.offer_multipliers(Multipliers(w, values), z, Control()) is None
+    ledger.offer_multipliers(Multipliers(HALVES, ZEROS), rest, Control())
     ledger.offer_box(BOX.probabilities, EMPTY)
     assert bounds(ledger) == best
 
@@ -107,11 +108,11 @@ def test_a_region_has_no_floor_from_a_negative_or_losing_bet():
 )
 def test_an_unfair_or_lost_bet_has_no_wealth(payoffs):
     with np.errstate(over="ignore"):
-        assert Round(Bet(payoffs), 5 * WINS).score.gain == -np.inf
+        assert Round(Bet(payoffs, None, 1.0), 5 * WINS).score.gain == -np.inf
 
 
 def test_a_round_with_no_trials_changes_nothing():
-    assert Games(((Round(Bet(WINS * 1.0), 0 * WINS),),)).log_wealth() == 0
+    assert Games(((Round(Bet.checked(WINS * 1.0, Control()), 0 * WINS),),)).log_wealth() == 0
     assert Games(()).least_capacity(0.95) == 0
     assert fixed_test.check_settings(np.zeros((2, 2)), PAIRS) is None
     assert fixed_test._log_wealth(np.array([0.0, 1]), np.array([1, 9]), -1) == -np.inf

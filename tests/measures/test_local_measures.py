@@ -16,6 +16,7 @@ from nlcap import (
     locality_test,
     statistical_strength,
 )
+from nlcap.support.control import Control
 
 import oracles
 import samples
@@ -203,7 +204,7 @@ def test_spoilt_witnesses_never_give_a_false_bound(noise):
                 )
             )
             ledger.offer_model(nlcap.ClassicalModel(result.model.sequences, rho, q), *for_model)
-            ledger.offer_inequality(C, *for_inequality)
+            ledger.offer_inequality(C, *for_inequality, Control())
         assert ledger.lower <= exact <= ledger.upper
 
 

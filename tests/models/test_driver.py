@@ -12,7 +12,6 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import nlcap
-from nlcap.solvers import run
 
 import samples
 
@@ -99,7 +98,9 @@ def test_a_linear_solver_takes_the_linear_programs_alone(name):
 def test_time_that_runs_out_as_a_solver_starts_is_a_time_limit(monkeypatch, time_limit):
     """SCS refuses a negative time, and takes a time of zero for no limit at all."""
     ticks = iter(range(10**6))  # each look at this clock takes a second
-    monkeypatch.setattr(run, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    monkeypatch.setattr(
+        "nlcap.support.control.time", SimpleNamespace(perf_counter=lambda: next(ticks))
+    )
     result = nlcap.capacity(nlcap.boxes.tsirelson(), solver="SCS", time_limit=time_limit)
     assert result.stop_reason == ("time_limit" if time_limit <= 2 else "converged")
 
@@ -107,7 +108,9 @@ def test_time_that_runs_out_as_a_solver_starts_is_a_time_limit(monkeypatch, time
 @pytest.mark.usefixtures("may_stop_short")
 def test_the_clock_is_read_inside_a_large_step(monkeypatch):
     ticks = iter(range(10**6))  # each look at this clock takes a second
-    monkeypatch.setattr(run, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    monkeypatch.setattr(
+        "nlcap.support.control.time", SimpleNamespace(perf_counter=lambda: next(ticks))
+    )
     result = nlcap.capacity(samples.singlet(300)[..., :6], time_limit=4)
     assert (result.stop_reason, result.iterations) == ("time_limit", 0)
     assert result.upper < 6  # the first iterate was checked: it sends at most one of 2^6 sequences

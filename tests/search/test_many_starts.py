@@ -107,8 +107,10 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_redone(tmp_path, monkeypatc
         nlcap.sweep(nlcap.quantum.qubits, {gammas}, **options)
     """
     assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 9
-    whole, ran, run_start = sweep(gammas), [], multistart.run_start
-    monkeypatch.setattr(multistart, "run_start", lambda *args: ran.append(args) or run_start(*args))
+    whole, ran, run_start = sweep(gammas), [], multistart.Search.run_start
+    monkeypatch.setattr(
+        multistart.Search, "run_start", lambda *args: ran.append(args) or run_start(*args)
+    )
     assert all(map(same, sweep(gammas, checkpoint=path, progress=True), whole))
     assert len(ran) == 2 * OPTIONS["starts"] - 1
     assert "Points: 3 of 3" in capsys.readouterr().err
@@ -136,7 +138,9 @@ def test_a_checkpoint_from_other_inputs_is_refused(tmp_path, gammas, options, cu
 
 def test_a_version_1_checkpoint_still_opens_and_damage_is_noticed(tmp_path, monkeypatch):
     path = Path(shutil.copy(Path(__file__).parents[1] / "data" / "checkpoint-v1.json", tmp_path))
-    monkeypatch.setattr(multistart, "run_start", lambda *_: pytest.fail("the point was redone"))
+    monkeypatch.setattr(
+        multistart.Search, "run_start", lambda *_: pytest.fail("the point was redone")
+    )
     (best,) = sweep([0.5], checkpoint=path)
     assert best.value == pytest.approx(best.history[-1], abs=1e-5)
     assert best.value > 0.09

@@ -45,8 +45,10 @@ def test_the_plain_algorithm_is_the_papers_alternation_and_nothing_else():
 
 
 def test_a_version_2_checkpoint_opens_and_more_starts_are_added(tmp_path, monkeypatch):
-    path, ran, run_start = Path(shutil.copy(SAMPLE, tmp_path)), [], multistart.run_start
-    monkeypatch.setattr(multistart, "run_start", lambda *a: ran.append(a[3]) or run_start(*a))
+    path, ran, run_start = Path(shutil.copy(SAMPLE, tmp_path)), [], multistart.Search.run_start
+    monkeypatch.setattr(
+        multistart.Search, "run_start", lambda *a: ran.append(a[1]) or run_start(*a)
+    )
     best = search(starts=3, efficiency=0.9, checkpoint=path)
     assert (ran, sum(n for _, n in best.maxima)) == ([2], 3)
     with pytest.raises(InputError, match="other inputs"):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -13,7 +14,7 @@ import nlcap
 from nlcap import BellInequality, TooLargeError
 from nlcap.sequences import effort, scores, sums
 from nlcap.sequences.tree import FREE, walk
-from nlcap.support.long_work import long_work
+from nlcap.support.control import Control, Stop
 
 import oracles
 import samples
@@ -49,7 +50,7 @@ def test_a_sum_is_the_greatest_of_any_shape(seed, scale):
     C = (C + C[::-1, ::-1] if seed % 3 == 0 else C) * float(scale)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sums, "MANY_SEQUENCES", 2 ** (24 * (seed % 2)))
-        k = sums.greatest_sum(C)
+        k = sums.greatest_sum(C, Control())
     value = oracles.totals(C, k[None]).max(axis=0).sum()
     assert value == pytest.approx(
         oracles.local_bound(C), rel=1e-14, abs=1e-14 * scale * (scale < 1)
@@ -67,7 +68,7 @@ def test_chords_never_cut_the_best_sequence(seed, scale):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(scores, "CHORDS_FROM", 1)
         patch.setattr(scores, "with_favourites", lambda *_: np.zeros((1, 13), int))
-        k = scores.greatest_score(w, terms)[:1]
+        k = scores.greatest_score(w, terms, Control())[:1]
     found = np.log(w @ np.exp(oracles.totals(terms, k).max(axis=0)[:, 0]))
     assert found == pytest.approx(oracles.greatest_score(w, terms), abs=1e-12 * max(1, scale))
 
@@ -80,9 +81,9 @@ def test_structure_is_found_where_a_formula_would_refuse():
 
 def test_the_estimate_is_near_the_count():
     terms = np.multiply.outer(PARITY, np.random.default_rng(1).integers(-9, 10, (34, 34)))
-    guess = sums.Ladder(terms, 0 * terms[0], 0, None).guesses[-1]
+    guess = sums.Ladder(terms, 0 * terms[0], 0, Control(), None).guesses[-1]
     root = np.full((1, len(guess.tree.sizes)), FREE, np.int32)
-    assert 0.5 < guess.nodes() / walk(guess.tree, root, guess.value, 10**9).nodes < 2
+    assert 0.5 < guess.nodes(Control()) / walk(guess.tree, root, guess.value, 10**9).nodes < 2
 
 
 def test_a_scan_that_would_not_end_stops_the_run_and_keeps_its_bounds(monkeypatch, as_if_long):
@@ -104,8 +105,8 @@ def test_a_stopped_search_resumes_and_redoes_little(tmp_path, as_if_long, monkey
         if sum(nodes) > whole / 2:
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt), long_work(checkpoint=path, progress=press):
-        _ = inequality(table).local_bound
+    with pytest.raises(KeyboardInterrupt):
+        inequality(table).find_local_bound(checkpoint=path, progress=press)
     assert sum(nodes) < whole
     assert inequality(table).find_local_bound(checkpoint=path) == correlator_bound(table)
     assert sum(nodes) < 1.1 * whole
@@ -122,10 +123,12 @@ def test_a_stopped_search_resumes_and_redoes_little(tmp_path, as_if_long, monkey
 
 def test_a_checkpoint_that_cannot_be_written_loses_no_work(tmp_path, as_if_long):
     (folder := tmp_path / "gone").mkdir()
-    with long_work(checkpoint=folder / "search.json"):
-        folder.rmdir()
-        with pytest.warns(RuntimeWarning, match="not saved"):
-            found = inequality().local_bound
+
+    def remove(*_):
+        shutil.rmtree(folder, ignore_errors=True)
+
+    with pytest.warns(RuntimeWarning, match="not saved"):
+        found = inequality().find_local_bound(checkpoint=folder / "search.json", progress=remove)
     assert found == inequality().local_bound
 
 
@@ -136,10 +139,12 @@ def test_the_time_limit_reaches_an_idle_executor_and_an_estimate(as_if_long):
 
     with pytest.raises(TooLargeError, match="time limit"):
         inequality().find_local_bound(executor=Idle(), time_limit=0.3)
-    ladder = sums.Ladder(inequality().coefficients.astype(int), np.zeros((2, 24, 24), int), 0, None)
+    ladder = sums.Ladder(
+        inequality().coefficients.astype(int), np.zeros((2, 24, 24), int), 0, Control(), None
+    )
     tree = ladder.tree(0, np.zeros(ladder.depth + 1, int))
-    with pytest.raises(TooLargeError, match="time limit"), long_work(time_limit=0):
-        tree.estimated_nodes(0)
+    with pytest.raises(Stop):
+        tree.estimated_nodes(0, Control(limit=0))
 
 
 def test_an_executor_that_cannot_work(as_if_long):
@@ -189,8 +194,7 @@ def test_on_a_dask_cluster_with_a_worker_killed(as_if_long):
             if share > 0.1 and not killed:
                 killed.append(os.kill(victim, 9))
 
-        with long_work(progress=kill):
-            assert inequality().find_local_bound(executor=client) == expected
+        assert inequality().find_local_bound(executor=client, progress=kill) == expected
         assert killed
         assert address not in client.run(os.getpid)
 
@@ -200,7 +204,7 @@ def test_verify_takes_a_time_limit(tmp_path, as_if_long, capsys, monkeypatch):
     record.save(path := tmp_path / "proof.json")
     with pytest.raises(TooLargeError, match=r"time limit.*nothing is decided"):
         nlcap.verify(path, time_limit=0)
-    monkeypatch.setattr("nlcap.support.progress.QUIET_SECONDS", 0)
+    monkeypatch.setattr("nlcap.support.control.QUIET_SECONDS", 0)
     assert nlcap.verify(path, time_limit=600, progress=True).upper == record.visibility
     assert "% done" in capsys.readouterr().err
 

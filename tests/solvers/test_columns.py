@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,6 +10,7 @@ from nlcap.solvers.columns import newton
 from nlcap.solvers.columns.features import Features, FlipFeatures, features_for
 from nlcap.solvers.columns.master import Master
 from nlcap.solvers.columns.pricing import rounded_columns
+from nlcap.support.control import Control
 
 import oracles
 import samples
@@ -80,6 +83,7 @@ def test_flip_symmetry_is_found_only_where_it_holds():
 @pytest.mark.parametrize("K", [7, 30])
 def test_each_elimination_solves_the_same_system(form, K, monkeypatch):
     monkeypatch.setattr(newton, "TASK_FLOPS", 1)
+    form = form if form is newton._Whole else partial(form, control=Control())
     rng, (A, d) = np.random.default_rng(0), (5, 4)
     roots, G, c = rng.normal(size=(A, d, d)), rng.normal(size=(A, d, K)), rng.random(K)
     blocks, f, h = (
@@ -95,7 +99,7 @@ def test_each_elimination_solves_the_same_system(form, K, monkeypatch):
         assert_allclose(pulled + masses @ G.reshape(-1, K).T, f[:rows], atol=1e-8)
         assert_allclose(multipliers @ G.reshape(-1, K) - c * masses, -h[:rows], atol=1e-8)
     solve, mixture = form(blocks.copy(), G.__getitem__, c), np.array([0.3, -2])
-    (multipliers, masses), (responses, mixed) = solve(0 * f, h), solve.respond(h)
+    (multipliers, masses), (responses, mixed) = solve(0 * f, h), solve.respond(h, Control())
     assert_allclose(responses, masses, atol=1e-8)
     assert_allclose(mixed(mixture), mixture @ multipliers, atol=1e-8)
 

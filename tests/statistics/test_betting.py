@@ -13,7 +13,8 @@ from scipy.stats import binom
 import nlcap
 from nlcap import Box, InputError
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.statistics.betting import Budget, play_splits
+from nlcap.statistics.betting import Lesson, play_splits
+from nlcap.support.control import Control
 
 import oracles
 import samples
@@ -78,7 +79,8 @@ def test_a_bet_never_sees_the_outcomes_that_it_is_played_on(monkeypatch):
     monkeypatch.setattr(
         "nlcap.statistics.betting.forecast", lambda training, _: seen.append(training)
     )
-    games = play_splits(N, lambda *_: Bet(np.ones(N.shape)), 0, Budget(None))
+    lesson = Lesson(Bet.checked(np.ones(N.shape), Control()), timed_out=False)
+    games, _ = play_splits(N, lambda *_: lesson, 0, Control())
     assert len(seen) == games.players > 1
     for training, (played,) in zip(seen, games.played, strict=True):
         assert np.array_equal(training + played.counts, N)
@@ -89,7 +91,7 @@ def test_a_bet_never_sees_the_outcomes_that_it_is_played_on(monkeypatch):
 def test_a_bet_wins_nothing_on_average_from_a_local_box(trials):
     """Exactly, and with the numbers of trials fixed, as they are when the settings cycle."""
     rng = np.random.default_rng(0)
-    bet = Bet(np.where(WINS, 16.0, 12.0) + rng.random(WINS.shape))
+    bet = Bet.checked(np.where(WINS, 16.0, 12.0) + rng.random(WINS.shape), Control())
     P = samples.on_chsh_facet(rng, WINS.shape).reshape(4, 4)
     pairs, mean = np.repeat(np.arange(4), trials), 0
     for cells in itertools.product(range(4), repeat=len(pairs)):
@@ -99,7 +101,7 @@ def test_a_bet_wins_nothing_on_average_from_a_local_box(trials):
 
 
 def test_a_split_with_no_bet_loses_its_share():
-    game = (Round(Bet(WINS * 1.0), np.where(WINS, 5, 0)),)
+    game = (Round(Bet.checked(WINS * 1.0, Control()), np.where(WINS, 5, 0)),)
     assert Games((game,), 8).log_p() == pytest.approx(np.log(8 * 0.75**40))
 
 

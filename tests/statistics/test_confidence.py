@@ -18,6 +18,7 @@ from nlcap.certificates.witnesses import Shifts
 from nlcap.solvers.columns import least_capacity
 from nlcap.statistics.confidence import confidence_bound
 from nlcap.statistics.least_capacity import cheapest_in_region
+from nlcap.support.control import Control
 
 import oracles
 import samples
@@ -137,7 +138,7 @@ def test_the_least_linear_value_agrees_with_a_general_optimiser():
         constraints={"type": "ineq", "fun": room},
         tol=1e-11,
     ).fun
-    shifts = Shifts.under(mu, cheapest_in_region(region, mu)[1])
+    shifts = Shifts.under(mu, cheapest_in_region(region, mu, Control())[1])
     assert best - 1e-6 < region.floor(mu, shifts) < best + 1e-9
     for size in np.geomspace(1e-6, 1e6, 50):  # poor shifts may only weaken it
         poor = Shifts(*(shift + size * rng.normal(-1, 1, shift.shape) for shift in shifts))

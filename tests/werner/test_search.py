@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import nlcap
 from nlcap.cli import main
+from nlcap.support.control import Control
 from nlcap.werner import annealing, exact, tolerance
 from nlcap.werner.directions import Candidate, correlators, pauli_table, random_directions
 from nlcap.werner.strategies import Pool
@@ -82,14 +83,14 @@ def test_the_exact_step_breaks_a_tie_between_facets():
     alice, bob = np.eye(3)[[0, 0, 1, 1]], np.array([[1, 1, 0], [1, -1, 0]] * 2) / math.sqrt(2)
     mixture = Candidate(alice, bob, np.pad(-np.sign(alice @ bob.T) / 8, (1, 0)))
     assert not nlcap.BellInequality.from_correlators(mixture.table).is_facet()
-    proof = exact.polished_proof(SINGLET.astype(int), mixture, np.random.default_rng(0))
+    proof = exact.polished_proof(SINGLET.astype(int), mixture, np.random.default_rng(0), Control())
     assert proof.inequality.is_facet()
     assert proof.inequality.local_bound == 2
 
 
 def test_one_start_beats_chsh_with_26_settings():
     end = annealing.anneal(SINGLET, (26, 26), 600, 0, 0, None)
-    assert exact.threshold(exact.proof_of(SINGLET.astype(int), end)) ** 2 < 0.5
+    assert exact.threshold(exact.proof_of(SINGLET.astype(int), end, Control())) ** 2 < 0.5
 
 
 def test_the_starts_depend_on_the_seed_and_not_on_where_they_run(tmp_path):

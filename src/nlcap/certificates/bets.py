@@ -17,6 +17,7 @@ from nlcap.certificates.local import local_ceiling
 from nlcap.certificates.scan import scan
 from nlcap.certificates.witnesses import Multipliers, Shifts
 from nlcap.support.arrays import EPSILON, LN2, Array
+from nlcap.support.control import Control
 
 PRECISION = 1e-11  # the relative width at which a bisection ends, far below any printed digit
 HALVINGS = 80  # the most steps of a bisection, for an answer of 0, which has no relative width
@@ -24,22 +25,27 @@ HALVINGS = 80  # the most steps of a bisection, for an answer of 0, which has no
 
 @dataclass(frozen=True, eq=False)
 class Bet:
-    """Payoffs z[r, s, a, b]. Without ``multipliers``, it is a bet against the local boxes alone."""
+    """Payoffs z[r, s, a, b]. Without ``multipliers``, it is a bet against the local boxes alone.
+
+    No local box has a greater Σ z P than the ``ceiling``. With multipliers, no box exceeds that by
+    more than its capacity.
+    """
 
     payoffs: Array
-    multipliers: Multipliers | None = None
+    multipliers: Multipliers | None
+    ceiling: float
 
-    @cached_property
-    def ceiling(self) -> float:
-        """No local box has a greater Σ z P. With multipliers, no box exceeds this by its capacity.
-
-        The capacity in nats is at least Σ μ P − peak, and μ is at least z plus some `Shifts`.
-        """
-        if self.multipliers is None:
-            return local_ceiling(self.payoffs).bound
-        least = Shifts.under(self.multipliers.coefficients, self.payoffs).least()
-        peak, settings = scan(self.multipliers).score, self.payoffs.shape[2]
-        return peak - least + (settings + 4) * EPSILON * (1 + abs(peak) + abs(least))
+    @classmethod
+    def checked(
+        cls, payoffs: Array, control: Control, multipliers: Multipliers | None = None
+    ) -> "Bet":
+        """The capacity in nats is at least Σ μ P − peak, and μ is at least z plus some `Shifts`."""
+        if multipliers is None:
+            return cls(payoffs, None, local_ceiling(payoffs, control).bound)
+        least = Shifts.under(multipliers.coefficients, payoffs).least()
+        peak, settings = scan(multipliers, control).score, payoffs.shape[2]
+        allowance = (settings + 4) * EPSILON * (1 + abs(peak) + abs(least))
+        return cls(payoffs, multipliers, peak - least + allowance)
 
 
 class Score(NamedTuple):

@@ -13,6 +13,7 @@ from nlcap.certificates.scan import scan
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.sequences.listing import by_row, indicators
 from nlcap.support.arrays import EPSILON, LN2, TINY, Array
+from nlcap.support.control import Control
 
 
 def lower_bound(box: Box, multipliers: Multipliers, peak: float) -> float:
@@ -29,13 +30,15 @@ def lower_bound(box: Box, multipliers: Multipliers, peak: float) -> float:
     return float(bound * (1 - 4 * EPSILON)) if bound > 0 else 0.0  # NaN fails the test too
 
 
-def bound_from_value(multipliers: Multipliers, value: float, terms: float) -> float:
+def bound_from_value(
+    multipliers: Multipliers, value: float, terms: float, control: Control
+) -> float:
     """The same bound for every box on which Σ P w λ is ``value`` or more. It may be negative.
 
     ``terms`` is the total size of what was added up to get the value and the multipliers.
     """
     allowance = (sum(multipliers.values.shape) + 8) * EPSILON * (terms + abs(value))
-    return float(value - scan(multipliers).score - allowance) / LN2
+    return float(value - scan(multipliers, control).score - allowance) / LN2
 
 
 def upper_bound(box: Box, model: ClassicalModel, fixed_input: Array | None = None) -> float:

@@ -15,6 +15,7 @@ from nlcap.certificates.checker import bound_from_value
 from nlcap.certificates.fields import array_field, field, refuse_claims
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import EPSILON, TINY, Array
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 MOST_PASSES = 100  # each hands a range on through one constraint; a longer chain gives no proof
@@ -64,14 +65,16 @@ class Duals:
     factors: tuple[Array, ...]
 
 
-def constrained_lower(multipliers: Multipliers, constraints: Constraints, duals: Duals) -> float:
+def constrained_lower(
+    multipliers: Multipliers, constraints: Constraints, duals: Duals, control: Control
+) -> float:
     """A bound in bits for every box that meets the constraints; −∞ if a range is lacking."""
     mu = multipliers.coefficients.ravel()
     with np.errstate(all="ignore"):
         value = least_value(mu, constraints, duals)
     if not np.isfinite(value):
         return -np.inf
-    return max(bound_from_value(multipliers, value, np.abs(mu).sum()), 0.0)
+    return max(bound_from_value(multipliers, value, np.abs(mu).sum(), control), 0.0)
 
 
 def least_value(mu: Array, constraints: Constraints, duals: Duals) -> float:

@@ -27,6 +27,7 @@ from nlcap.certificates.fixed_test import (
 )
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import Array, frozen, real_number, whole_number
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 from nlcap.support.printing import format_tail
 
@@ -104,23 +105,26 @@ def encode_test(test: FixedTest) -> dict[str, Any]:
     }
 
 
-def replay(document: Any) -> Replay:
+def replay(document: Any, control: Control) -> Replay:
     """Recompute each claim from the counts and the bets, and refuse one that they do not prove."""
     counts = _counts(document, None)
     log10, lower, level, sentences = None, 0.0, None, []
     if BOUND not in document or P_VALUE in document:
-        proof, sentence = _proof(part := field(document, P_VALUE), counts, is_capacity=False)
+        proof, sentence = _proof(
+            part := field(document, P_VALUE), counts, control, is_capacity=False
+        )
         refuse_claims(part, f'"{P_VALUE}"', ["log10"])
-        log10, claim = proof.log_p() / math.log(10), _number(part, "log10")
+        log_p = proof.log_p() if isinstance(proof, Games) else proof.log_p(control)
+        log10, claim = log_p / math.log(10), _number(part, "log10")
         if not claim >= log10 - LOG_SLACK - RELATIVE_SLACK * abs(log10):
             raise _unsupported(f"a p-value of 10^{claim!r}", f"10^{log10!r}")
         sentences.append(sentence)
     if BOUND in document:
-        proof, sentence = _proof(part := document[BOUND], counts, is_capacity=True)
+        proof, sentence = _proof(part := document[BOUND], counts, control, is_capacity=True)
         refuse_claims(part, f'"{BOUND}"', ["lower", "level", "value"])
         if not 0.5 < (level := _number(part, "level")) < 1:
             raise InputError('"level" must be above 0.5 and below 1.')
-        lower, claim = _bound(part, proof, level), _number(part, "lower")
+        lower, claim = _bound(part, proof, level, control), _number(part, "lower")
         if not claim <= lower * (1 + RELATIVE_SLACK) + BIT_SLACK:
             raise _unsupported(f"the lower bound {claim!r}", repr(lower))
         sentences.append(sentence)
@@ -152,7 +156,7 @@ def _multipliers(part: Any, shape: tuple[int, ...]) -> Multipliers:
     return Multipliers(w, array_field(part, "multipliers", shape))
 
 
-def _bound(part: Any, proof: Games | FixedTest, level: float) -> float:
+def _bound(part: Any, proof: Games | FixedTest, level: float, control: Control) -> float:
     """The capacity in bits that a proof supports at this level of confidence."""
     if isinstance(proof, Games):
         return proof.least_capacity(level)
@@ -160,10 +164,12 @@ def _bound(part: Any, proof: Games | FixedTest, level: float) -> float:
         return 0.0
     value = min(_number(part, "value"), proof.least_value(level))
     weight, multipliers = _number(part, "weight", 0), _multipliers(part, proof.counts.shape)
-    return capacity_from_value(proof.coefficients, value, weight, multipliers)
+    return capacity_from_value(proof.coefficients, value, weight, multipliers, control)
 
 
-def _proof(part: Any, counts: Array, is_capacity: bool) -> tuple[Games | FixedTest, str]:
+def _proof(
+    part: Any, counts: Array, control: Control, is_capacity: bool
+) -> tuple[Games | FixedTest, str]:
     """The bets or the fixed test behind one claim, and what they assume."""
     method, pairs = field(part, "method"), None
     if method not in ("betting", "sequential", "inequality"):
@@ -180,18 +186,19 @@ def _proof(part: Any, counts: Array, is_capacity: bool) -> tuple[Games | FixedTe
         raise InputError('"games" must hold a list of rounds for each game.')
     if len(listed) > players or (method == "betting" and pairs is not None):
         raise InputError('"games" does not fit "players" or "method". Save the certificate again.')
-    games = Games(tuple(_game(game, counts, pairs, is_capacity) for game in listed), players)
-    return games, UNCHANGING if pairs is None else IN_ORDER
+    games = tuple(_game(game, counts, pairs, control, is_capacity) for game in listed)
+    return Games(games, players), UNCHANGING if pairs is None else IN_ORDER
 
 
 def _game(
-    listed: list[Any], counts: Array, pairs: Array | None, is_capacity: bool
+    listed: list[Any], counts: Array, pairs: Array | None, control: Control, is_capacity: bool
 ) -> tuple[Round, ...]:
     """One player's rounds, which together may use each of the ``counts`` only once."""
     rounds, left, shape = [], counts, counts.shape
     for part in listed:
+        control.check()  # a file may hold any number of small rounds
         multipliers = _multipliers(part, shape) if is_capacity else None
-        bet = Bet(array_field(part, "payoffs", shape, least=0), multipliers)
+        bet = Bet.checked(array_field(part, "payoffs", shape, least=0), control, multipliers)
         rounds.append(Round(bet, played := _counts(part, shape), pairs))
         if ((left := left - played) < 0).any():
             raise InputError('A game is played on trials that are not in "counts".')

@@ -6,6 +6,7 @@ describes the format.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,9 +32,8 @@ from nlcap.certificates.werner import THRESHOLD, check_proof
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array, real_number
-from nlcap.support.checkpoints import DamagedCheckpoint
+from nlcap.support.control import Control
 from nlcap.support.errors import CertificateError, InputError, TooLargeError
-from nlcap.support.long_work import long_work
 from nlcap.support.printing import format_bounds, format_floor, format_interval, format_p
 from nlcap.support.storage import PathLike, check_format, read_json, write_json
 from nlcap.support.version import __version__
@@ -64,48 +64,49 @@ def _multipliers(document: Any, box: Box) -> Multipliers:
     return Multipliers(w, cell_field(document, "multipliers", box))
 
 
-def _capacity(document: Any, box: Box, fixed: bool = False) -> Bounds:
+def _capacity(document: Any, box: Box, control: Control, fixed: bool = False) -> Bounds:
     """With ``fixed``, the bounds are on J(w) for the file's w."""
     multipliers, model = _multipliers(document, box), model_field(document, box)
     fixed_input = multipliers.input_distribution if fixed else None
-    peak = scan(multipliers, model.sequences).score if multipliers.values.any() else 0.0
+    peak = scan(multipliers, control, model.sequences).score if multipliers.values.any() else 0.0
     return Bounds(lower_bound(box, multipliers, peak), upper_bound(box, model, fixed_input))
 
 
-def _least_capacity(document: Any, box: Box, fixed: bool = False) -> Bounds:
+def _least_capacity(document: Any, box: Box, control: Control, fixed: bool = False) -> Bounds:
     """The box may miss the constraints by a little, and so fall below the bound that they give."""
     multipliers = _multipliers(document, box)
     fixed_input = multipliers.input_distribution if fixed else None
-    lower = constrained_lower(multipliers, *decode_constraints(document, multipliers.values.size))
+    constraints, duals = decode_constraints(document, multipliers.values.size)
+    lower = constrained_lower(multipliers, constraints, duals, control)
     upper = upper_bound(box, model_field(document, box), fixed_input)
     return Bounds(min(max(lower, 0.0), upper), upper)
 
 
-def _local(document: Any, box: Box) -> _LocalWitnesses:
+def _local(document: Any, box: Box, control: Control) -> _LocalWitnesses:
     coefficients, key = cell_field(document, "inequality", box), "model"
     if SWAPPED_MODEL in document:
         if key in document:
             raise InputError(f'It has both "{key}" and "{SWAPPED_MODEL}". Save it again.')
         box, coefficients, key = box.swapped(), coefficients.transpose(1, 0, 3, 2), SWAPPED_MODEL
     model = model_field(document, box, key)
-    ceiling = local.local_ceiling(coefficients, model.sequences).bound
+    ceiling = local.local_ceiling(coefficients, control, model.sequences).bound
     return _LocalWitnesses(box, model, coefficients, ceiling)
 
 
-def _visibility(document: Any, box: Box) -> Bounds:
+def _visibility(document: Any, box: Box, control: Control) -> Bounds:
     visibility = float(array_field(document, "model_visibility", (), least=0))
-    found = _local(document, box)
+    found = _local(document, box, control)
     return Bounds(
         local.visibility_lower(found.box, found.model, visibility),
         local.visibility_upper(found.box, found.coefficients, found.ceiling),
     )
 
 
-def _strength(document: Any, box: Box, optimal: bool = False) -> Bounds:
+def _strength(document: Any, box: Box, control: Control, optimal: bool = False) -> Bounds:
     pairs = distribution_field(document, "pair_distribution", box.measured.shape)
     if pairs[~box.measured].any():
         raise InputError('"pair_distribution" must be zero on the pairs that were not measured.')
-    found = _local(document, box)
+    found = _local(document, box, control)
     pairs = pairs.T if SWAPPED_MODEL in document else pairs
     return Bounds(
         local.strength_lower(found.box, pairs, found.coefficients, found.ceiling),
@@ -113,24 +114,24 @@ def _strength(document: Any, box: Box, optimal: bool = False) -> Bounds:
     )
 
 
-def _cost(document: Any, box: Box) -> Bounds:
-    found = _local(document, box)
+def _cost(document: Any, box: Box, control: Control) -> Bounds:
+    found = _local(document, box, control)
     weight = Bounds(
         local.weight_lower(found.box, found.coefficients, found.ceiling),
         local.weight_upper(found.box, found.model),
     )
     refuse_claims(part := field(document, "capacity"), '"capacity"')
-    return local.cost_bounds(box, weight, _capacity(part, box))
+    return local.cost_bounds(box, weight, _capacity(part, box, control))
 
 
-CHECKERS: dict[str, Callable[[Any, Box], Bounds]] = {
+CHECKERS: dict[str, Callable[[Any, Box, Control], Bounds]] = {
     CAPACITY: _capacity,
-    FIXED_INPUT: lambda document, box: _capacity(document, box, fixed=True),
+    FIXED_INPUT: partial(_capacity, fixed=True),
     LEAST_CAPACITY: _least_capacity,
-    LEAST_FIXED_INPUT: lambda document, box: _least_capacity(document, box, fixed=True),
+    LEAST_FIXED_INPUT: partial(_least_capacity, fixed=True),
     VISIBILITY: _visibility,
     STRENGTH: _strength,
-    OPTIMAL_STRENGTH: lambda document, box: _strength(document, box, optimal=True),
+    OPTIMAL_STRENGTH: partial(_strength, optimal=True),
     COST: _cost,
 }
 
@@ -245,37 +246,39 @@ def verify(
     >>> checked.quantity, round(checked.lower, 5), round(checked.upper, 5)
     ('capacity', 0.27807, 0.27807)
     """
+    control = Control.checked(time_limit, executor, checkpoint, progress)
     try:
         document = read_json(path)
     except TooLargeError:
         raise
     except InputError as error:
         raise CertificateError(str(error)) from None
-    with long_work(executor, checkpoint, time_limit, progress):
-        try:
-            return _verify(document)
-        except (TooLargeError, DamagedCheckpoint):
+    try:
+        with control.or_undecided():
+            control.check()
+            return _verify(document, control)
+    except InputError as error:
+        if isinstance(error, TooLargeError) or control.checkpoint.is_damaged:
             raise
-        except InputError as error:
-            doubt = " Or the checkpoint is at fault: try without it." * (checkpoint is not None)
-            raise CertificateError(f"{path}: {error}{doubt}") from None
+        doubt = "" if checkpoint is None else " Or the checkpoint is at fault: try without it."
+        raise CertificateError(f"{path}: {error}{doubt}") from None
 
 
-def _verify(document: Any) -> Verification:
+def _verify(document: Any, control: Control) -> Verification:
     check_format(document, FORMAT, VERSION)
     kind = field(document, "kind")
     if kind not in (*CHECKERS, *_OTHER_KINDS):  # a tuple, since the file may hold a list here
         raise InputError(f"This nlcap cannot check certificates of kind {kind!r}. Upgrade nlcap.")
     with np.errstate(all="ignore"):  # a witness that overflows only proves nothing
-        return _OTHER_KINDS.get(kind, _measure)(document)
+        return _OTHER_KINDS.get(kind, _measure)(document, control)
 
 
-def _measure(document: Any) -> Verification:
+def _measure(document: Any, control: Control) -> Verification:
     """Both bounds on a measure of one box."""
     claimed_lower, claimed_upper = (_claim(document, side) for side in ("lower", "upper"))
     refuse_claims(document, "this kind of certificate", ("lower", "upper", "box"))
     kind, box = document["kind"], _box(document)
-    lower, upper = CHECKERS[kind](document, box)
+    lower, upper = CHECKERS[kind](document, box, control)
     if not lower <= upper:  # sound checkers never get here
         raise InputError(
             f"Its witnesses give the crossed bounds {lower!r} and {upper!r}. Do not rely on it."
@@ -287,32 +290,32 @@ def _measure(document: Any) -> Verification:
     return Verification(kind, lower, upper, box)
 
 
-def _threshold(document: Any) -> Verification:
+def _threshold(document: Any, control: Control) -> Verification:
     """This proof is exact, so it is allowed no slack. Its box follows from its state."""
     refuse_claims(document, "this kind of certificate", ("lower", "upper", "local_bound"))
     if real_number(document.get("lower", 0), '"lower"') > 0:
         raise InputError('A threshold\'s proof supports no "lower" above 0. Do not rely on it.')
-    upper, box = check_proof(document)
+    upper, box = check_proof(document, control)
     return Verification(THRESHOLD, 0.0, upper, box)
 
 
-def _evidence(document: Any) -> Verification:
+def _evidence(document: Any, control: Control) -> Verification:
     from nlcap.certificates.evidence import replay  # which alone needs SciPy's beta functions
 
     refuse_claims(document, "this kind of certificate", ("counts", "p_value", "confidence_bound"))
-    proven = replay(document)
+    proven = replay(document, control)
     most = float(np.log2(proven.counts.shape[2]))  # Alice could send her setting
     return Verification(EVIDENCE, upper=most, box=None, **proven._asdict())
 
 
-def _singlet(document: Any) -> Verification:
+def _singlet(document: Any, control: Control) -> Verification:
     refuse_claims(document, "this kind of certificate", ("lower",))
-    lower, box = check_singlet(document)
+    lower, box = check_singlet(document, control)
     _check_claim(document, "lower", lower)
     return Verification(SINGLET, lower, np.inf, box)  # other directions may cost more
 
 
-def _quantum_bound(document: Any) -> Verification:
+def _quantum_bound(document: Any, _control: Control) -> Verification:
     refuse_claims(document, "this kind of certificate", ("upper",))
     coefficients, ceiling = decoded_ceiling(document)
     _check_claim(document, "upper", ceiling, np.abs(coefficients).sum())
@@ -320,7 +323,7 @@ def _quantum_bound(document: Any) -> Verification:
     return Verification(QUANTUM_BOUND, -np.inf, ceiling, None, inequality=inequality)
 
 
-def _not_quantum(document: Any) -> Verification:
+def _not_quantum(document: Any, _control: Control) -> Verification:
     refuse_claims(document, "this kind of certificate", ("lower", "box"))
     coefficients = cell_field(document, "inequality", box := _box(document))
     _, ceiling = decoded_ceiling(document)
@@ -331,7 +334,8 @@ def _not_quantum(document: Any) -> Verification:
     return Verification(NOT_QUANTUM, excess, np.inf, box, inequality=BellInequality(coefficients))
 
 
-_OTHER_KINDS = {  # those that are not a measure of one box, and so are not in CHECKERS
+# The kinds that are not a measure of one box, and so are not in CHECKERS.
+_OTHER_KINDS: dict[str, Callable[[Any, Control], Verification]] = {
     THRESHOLD: _threshold,
     EVIDENCE: _evidence,
     SINGLET: _singlet,

@@ -11,6 +11,7 @@ from nlcap.certificates.bets import Bet, greatest
 from nlcap.certificates.local import local_ceiling
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import EPSILON, LN2, Array
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 # The share of the risk that is spent on bounding the variance. It can be this large because the
@@ -61,9 +62,9 @@ class FixedTest:
         )
         return C, N, math.fsum(self.coefficients[0, 0][~self._used])
 
-    def log_p(self) -> float:
+    def log_p(self, control: Control) -> float:
         """The logarithm of the p-value against local realism."""
-        (C, N, constant), ceiling = self._tables, local_ceiling(self.coefficients).bound
+        (C, N, constant), ceiling = self._tables, local_ceiling(self.coefficients, control).bound
         if self.pair_distribution is not None:
             return self._log_chance(ceiling)
         most = 2 * N.sum() + 1  # Hoeffding's margin is then past the range of the value
@@ -146,11 +147,13 @@ def greatest_variance(C: Array, N: Array, log_risk: float) -> Array:
     return (most * (C - centre) ** 2).sum(axis=0)
 
 
-def capacity_from_value(C: Array, value: float, weight: float, multipliers: Multipliers) -> float:
+def capacity_from_value(
+    C: Array, value: float, weight: float, multipliers: Multipliers, control: Control
+) -> float:
     """A bound in bits on every box with Σ C P ≥ ``value``, from multipliers near weight · C."""
     payoffs = weight * C
     allowance = 4 * EPSILON * (np.abs(payoffs).sum() + abs(weight * value))
-    bits = (weight * value - Bet(payoffs, multipliers).ceiling - allowance) / LN2
+    bits = (weight * value - Bet.checked(payoffs, control, multipliers).ceiling - allowance) / LN2
     return float(bits) if bits > 0 else 0.0
 
 

@@ -1,6 +1,5 @@
 """The best witnesses found so far, and the bounds that the checker gives them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from nlcap.certificates.witnesses import (
     with_plain_rows,
 )
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 
 
 class _Dual(NamedTuple):
@@ -69,12 +69,12 @@ class Ledger:
         self,
         w: Array,
         values: Array,
+        control: Control,
         hints: Array | None = None,
-        poll: Callable[[], None] | None = None,
     ) -> Peak | None:
         """Scan a dual point, keep it if it is the best yet, and pass on what the scan found.
 
-        ``values`` is λ, and ``hints`` and ``poll`` are as for `scan`. A point that is not finite,
+        ``values`` is λ, and ``hints`` are as for `scan`. A point that is not finite,
         or has no weight in w, gives None.
         """
         w = np.maximum(w, 0) if self.fixed_input is None else self.fixed_input
@@ -83,7 +83,7 @@ class Ledger:
         w = w / w.sum() if self.fixed_input is None else w
         constrained = self.box.measured & (w > 0)[:, None]
         multipliers = Multipliers(w, np.where(constrained, values, 0))
-        peak = scan(multipliers, hints, poll)
+        peak = scan(multipliers, control, hints)
         bound = lower_bound(self.box, multipliers, peak.score)
         if bound > self.lower:
             self._dual = _Dual(bound, multipliers)

@@ -6,7 +6,6 @@ docs/measures.md proves the formulas.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from nlcap.certificates.witnesses import ClassicalModel, merged
 from nlcap.inequalities.geometry import size_of
 from nlcap.inequalities.local_bound import best_strategy, strategy_value
 from nlcap.support.arrays import EPSILON, LN2, TINY, Array
+from nlcap.support.control import Control
 
 
 class Bounds(NamedTuple):
@@ -33,11 +33,9 @@ class Ceiling(NamedTuple):
     sequences: Array  # [1, B]: one of Bob's that reaches the bound
 
 
-def local_ceiling(
-    coefficients: Array, hints: Array | None = None, poll: Callable[[], None] | None = None
-) -> Ceiling:
-    """The local bound, rounded up. ``hints`` and ``poll`` are as for `best_strategy`."""
-    strategy = best_strategy(coefficients, hints, poll)
+def local_ceiling(coefficients: Array, control: Control, hints: Array | None = None) -> Ceiling:
+    """The local bound, rounded up. ``hints`` are as for `best_strategy`."""
+    strategy = best_strategy(coefficients, control, hints)
     # The search rounds each pair's terms, and lets a tie pass at each of a party's settings.
     A, B = coefficients.shape[2:]
     units = max(8 * sum(coefficients.shape) + 32, A * B / 64 + 4 * max(A, B) + 8)

@@ -4,7 +4,6 @@ Each is to its measure what `Ledger` is to the capacity: a solver may offer it a
 keeps one only if the checker gives that a better bound.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from nlcap.certificates import local
 from nlcap.certificates.checker import trivial_upper_bound
 from nlcap.certificates.witnesses import ClassicalModel, cleaned
 from nlcap.support.arrays import TINY, Array
+from nlcap.support.control import Control
 
 FACET_PREFERENCE = 1e-12  # a facet is kept even if rounding makes its bound this much worse
 
@@ -79,20 +79,20 @@ class VisibilityLedger(LocalLedger):
     def offer_inequality(
         self,
         coefficients: Array,
+        control: Control,
         hints: Array | None = None,
-        poll: Callable[[], None] | None = None,
     ) -> Array:
         """Keep an inequality if it is the best yet, and pass on Bob's best sequence for it."""
         coefficients = self.usable_inequality(coefficients)
-        ceiling = local.local_ceiling(coefficients, hints, poll)
+        ceiling = local.local_ceiling(coefficients, control, hints)
         if (bound := local.visibility_upper(self.box, coefficients, ceiling.bound)) < self.upper:
             self.dual = LocalDual(bound, coefficients)
         return ceiling.sequences
 
-    def offer_facet(self, coefficients: Array, poll: Callable[[], None]) -> bool:
+    def offer_facet(self, coefficients: Array, control: Control) -> bool:
         """Keep a facet unless it is worse than the best inequality, and say whether it was kept."""
         coefficients = self.usable_inequality(coefficients)
-        ceiling = local.local_ceiling(coefficients, None, poll)
+        ceiling = local.local_ceiling(coefficients, control)
         bound = local.visibility_upper(self.box, coefficients, ceiling.bound)
         if taken := bound < min(1, self.upper + FACET_PREFERENCE):
             self.dual = LocalDual(bound, coefficients)
@@ -127,8 +127,8 @@ class StrengthLedger(LocalLedger):
         self,
         coefficients: Array,
         pairs: Array,
+        control: Control,
         hints: Array | None = None,
-        poll: Callable[[], None] | None = None,
     ) -> Array:
         """Keep an inequality if it is the best yet, and pass on Bob's best sequence for it.
 
@@ -140,7 +140,7 @@ class StrengthLedger(LocalLedger):
             pairs = pairs / pairs.sum()
         least = pairs * self.box.probabilities  # since Q ≤ 1; a solver's exact zero would give −∞
         coefficients = self.usable_inequality(np.maximum(coefficients, least) * (least > 0))
-        ceiling = local.local_ceiling(coefficients, hints, poll)
+        ceiling = local.local_ceiling(coefficients, control, hints)
         bound = local.strength_lower(self.box, pairs, coefficients, ceiling.bound)
         if bound > self.lower:
             self.dual = LocalDual(bound, coefficients, pairs)
@@ -180,10 +180,10 @@ class CostLedger(LocalLedger):
     def offer_inequality(
         self,
         coefficients: Array,
+        control: Control,
         hints: Array | None = None,
-        poll: Callable[[], None] | None = None,
     ) -> None:
         coefficients = self.usable_inequality(coefficients)
-        ceiling = local.local_ceiling(coefficients, hints, poll)
+        ceiling = local.local_ceiling(coefficients, control, hints)
         if (bound := local.weight_lower(self.box, coefficients, ceiling.bound)) > self.dual.bound:
             self.dual = LocalDual(bound, coefficients)

@@ -1,6 +1,5 @@
 """The likelihood region of some counts, and the checker of a capacity that all of it exceeds."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.scan import Peak, scan
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers, Shifts
 from nlcap.support.arrays import EPSILON, LN2, Array
+from nlcap.support.control import Control
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +92,8 @@ class RegionLedger:
         self,
         multipliers: Multipliers,
         rest: Array,
+        control: Control,
         hints: Array | None = None,
-        poll: Callable[[], None] | None = None,
     ) -> Peak | None:
         """Keep a dual point if it is the best yet, and pass on what its scan found.
 
@@ -104,7 +104,7 @@ class RegionLedger:
         if not (np.isfinite(mu).all() and np.isfinite(rest).all() and w.min() >= 0):
             return None
         shifts = Shifts.under(mu, rest.clip(0) * self.region.fit.measured)
-        floor, peak = self.region.floor(mu, shifts), scan(multipliers, hints, poll)
+        floor, peak = self.region.floor(mu, shifts), scan(multipliers, control, hints)
         allowance = (len(w) + 4) * EPSILON * (1 + abs(floor) + abs(peak.score))
         if (bits := (floor - peak.score - allowance) / LN2) > self.lower:
             self.proof = RegionProof(float(bits), multipliers, shifts)

@@ -3,7 +3,6 @@
 The score of k is log Σ_a w(a) exp(max_r Λ(r, k, a)). The dual constraint asks for no score above 0.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,8 @@ import numpy as np
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.sequences.listing import MOST_REPORTED, all_sequences, plain_enough, sequence_totals
 from nlcap.support.arrays import EPSILON, Array
+from nlcap.support.control import Control
 from nlcap.support.errors import TooLargeError
-from nlcap.support.long_work import asked
 
 MOST_SEQUENCES = 2**120  # past this, a scan takes months even for a singlet
 
@@ -33,15 +32,12 @@ def scores(multipliers: Multipliers, sequences: Array) -> Array:
     return top + np.log(np.exp(terms - top).sum(axis=0))
 
 
-def scan(
-    multipliers: Multipliers, hints: Array | None = None, poll: Callable[[], None] | None = None
-) -> Peak:
+def scan(multipliers: Multipliers, control: Control, hints: Array | None = None) -> Peak:
     """Bound the score of every sequence.
 
-    Good sequences in ``hints`` make a large scan faster, and do not change its answer. A large
-    scan calls ``poll`` now and then, which may stop it by raising an exception.
+    Good sequences in ``hints`` make a large scan faster, and do not change its answer. A small
+    scan is over so soon that it never looks at the clock.
     """
-    asked().check_clock()
     used = multipliers.input_distribution > 0
     w, values = multipliers.input_distribution[used], multipliers.values[:, :, used]
     _, S, A, B = values.shape
@@ -52,7 +48,7 @@ def scan(
     else:
         from nlcap.sequences.scores import greatest_score, rounding
 
-        candidates = greatest_score(w, values, hints, poll)
+        candidates = greatest_score(w, values, control, hints)
         allowance = 4 * allowance + rounding(values.shape)  # the search's sums round too
     found = scores(multipliers, candidates)
     best_first = np.argsort(-found, kind="stable")[:MOST_REPORTED]

@@ -14,12 +14,13 @@ from nlcap.certificates.checker import bound_from_value
 from nlcap.certificates.fields import array_field, distribution_field
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import EPSILON, Array
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 SINGLET = "singlet_capacity"
 
 
-def check_singlet(document: Any) -> tuple[float, Box]:
+def check_singlet(document: Any, control: Control) -> tuple[float, Box]:
     """The bound in bits, and the box that it is for."""
     alice, bob = (_directions(document, key) for key in ("alice", "bob"))
     box, (A, B) = singlet(alice, bob), (len(alice), len(bob))
@@ -31,7 +32,7 @@ def check_singlet(document: Any) -> tuple[float, Box]:
     size = np.abs(mu).sum()
     allowance = (mu.size + 16) * EPSILON * size  # for this sum, and for the Born rule in floats
     value = float(np.vdot(mu, box.probabilities) - allowance)
-    return max(bound_from_value(multipliers, value, size), 0.0), box
+    return max(bound_from_value(multipliers, value, size, control), 0.0), box
 
 
 def _directions(document: Any, key: str) -> Array:

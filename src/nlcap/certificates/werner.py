@@ -20,6 +20,7 @@ from nlcap.boxes.notation import CORRELATORS
 from nlcap.certificates.fields import field
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array, frozen, real_number
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError, TooLargeError
 
 THRESHOLD = "noise_threshold"
@@ -155,10 +156,11 @@ def decode_proof(document: Any) -> Proof:
     return Proof(state, alice, bob, table)
 
 
-def check_proof(document: Any) -> tuple[float, Box]:
+def check_proof(document: Any, control: Control) -> tuple[float, Box]:
     """The visibility above which the file's state is proven nonlocal, and its box without noise."""
     proof, claim = decode_proof(document), real_number(field(document, "upper"), '"upper"')
-    claimed_bound, bound = field(document, "local_bound"), int(proof.inequality.local_bound)
+    claimed_bound = field(document, "local_bound")
+    bound = int(proof.inequality._local_bound_within(control))
     if type(claimed_bound) is not int or claimed_bound != bound:
         raise InputError(
             f"The file claims the local bound {claimed_bound!r}, but it is {bound}. Do not rely "

@@ -69,7 +69,7 @@ def capacity(
     reading = read_and_explain(file, **how_to_read)
     options.check_outputs([certificate, how["checkpoint"]], file)
     swap = direction in ("bob-to-alice", "ba")
-    with output.watched("Capacity") as callback:
+    with output.watched("Capacity") as (callback, how["progress"]):
         result = capacity(reading.box.swapped() if swap else reading.box, callback=callback, **how)
 
     if as_json:
@@ -174,7 +174,7 @@ def verify(certificate: str, as_json: bool, **how: Any) -> None:
     from nlcap.reports.results import verification_json, verification_rows
 
     try:
-        with output.watched("Checking"):
+        with output.watched("Checking") as (_, how["progress"]):
             checked = verify(certificate, **how)
     except KeyboardInterrupt:
         raise SystemExit(options.INTERRUPTED) from None

@@ -1,6 +1,7 @@
 """Print results on standard output, and progress and warnings on standard error."""
 
 import json
+import re
 import shutil
 import sys
 import warnings
@@ -11,27 +12,20 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from nlcap.cli.options import echo
-from nlcap.solvers.run import Progress
-from nlcap.support.long_work import long_work
+from nlcap.support.control import Report, search_lines, search_text
 from nlcap.support.printing import Writer, format_interval, printable
-from nlcap.support.progress import search_lines, search_text
 
-if TYPE_CHECKING:  # a command that reads no table does not wait for the reader
+if TYPE_CHECKING:  # each command loads only the reader and the solvers that it uses
     from nlcap.files.explaining import Reading
+    from nlcap.solvers.run import Progress
 
 NARROWEST, WIDEST = 60, 100  # columns: tables need the first, and longer lines are hard to read
 
 QUIET_SECONDS = 2.0  # the least time before each line in a log, so that quick work prints nothing
 LOG_GROWTH = 1.2  # each line waits until the time has grown by this, so an hour takes only some 40
 
-FLAG_SPELLINGS = {  # words in the library's warnings, and what the command line says for them
-    "time_limit": "--time-limit",
-    "max_evaluations": "--max-evaluations",
-    'method="columns"': "--method columns",
-    " with another seed": "",
-    "Raise tol": "Raise --tol",
-    "raise tol": "raise --tol",
-}
+# The library's arguments that a warning may name, and that are flags on the command line.
+ARGUMENTS = re.compile(r'\b(time_limit|max_evaluations|tol)\b|\bmethod="\w+"')
 
 
 def terminal() -> Writer:
@@ -49,15 +43,15 @@ def echo_json(document: Any) -> None:
 
 
 @contextmanager
-def watched(task: str) -> Iterator[Callable[[Progress], None]]:
-    """A solver's callback: a live line on a terminal, and a line now and then in a log."""
+def watched(task: str) -> Iterator[tuple[Callable[["Progress"], None], Report]]:
+    """A solver's callback and a scan's: a live line on a terminal, or occasional ones in a log."""
     due = QUIET_SECONDS
 
-    def line(progress: Progress) -> str:
+    def line(progress: "Progress") -> str:
         bounds = format_interval(progress.lower, progress.upper)
         return f"{task}: in {bounds} after {progress.iteration} steps, {progress.seconds:.0f} s"
 
-    def log(progress: Progress) -> None:
+    def log(progress: "Progress") -> None:
         nonlocal due
         if progress.seconds >= due:
             due = max(progress.seconds + QUIET_SECONDS, LOG_GROWTH * progress.seconds)
@@ -69,13 +63,12 @@ def watched(task: str) -> Iterator[Callable[[Progress], None]]:
             from rich.text import Text
 
             status = stack.enter_context(Console(stderr=True).status(Text(task)))
-            stack.enter_context(
-                long_work(progress=lambda *at: status.update(Text(search_text(*at))))
+            yield (
+                lambda progress: status.update(Text(line(progress))),
+                lambda *at: status.update(Text(search_text(*at))),
             )
-            yield lambda progress: status.update(Text(line(progress)))
         else:
-            stack.enter_context(long_work(progress=search_lines(lambda text: echo(text, err=True))))
-            yield log
+            yield log, search_lines(lambda text: echo(text, err=True))
 
 
 @contextmanager
@@ -85,10 +78,11 @@ def reported_warnings() -> Iterator[None]:
         warnings.simplefilter("always", UserWarning)
         yield
     for warning in caught:
-        message = str(warning.message)
-        for keyword, flag in FLAG_SPELLINGS.items():
-            message = message.replace(keyword, flag)
-        echo(f"Warning: {message}", err=True)
+        echo(f"Warning: {ARGUMENTS.sub(_as_flag, str(warning.message))}", err=True)
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    return "--" + argument[0].replace("_", "-").replace("=", " ").replace('"', "")
 
 
 def echo_reading(source: str, reading: "Reading") -> None:

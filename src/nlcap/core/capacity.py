@@ -13,15 +13,15 @@ from nlcap.certificates.fields import encode_witnesses
 from nlcap.certificates.file import CAPACITY, FIXED_INPUT
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers, as_distribution
-from nlcap.core.result import Result, attempt, chosen_method, outcome
+from nlcap.core.result import Result, attempt, chosen_method, outcome, warned
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.solvers.algorithm1 import algorithm1
 from nlcap.solvers.columns.capacity import WarmStart, solve_columns
 from nlcap.solvers.limits import check_algorithm1_size, check_model_size
 from nlcap.solvers.run import Progress, Run
 from nlcap.support.arrays import Array, frozen, whole_number
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
-from nlcap.support.long_work import long_work
 from nlcap.support.storage import PathLike
 
 METHODS = ("auto", "primal", "dual", "algorithm1", "columns")
@@ -120,7 +120,7 @@ def capacity(
         toward five significant digits while it makes progress.
     time_limit, max_iterations
         When to give up and return the best bounds so far, as Ctrl-C also does. The time is in
-        seconds. Of the conic solvers, only Clarabel and SCS can be stopped by the clock.
+        seconds. docs/methods.md names the steps that the clock cannot stop.
     callback
         Called with a `Progress` after each iteration. Returning True stops the run.
     warm_start
@@ -151,10 +151,28 @@ def capacity(
     >>> round(result.value, 6), result.converged
     (0.127571, True)
     """
-    box = as_box(box)
+    box, control = as_box(box), Control.checked(time_limit, executor, checkpoint, progress)
+    how = method, solver, input_distribution, tol, max_iterations, callback, warm_start, seed
+    return warned(find_capacity(box, control, *how, upper_only))
+
+
+def find_capacity(
+    box: Box,
+    control: Control,
+    method: str = "auto",
+    solver: str | None = None,
+    input_distribution: ArrayLike | None = None,
+    tol: float | None = None,
+    max_iterations: int | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    warm_start: CapacityResult | None = None,
+    seed: int = 0,
+    upper_only: bool = False,
+) -> CapacityResult:
+    """`capacity` as a step of a longer job: under that job's control, and with no warning."""
     w = None if input_distribution is None else as_distribution(input_distribution, box.shape[2])
     ledger = Ledger(box, w)
-    run = Run.checked(ledger, tol, time_limit, max_iterations, callback)
+    run = Run(ledger, control, tol, max_iterations, callback)
     method = chosen_method(method, METHODS, solver)
     if method != "columns" and (warm_start is not None or upper_only):
         raise InputError(f'warm_start and upper_only need method="columns", not "{method}".')
@@ -172,8 +190,7 @@ def capacity(
         solver = installed_solver(solver)
         solve = partial(solve_conic, ledger, run, method == "dual", solver)
 
-    with long_work(executor, checkpoint, progress=progress):
-        reason = attempt(solve)
+    reason = attempt(solve)
     ledger.close()
     return _result(ledger, outcome(run, reason), method, solver)
 
@@ -181,7 +198,7 @@ def capacity(
 def trivial_capacity(box: Box) -> CapacityResult:
     """The bounds 0 and log₂ A, which need no solver."""
     (ledger := Ledger(box)).close()
-    return _result(ledger, outcome(Run(ledger), "bounds_only"), "columns", None)
+    return _result(ledger, outcome(Run(ledger, Control()), "bounds_only"), "columns", None)
 
 
 def _result(ledger: Ledger, ran: dict[str, Any], method: str, solver: str | None) -> CapacityResult:

@@ -1,15 +1,14 @@
 """What every measure returns: an interval, and the story of how it was found."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, TypeVar
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.file import save_certificate
-from nlcap.solvers.run import Progress, Run, Stop
+from nlcap.solvers.run import Progress, Run
+from nlcap.support.control import Stop
 from nlcap.support.errors import ConvergenceWarning, InputError
 from nlcap.support.printing import captioned, format_interval, format_value
 from nlcap.support.storage import PathLike
@@ -21,7 +20,7 @@ REMEDIES = {
     "callback": ("the callback asked it to stop", "Let it run longer."),
     "stalled": (
         "its steps stopped helping",
-        'Raise tol, or try method="columns" with another seed.',
+        'Raise tol, or try method="columns" (in Python, with another seed).',
     ),
     "inaccurate": ("the solver's answer is not that exact", 'Use method="columns", or raise tol.'),
     "scan_too_long": ("the scan over Bob's sequences would not end", "Use fewer settings for Bob."),
@@ -114,21 +113,7 @@ class Stopped(Protocol):
 
 
 AnyResult = TypeVar("AnyResult", bound=Stopped)
-_QUIET = ContextVar("quiet", default=False)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Leave out convergence warnings. Unlike `warnings.catch_warnings`, this is safe in threads."""
-    token = _QUIET.set(True)
-    try:
-        yield
-    finally:
-        _QUIET.reset(token)
-
-
-def is_quiet() -> bool:
-    return _QUIET.get()
+AnyMeasure = TypeVar("AnyMeasure", bound=Result)
 
 
 def attempt(solve: Callable[[], None]) -> str:
@@ -136,7 +121,7 @@ def attempt(solve: Callable[[], None]) -> str:
     try:
         solve()
     except Stop as stop:
-        return str(stop)
+        return stop.reason
     except KeyboardInterrupt:
         return "interrupted"
     return "inaccurate"
@@ -155,24 +140,28 @@ def stop_reason(run: Run, reason: str) -> str:
 
 
 def outcome(run: Run, reason: str) -> dict[str, Any]:
-    """The fields of a `Result` that describe a run, with a warning if it fell short."""
-    lower, upper = run.bounds.lower, run.bounds.upper
-    if run.gap > run.tol and reason in REMEDIES and not is_quiet():
-        cause, remedy = REMEDIES[reason]
-        warnings.warn(
-            f"The bounds {format_interval(lower, upper)} hold, but are more than {run.tol:g} "
-            f"apart, because {cause}. {remedy}",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+    """The fields of a `Result` that describe a run."""
     return {
-        "lower": lower,
-        "upper": upper,
+        "lower": run.bounds.lower,
+        "upper": run.bounds.upper,
         "tol": run.tol,
         "stop_reason": stop_reason(run, reason),
         "seconds": run.seconds,
         "history": tuple(run.history),
     }
+
+
+def warned(result: AnyMeasure) -> AnyMeasure:
+    """A public function's last step: warn its caller if the result fell short."""
+    if result.gap > result.tol and result.stop_reason in REMEDIES:
+        cause, remedy = REMEDIES[result.stop_reason]
+        warnings.warn(
+            f"The bounds {format_interval(result.lower, result.upper)} hold, but are more than "
+            f"{result.tol:g} apart, because {cause}. {remedy}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return result
 
 
 def chosen_method(method: str, methods: tuple[str, ...], solver: str | None) -> str:

@@ -21,8 +21,8 @@ from nlcap.support.arrays import (
     real_number,
     whole_number,
 )
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError, TooLargeError
-from nlcap.support.long_work import long_work
 from nlcap.support.storage import PathLike
 
 LARGEST = 1e100  # sums of squares of larger coefficients could overflow
@@ -142,7 +142,7 @@ class BellInequality(Immutable):
     @cached_property
     def local_strategy(self) -> Strategy:
         """A deterministic strategy that reaches the local bound, as ``.alice`` and ``.bob``."""
-        return best_strategy(self.coefficients)
+        return best_strategy(self.coefficients, Control())
 
     @cached_property
     def local_bound(self) -> float:
@@ -170,8 +170,15 @@ class BellInequality(Immutable):
         float
             The bound, which ``local_bound`` and ``local_strategy`` then have at once.
         """
-        with long_work(executor, checkpoint, time_limit, progress):
-            return self.local_bound
+        control = Control.checked(time_limit, executor, checkpoint, progress)
+        with control.or_undecided():
+            return self._local_bound_within(control)
+
+    def _local_bound_within(self, control: Control) -> float:
+        if "local_strategy" not in vars(self):
+            control.check()
+            vars(self)["local_strategy"] = best_strategy(self.coefficients, control)
+        return self.local_bound
 
     @cached_property
     def no_signalling_bound(self) -> float:

@@ -1,7 +1,6 @@
 """The exact local bound of a table of Bell coefficients, and a strategy that reaches it."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,8 @@ import numpy as np
 from nlcap.inequalities.geometry import size_of
 from nlcap.sequences.listing import all_sequences, plain_enough, sequence_totals
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 from nlcap.support.errors import TooLargeError
-from nlcap.support.long_work import asked
 
 MOST_SEQUENCES = 2**72  # of the cheaper party; the bound of a dense table then takes months
 
@@ -29,25 +28,22 @@ class Strategy(NamedTuple):
     bob: tuple[int, ...]
 
 
-def best_strategy(
-    coefficients: Array, hints: Array | None = None, poll: Callable[[], None] | None = None
-) -> Strategy:
+def best_strategy(coefficients: Array, control: Control, hints: Array | None = None) -> Strategy:
     """Enumerate the cheaper party, and let the other answer as well as it can.
 
     ``hints`` are good sequences of Bob's, which speed the search without changing its value.
     """
-    asked().check_clock()
     R, S, A, B = coefficients.shape
     if B * S * R**A < A * R * S**B:  # Alice is the cheaper party, so exchange the two
         answers = None if hints is None else sequence_totals(coefficients, hints).argmax(axis=0).T
-        return Strategy(*best_strategy(coefficients.transpose(1, 0, 3, 2), answers, poll)[::-1])
+        return Strategy(*best_strategy(coefficients.transpose(1, 0, 3, 2), control, answers)[::-1])
     if plain_enough(coefficients.shape):
         sequences = all_sequences(S, B)
         bob = sequences[sequence_totals(coefficients, sequences).max(axis=0).sum(axis=0).argmax()]
     else:
         from nlcap.sequences.sums import greatest_sum
 
-        bob = greatest_sum(coefficients, hints, poll)
+        bob = greatest_sum(coefficients, control, hints)
     alice = sequence_totals(coefficients, bob[None])[:, :, 0].argmax(axis=0)
     return Strategy(tuple(alice.tolist()), tuple(bob.tolist()))
 

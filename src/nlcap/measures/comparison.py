@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import as_distribution
-from nlcap.core.capacity import capacity
-from nlcap.core.result import attempt, outcome, quietly
+from nlcap.core.capacity import find_capacity
+from nlcap.core.result import attempt, stop_reason
 from nlcap.solvers.limits import check_model_size
 from nlcap.solvers.run import Run
-from nlcap.support.arrays import Array, positive_number, real_number
+from nlcap.support.arrays import Array, positive_number
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.printing import Writer, format_bounds, format_interval
-from nlcap.support.progress import counting
 
 METHODS = ("columns", "algorithm1", "primal", "dual")
 CONIC = ("primal", "dual")
@@ -183,15 +183,15 @@ def compare(
     """
     box, entries = as_box(box), _entries(methods, solvers)
     tol = None if tol is None else positive_number(tol, "tol")
-    time_limit = None if time_limit is None else real_number(time_limit, "time_limit", 0)
+    control = Control.checked(time_limit, progress=progress)
     w = None if input_distribution is None else as_distribution(input_distribution, box.shape[2])
-    with quietly(), counting("Methods", len(entries), progress) as advance:
-        runs = [_row(box, w, "columns", None, REFERENCE_GAP, time_limit)]
+    with control.counting("Methods", len(entries)) as advance:
+        runs = [_row(box, w, "columns", None, REFERENCE_GAP, control)]
         for method, solver in entries:
             if runs[-1].stop_reason == "interrupted":
                 runs.append(ComparisonRow(method, solver, "interrupted"))
             else:
-                runs.append(_row(box, w, method, solver, tol, time_limit))
+                runs.append(_row(box, w, method, solver, tol, control))
                 advance()
 
     trivial = Ledger(box, w)
@@ -227,12 +227,13 @@ def _row(
     method: str,
     solver: str | None,
     tol: float | None,
-    time_limit: float | None,
+    control: Control,
 ) -> ComparisonRow:
+    """Each row has the whole time limit to itself."""
     try:
         if solver is not None:
-            return _conic_row(box, w, method, solver, tol, time_limit)
-        result = capacity(box, method, input_distribution=w, tol=tol, time_limit=time_limit)
+            return _conic_row(box, w, method, solver, tol, control)
+        result = find_capacity(box, control.share(1), method, input_distribution=w, tol=tol)
     except TooLargeError as error:
         return ComparisonRow(method, solver, "too_large", note=str(error))
     except InputError as error:
@@ -252,21 +253,21 @@ def _row(
 
 
 def _conic_row(
-    box: Box, w: Array | None, method: str, solver: str, tol: float | None, time_limit: float | None
+    box: Box, w: Array | None, method: str, solver: str, tol: float | None, control: Control
 ) -> ComparisonRow:
     check_model_size(box.shape)
     from nlcap.models.conic import solve_conic  # CVXPY is slow to load, so before the clock starts
     from nlcap.models.driver import installed_solver
 
     installed_solver(solver)
-    if solver == "ECOS" and time_limit is not None:
-        _check_ecos_size(box.shape, time_limit)
+    if solver == "ECOS":
+        _check_ecos_size(box.shape, control.limit)
 
     claims: list[tuple[str | None, float | None]] = [(None, None)]
-    run = Run(ledger := Ledger(box, w), tol, time_limit)
+    run = Run(ledger := Ledger(box, w), control.share(1), tol)
     reason = attempt(lambda: solve_conic(ledger, run, method == "dual", solver, claims.append))
     ledger.close()
-    verdict = "interrupted" if reason == "interrupted" else outcome(run, reason)["stop_reason"]
+    verdict = stop_reason(run, reason)
     return ComparisonRow(
         method, solver, verdict, run.seconds, *claims[-1], ledger.lower, ledger.upper
     )

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from nlcap.boxes.box import Box, as_box
 from nlcap.certificates.file import CAPACITY, COST
 from nlcap.certificates.local_ledgers import CostLedger
-from nlcap.core.capacity import CapacityResult, capacity, trivial_capacity
-from nlcap.core.result import attempt, outcome, quietly
+from nlcap.core.capacity import CapacityResult, find_capacity, trivial_capacity
+from nlcap.core.result import attempt, outcome, warned
 from nlcap.inequalities.local_bound import check_enumeration_size
 from nlcap.measures.local_result import LocalResult, witnesses
 from nlcap.solvers.limits import MODEL_NONZEROS
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.storage import PathLike
 
 QUICK_NONZEROS = 2**18  # A·R·B·S^B up to which the program is worth solving for a mere bound
 
@@ -48,6 +50,9 @@ def communication_cost(
     time_limit: float | None = None,
     *,
     known_capacity: CapacityResult | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> CostResult:
     """The mean bits that Alice must send Bob to reproduce one round of a box, with bounds.
 
@@ -68,6 +73,8 @@ def communication_cost(
         The seconds after which to return the best bounds so far, as Ctrl-C also does.
     known_capacity
         The result of `nlcap.capacity` for this box, if it is at hand, to save solving it again.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Returns
     -------
@@ -84,18 +91,17 @@ def communication_cost(
     from nlcap.models.driver import installed_solver
 
     ledger, solver = CostLedger(box := as_box(box)), installed_solver(solver, linear=True)
-    run = Run.checked(ledger, tol, time_limit)
+    control = Control.checked(time_limit, executor, checkpoint, progress)
+    run = Run(ledger, control, tol)
     check_enumeration_size(box.shape)
-    asymptotic = _capacity_of(box, known_capacity, tol, time_limit)
+    asymptotic = _capacity_of(box, known_capacity, tol, control)
     ledger.capacity, (R, S, A, B) = (asymptotic.lower, asymptotic.upper), box.shape
 
     def solve() -> None:
         if asymptotic.stop_reason == "interrupted":
             raise KeyboardInterrupt
         ledger.offer_model(asymptotic.model)
-        ledger.offer_inequality(
-            asymptotic._dual.coefficients, asymptotic.model.sequences, run.check_clock
-        )
+        ledger.offer_inequality(asymptotic._dual.coefficients, control, asymptotic.model.sequences)
         nonzeros = A * B * min(R * S**B, S * R**A)
         if nonzeros > (MODEL_NONZEROS if A <= 2 else QUICK_NONZEROS):
             raise Stop("bounds_only")
@@ -103,7 +109,7 @@ def communication_cost(
         if A > 2:
             raise Stop("bounds_only")
 
-    return CostResult(
+    result = CostResult(
         **outcome(run, attempt(solve)),
         quantity=COST,
         method="primal",
@@ -112,15 +118,15 @@ def communication_cost(
         **witnesses(ledger, swapped=False),
         capacity=asymptotic,
     )
+    return warned(result)
 
 
 def _capacity_of(
-    box: Box, known: CapacityResult | None, tol: float | None, time_limit: float | None
+    box: Box, known: CapacityResult | None, tol: float | None, control: Control
 ) -> CapacityResult:
     if known is None:
         try:
-            with quietly():  # the cost's own result says whether it is good enough
-                return capacity(box, tol=tol, time_limit=time_limit)
+            return find_capacity(box, control, tol=tol)
         except TooLargeError:  # the nonlocal weight can still be found, from Alice's side
             return trivial_capacity(box)
     if not isinstance(known, CapacityResult) or known.box != box or known.quantity != CAPACITY:

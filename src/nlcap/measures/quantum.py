@@ -20,11 +20,12 @@ from nlcap.certificates.quantum import (
     least_excess,
     quantum_ceiling,
 )
-from nlcap.core.result import attempt, finished, is_quiet, quietly, stop_reason
+from nlcap.core.result import attempt, finished, stop_reason
 from nlcap.inequalities.geometry import evened, projected
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.solvers.run import DEFAULT_TOLERANCE, Run
 from nlcap.support.arrays import Array, frozen
+from nlcap.support.control import Control
 from nlcap.support.errors import ConvergenceWarning, InputError, TooLargeError
 from nlcap.support.printing import captioned, format_ceiling, format_floor
 from nlcap.support.storage import PathLike, write_json
@@ -38,6 +39,7 @@ CAUSES = {
     "interrupted": "it was interrupted. Run it again, and let it finish.",
     "inaccurate": "the solver's steps stopped helping. Raise tol, or try another level.",
 }
+TEST_CAUSES = CAUSES | {"inaccurate": "the solver's steps stopped helping. Try another level."}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,16 +140,24 @@ def quantum_bound(
             f"quantum_bound takes a BellInequality, not {type(inequality).__name__}. Wrap a table "
             "of coefficients in nlcap.BellInequality; for a box, use quantum_test."
         )
-    ledger = _BoundLedger(inequality.coefficients, MomentMatrix.at_level(inequality.shape, level))
-    run = Run.checked(ledger, tolerance(inequality) if tol is None else tol, time_limit)
-    reason = stop_reason(run, attempt(lambda: _solve_bound(ledger, run)))
-    if run.gap > run.tol and not is_quiet():
+    bound = find_quantum_bound(inequality, level, Control.checked(time_limit), tol)
+    if not bound.converged:
         warnings.warn(
-            f"The bound {format_ceiling(ledger.upper, run.tol)} holds, but level {level} may give "
-            f"a lower one, because {CAUSES[reason]}",
+            f"The bound {format_ceiling(bound.upper, bound.tol)} holds, but level {level} may give "
+            f"a lower one, because {CAUSES[bound.stop_reason]}",
             ConvergenceWarning,
             stacklevel=2,
         )
+    return bound
+
+
+def find_quantum_bound(
+    inequality: BellInequality, level: Level, control: Control, tol: float | None = None
+) -> QuantumBound:
+    """`quantum_bound` as a step of a longer job, with no warning."""
+    ledger = _BoundLedger(inequality.coefficients, MomentMatrix.at_level(inequality.shape, level))
+    run = Run(ledger, control, tolerance(inequality) if tol is None else tol)
+    reason = stop_reason(run, attempt(lambda: _solve_bound(ledger, run)))
     upper, factor = ledger.best
     gap = max(run.gap, 0.0)
     return QuantumBound(upper, inequality, level, gap, run.tol, reason, run.seconds, frozen(factor))
@@ -174,14 +184,15 @@ def quick_levels(shape: tuple[int, ...], most_moments: int) -> list[Level]:
 
 
 def closing_bound(
-    inequality: BellInequality, value: float, level: Level | None
+    inequality: BellInequality, value: float, level: Level | None, control: Control
 ) -> QuantumBound | None:
     """The bound at a level or, for None, at the first quick level that comes down to a value."""
     bound = None
     for each in quick_levels(inequality.shape, UNASKED) if level is None else [level]:
-        with quietly():  # a bound that falls short only leaves the gap open
-            bound = finished(quantum_bound(inequality, each))
-        if bound.upper - value <= bound.tol:
+        found = finished(find_quantum_bound(inequality, each, control))
+        if bound is None or found.stop_reason != "time_limit" or found.upper < bound.upper:
+            bound = found
+        if bound.upper - value <= bound.tol or control.is_late:
             break
     return bound
 
@@ -210,7 +221,7 @@ def _solve_bound(ledger: _BoundLedger, run: Run) -> None:
     c = matrix.on_moments(COLLINS_GISIN.of_coefficients(ledger.coefficients))
     if not (scale := np.abs(c[1:]).max(initial=0)):
         return
-    run.check_clock()
+    run.control.check()
     from nlcap.solvers.semidefinite import solve_semidefinite  # Numba is slow to load
 
     def on_step(moments: Array, factor: Array) -> bool:
@@ -220,7 +231,7 @@ def _solve_bound(ledger: _BoundLedger, run: Run) -> None:
         run.record()
         return abs(run.gap) <= AIM * run.tol
 
-    solve_semidefinite(matrix.index == 0, matrix.terms()[1:], c[1:] / scale, on_step)
+    solve_semidefinite(matrix.index == 0, matrix.terms()[1:], c[1:] / scale, on_step, run.control)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -311,15 +322,18 @@ def quantum_test(
     >>> nlcap.quantum_test(nlcap.boxes.tsirelson()).inequality is None
     True
     """
-    box = as_box(box)
-    ledger = _TestLedger(box, MomentMatrix.at_level(box.shape, level))
-    run = Run.checked(ledger, None, time_limit)
+    test = run_quantum_test(as_box(box), level, Control.checked(time_limit))
+    if test.bound is None and test.stop_reason != "converged":
+        text = f"The test is undecided, because {TEST_CAUSES[test.stop_reason]}"
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    return test
+
+
+def run_quantum_test(box: Box, level: Level, control: Control) -> QuantumTest:
+    """`quantum_test` as a step of a longer job, with no warning."""
+    run = Run(ledger := _TestLedger(box, MomentMatrix.at_level(box.shape, level)), control)
     reason = stop_reason(run, attempt(lambda: _solve_test(ledger, run)))
     if (proof := ledger.proof) is None:
-        if run.gap > run.tol and not is_quiet():
-            cause = CAUSES[reason].replace("Raise tol, or try", "Try")
-            text = f"The test is undecided, because {cause}"
-            warnings.warn(text, ConvergenceWarning, stacklevel=2)
         return QuantumTest(box, level, None, 0.0, reason)
     bound = QuantumBound(
         upper=proof.ceiling,
@@ -381,7 +395,7 @@ def _known_moments(box: Box) -> tuple[Array, Array]:
 def _solve_test(ledger: _TestLedger, run: Run) -> None:
     """Minimise t over t and the moments that the box leaves free, and offer each iterate's dual."""
     box, matrix = ledger.box, ledger.matrix
-    run.check_clock()
+    run.control.check()
     from scipy import sparse
 
     from nlcap.solvers.semidefinite import solve_semidefinite  # Numba is slow to load
@@ -405,4 +419,4 @@ def _solve_test(ledger: _TestLedger, run: Run) -> None:
         run.record()
         return run.gap <= AIM * run.tol
 
-    solve_semidefinite(constant, terms, -np.eye(1, terms.shape[0])[0], on_step)
+    solve_semidefinite(constant, terms, -np.eye(1, terms.shape[0])[0], on_step, run.control)

@@ -11,11 +11,13 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.validation import as_pair_distribution
 from nlcap.certificates.file import OPTIMAL_STRENGTH, STRENGTH
 from nlcap.certificates.local_ledgers import StrengthLedger
-from nlcap.core.result import attempt, outcome
+from nlcap.core.result import attempt, outcome, warned
 from nlcap.measures.local_result import LocalResult, local_method, should_swap, witnesses
 from nlcap.solvers.columns import strength as columns
 from nlcap.solvers.run import Progress, Run
 from nlcap.support.arrays import Array, frozen
+from nlcap.support.control import Control
+from nlcap.support.storage import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +51,9 @@ def statistical_strength(
     time_limit: float | None = None,
     *,
     callback: Callable[[Progress], object] | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> StrengthResult:
     """The least Kullback–Leibler divergence from a box to a local one, in bits per trial.
 
@@ -75,6 +80,8 @@ def statistical_strength(
         The seconds after which to return the best bounds so far, as Ctrl-C also does.
     callback
         Called with a `Progress` after each iteration. Returning True stops the run.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Returns
     -------
@@ -92,11 +99,24 @@ def statistical_strength(
     >>> round(nlcap.statistical_strength(nlcap.boxes.tsirelson()).value, 6)
     0.046274
     """
-    box = as_box(box)
+    box, control = as_box(box), Control.checked(time_limit, executor, checkpoint, progress)
+    return warned(find_strength(box, control, pair_distribution, method, solver, tol, callback))
+
+
+def find_strength(
+    box: Box,
+    control: Control,
+    pair_distribution: ArrayLike | str = "uniform",
+    method: str = "auto",
+    solver: str | None = None,
+    tol: float | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> StrengthResult:
+    """`statistical_strength` as a step of a longer job, with no warning."""
     pairs, swap = as_pair_distribution(pair_distribution, box.measured), should_swap(box.shape)
     pairs = pairs.T if swap and pairs is not None else pairs
     ledger = StrengthLedger(box.swapped() if swap else box, pairs)
-    run = Run.checked(ledger, tol, time_limit, callback=callback)
+    run = Run(ledger, control, tol, callback=callback)
     method, solver = local_method(ledger.box, method, solver)
     if solver is None:
         solve = partial(columns.solve_strength, ledger, run)

@@ -4,7 +4,7 @@ The conic solver only proposes a weighting w and a form of the inequality. The n
 the checker's bound for them, at the best scale.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,8 +15,8 @@ from nlcap.certificates.witnesses import Multipliers
 from nlcap.inequalities.geometry import size_of
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.solvers.limits import check_model_size
-from nlcap.solvers.run import Stop
 from nlcap.support.arrays import Array, real_number
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,14 +41,17 @@ class Witness(NamedTuple):
 
 def capacity_bound(inequality: BellInequality, violation: float, optimize_gauge: bool) -> float:
     """See `BellInequality.capacity_bound`."""
-    witness = violation_witness(inequality, violation, optimize_gauge)
+    witness = violation_witness(inequality, violation, Control(), optimize_gauge)
     return witness.bits if witness else 0.0
 
 
 def violation_witness(
-    inequality: BellInequality, violation: float, optimize_gauge: bool = True
+    inequality: BellInequality, violation: float, control: Control, optimize_gauge: bool = True
 ) -> Witness | None:
-    """The proof of F-bar, or else of F, at a violation. None if it proves nothing above zero."""
+    """The proof of F-bar, or else of F, at a violation. None if it proves nothing above zero.
+
+    When the time is up, it is the best proof so far.
+    """
     if real_number(violation, "violation") <= 0:
         return None
     check_model_size(inequality.shape)
@@ -63,39 +66,46 @@ def violation_witness(
         return None
     unit = 2.0 ** round(float(np.log2(most)))  # a power of 2 divides exactly
     scaled = inequality.coefficients / unit, L / unit, min(violation, most) / unit
-    best = max(_f_bar(*scaled) if optimize_gauge else _f(*scaled), key=lambda found: found.bits)
-    return best._replace(weight=best.weight / unit) if best.bits > 0 else None
+    best = None
+    with suppress(Stop):
+        for found in (_f_bar if optimize_gauge else _f)(*scaled, control):
+            if found.bits > (best.bits if best else 0):
+                best = found
+    return best and best._replace(weight=best.weight / unit)
 
 
-def _f_bar(C: Array, L: float, violation: float) -> list[Witness]:
+def _f_bar(C: Array, L: float, violation: float, control: Control) -> Iterator[Witness]:
     """Candidates for F-bar, in which μ = t C may gain terms that are the same on every box."""
-    from nlcap.models.dual import f_bar_problem, gauge_terms
-
-    matrix, totals = gauge_terms(C.shape)
-    bounds = [_best_scale(np.ones(C.shape[2]), C, L + violation)]
+    yield _best_scale(np.ones(C.shape[2]), C, L + violation, control.overtime())
     for proposed in {violation, max(violation, RESOLVED)}:
-        model = f_bar_problem(C, L + proposed)
-        if (w := _solved(model)) is not None and model.gauge is not None:
-            t, y = max(float(model.scale.value), 0.0), model.gauge.value
+        control.check()
+        from nlcap.models.dual import f_bar_problem, gauge_terms  # CVXPY is slow to load
+
+        model, (matrix, totals) = f_bar_problem(C, L + proposed), gauge_terms(C.shape)
+        if (w := _solved(model, control)) is not None and model.gauge is not None:
+            t, y, checking = (
+                max(float(model.scale.value), 0.0),
+                model.gauge.value,
+                control.overtime(),
+            )
             mu, value = t * C + (matrix.T @ y).reshape(C.shape), t * (L + violation) + totals @ y
             terms = t * np.abs(C).sum() + (abs(matrix).T @ np.abs(y)).sum()
-            bounds.extend(_best_scale(w + floor, mu, value, terms, t) for floor in FLOORS)
-    return bounds
+            yield from (_best_scale(w + floor, mu, value, checking, terms, t) for floor in FLOORS)
 
 
-def _f(C: Array, L: float, violation: float) -> list[Witness]:
+def _f(C: Array, L: float, violation: float, control: Control) -> list[Witness]:
     """Candidates for F, in which μ = t C: a grid over t, and then a search near its best point."""
     from nlcap.models.dual import f_problem
 
-    model, bounds = f_problem(C, L), [_best_scale(np.ones(C.shape[2]), C, L + violation)]
+    model, bounds = f_problem(C, L), [_best_scale(np.ones(C.shape[2]), C, L + violation, control)]
 
     def at(log_scale: float) -> float:
         """The bound at one t. The best that its w gives at any other t is noted too."""
         model.scale.value = np.exp(log_scale)
-        if (w := _solved(model)) is None:
+        if (w := _solved(model, control)) is None:
             return -np.inf
-        bounds.extend(_best_scale(w + floor, C, L + violation) for floor in FLOORS[::2])
-        return _bound(w + FLOORS[0], C, L + violation, np.abs(C).sum(), np.exp(log_scale))
+        bounds.extend(_best_scale(w + floor, C, L + violation, control) for floor in FLOORS[::2])
+        return _bound(w + FLOORS[0], C, L + violation, np.abs(C).sum(), np.exp(log_scale), control)
 
     grid = np.log(SCALES)
     peak = int(np.argmax([at(point) for point in grid]))
@@ -103,12 +113,12 @@ def _f(C: Array, L: float, violation: float) -> list[Witness]:
     return bounds
 
 
-def _solved(model: "ViolationModel") -> Array | None:
+def _solved(model: "ViolationModel", control: Control) -> Array | None:
     """The solver's w, if it has one."""
-    from nlcap.models.driver import solve_unwatched
+    from nlcap.models.driver import DEFAULT_SOLVER, solve_problem
 
     with suppress(Stop):
-        solve_unwatched(model.problem)
+        solve_problem(model.problem, DEFAULT_SOLVER, control)
         w = model.input_distribution.value
         return np.maximum(w, 0) if w is not None and np.isfinite(w).all() else None
     return None
@@ -119,18 +129,26 @@ def _scaled(w: Array, mu: Array, scale: float) -> Multipliers:
     return Multipliers(w, scale * mu / w[:, None])
 
 
-def _bound(w: Array, mu: Array, value: float, terms: float, scale: float) -> float:
+def _bound(
+    w: Array, mu: Array, value: float, terms: float, scale: float, control: Control
+) -> float:
     """The checker's bound for scale · μ, if Σ μ P is ``value``. ``terms`` sizes its rounding."""
-    return bound_from_value(_scaled(w, mu, scale), scale * value, scale * terms)
+    control.check()
+    return bound_from_value(_scaled(w, mu, scale), scale * value, scale * terms, control)
 
 
 def _best_scale(
-    w: Array, mu: Array, value: float, terms: float | None = None, weight: float = 1.0
+    w: Array,
+    mu: Array,
+    value: float,
+    control: Control,
+    terms: float | None = None,
+    weight: float = 1.0,
 ) -> Witness:
     """The bound is concave in a common factor on μ, so search for that factor's logarithm."""
     size = np.abs(mu).sum() if terms is None else terms
     log_scale, bits = _maximise(
-        lambda x: _bound(w, mu, value, size, np.exp(x)), *LOG_FACTORS, FACTOR_PRECISION
+        lambda x: _bound(w, mu, value, size, np.exp(x), control), *LOG_FACTORS, FACTOR_PRECISION
     )
     scale = float(np.exp(log_scale))
     return Witness(max(0.0, bits), weight * scale, _scaled(w, mu, scale))

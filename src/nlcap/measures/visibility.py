@@ -13,12 +13,14 @@ from nlcap.certificates.local import with_noise
 from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.certificates.turning import TurnedModel
 from nlcap.certificates.witnesses import ClassicalModel
-from nlcap.core.result import attempt, outcome
+from nlcap.core.result import attempt, outcome, warned
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.local_result import LocalResult, local_method, should_swap, witnesses
 from nlcap.solvers.columns import visibility as columns
 from nlcap.solvers.facet import finish_facet
-from nlcap.solvers.run import Progress, Run, Stop
+from nlcap.solvers.run import Progress, Run
+from nlcap.support.control import Control, Stop
+from nlcap.support.storage import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +56,9 @@ def critical_visibility(
     time_limit: float | None = None,
     *,
     callback: Callable[[Progress], object] | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> VisibilityResult:
     """The greatest v ≤ 1 for which v·P + (1 − v)·uniform is local, with certified bounds.
 
@@ -74,6 +79,8 @@ def critical_visibility(
         The seconds after which to return the best bounds so far, as Ctrl-C also does.
     callback
         Called with a `Progress` after each iteration. Returning True stops the run.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Returns
     -------
@@ -91,9 +98,22 @@ def critical_visibility(
     >>> round(nlcap.critical_visibility(nlcap.boxes.tsirelson()).value, 6)
     0.707107
     """
-    swap = should_swap((box := as_box(box)).shape)
+    box, control = as_box(box), Control.checked(time_limit, executor, checkpoint, progress)
+    return warned(find_visibility(box, control, method, solver, tol, callback))
+
+
+def find_visibility(
+    box: Box,
+    control: Control,
+    method: str = "auto",
+    solver: str | None = None,
+    tol: float | None = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> VisibilityResult:
+    """`critical_visibility` as a step of a longer job, with no warning."""
+    swap = should_swap(box.shape)
     ledger = VisibilityLedger(box.swapped() if swap else box)
-    run = Run.checked(ledger, tol, time_limit, callback=callback)
+    run = Run(ledger, control, tol, callback=callback)
     method, solver = local_method(ledger.box, method, solver, linear=True)
     if solver is None:
         solve = partial(columns.solve_visibility, ledger, run)
@@ -106,7 +126,7 @@ def critical_visibility(
         try:
             solve()
         except Stop as stop:
-            if str(stop) == "stalled":  # as it does when tol is below rounding
+            if stop.reason == "stalled":  # as it does when tol is below rounding
                 finish_facet(ledger, run)
             raise
         finish_facet(ledger, run)
@@ -157,7 +177,13 @@ class LocalityTest:
 
 
 def locality_test(
-    box: Box | ArrayLike, tol: float | None = None, time_limit: float | None = None
+    box: Box | ArrayLike,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    *,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> LocalityTest:
     """Return either a local model of a box, or a Bell inequality that it violates.
 
@@ -172,6 +198,8 @@ def locality_test(
         How near to 1 a visibility must be proven, to count as local. 1e-6 by default.
     time_limit
         The seconds after which to give up, as Ctrl-C also does. The test may then be undecided.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Returns
     -------
@@ -186,7 +214,8 @@ def locality_test(
     >>> nlcap.locality_test(nlcap.boxes.pr(0.51)).inequality.nearest_facet().name
     'CHSH'
     """
-    result = critical_visibility(box, tol=tol, time_limit=time_limit)
+    box, control = as_box(box), Control.checked(time_limit, executor, checkpoint, progress)
+    result = warned(find_visibility(box, control, tol=tol))
     if result.upper < 1:
         return LocalityTest(False, None, result.inequality, result)
     if not result.converged:

@@ -11,7 +11,7 @@ from nlcap.certificates.local import localised
 from nlcap.certificates.local_ledgers import CostLedger, StrengthLedger, VisibilityLedger
 from nlcap.certificates.turning import turned
 from nlcap.certificates.witnesses import ClassicalModel, polished
-from nlcap.models.driver import dual_points, known, solve_problem
+from nlcap.models.driver import dual_points, known, solve_in_run
 from nlcap.models.driver import installed_solver as installed_solver  # for `capacity`
 from nlcap.models.dual import DualModel, problem3, problem4
 from nlcap.models.local import (
@@ -23,8 +23,9 @@ from nlcap.models.local import (
 from nlcap.models.primal import PrimalModel, problem1, problem2
 from nlcap.solvers.channel import channel_capacity
 from nlcap.solvers.columns.visibility import DEEPEST
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
+from nlcap.support.control import Control, Stop
 
 LEAST_MASS = 1e-16  # a polish multiplies, so it could not move an entry that is exactly zero
 POLISHES = 3  # a conic solver's model can miss P by enough that one linear correction is too few
@@ -50,7 +51,7 @@ def solve_conic(
         model = problem4(box) if w is None else problem3(box, w)
     else:
         model = problem1(box) if w is None else problem2(box, w)
-    solve_problem(model.problem, solver, run)
+    solve_in_run(model.problem, solver, run)
     if on_claim is not None:
         nats = model.problem.objective.value
         is_number = nats is not None and np.isfinite(nats)
@@ -59,21 +60,23 @@ def solve_conic(
         weights, coefficients, rho, q = _read_dual(model, box, w)
     else:
         weights, coefficients, rho, q = _read_primal(model, box, w)
-    for point in dual_points(weights, coefficients, w is not None):
-        ledger.offer_multipliers(*point)
+    checking = run.control.overtime()
     ledger.offer_model(ClassicalModel(model.sequences, rho, q), polish=False)
-    _offer_mended(ledger, ClassicalModel(model.sequences, rho, q))
+    for point in dual_points(weights, coefficients, w is not None):
+        ledger.offer_multipliers(*point, checking)
+    _offer_mended(ledger, ClassicalModel(model.sequences, rho, q), checking)
     run.record()
     if run.max_iterations is not None:
         raise Stop("iteration_limit")
 
 
-def _offer_mended(ledger: Ledger, model: ClassicalModel) -> None:
+def _offer_mended(ledger: Ledger, model: ClassicalModel, control: Control) -> None:
     """Polish the model, and give it the best q: the solver's may vanish where its y does not."""
     if not np.isfinite(model.probabilities).all():
         return
     model = replace(model, probabilities=np.maximum(model.probabilities, LEAST_MASS))
     for _ in range(POLISHES):
+        control.check()
         model = polished(model, ledger.box)
     w, y = ledger.fixed_input, model.channel + LEAST_MASS
     if w is None:
@@ -106,7 +109,7 @@ def solve_visibility(ledger: VisibilityLedger, run: Run, solver: str) -> None:
     stated = visibility_problem(ledger.box, DEEPEST)
     model, duals = _solved(stated, ledger.box.shape, run, solver)
     ledger.offer_model(model, float(known(stated.problem.objective.value)))
-    ledger.offer_inequality(duals)
+    ledger.offer_inequality(duals, run.control.overtime())
     run.record()
 
 
@@ -119,9 +122,11 @@ def solve_strength(ledger: StrengthLedger, run: Run, solver: str) -> None:
         pairs = np.zeros(box.measured.shape)
         pairs[box.measured] = known(stated.radius.dual_value)
     ledger.offer_model(model)
-    ledger.offer_inequality(duals, pairs)
+    ledger.offer_inequality(duals, pairs, checking := run.control.overtime())
     nearest = localised(ledger.usable(model)).marginals(box.shape[1])
-    ledger.offer_inequality(pairs * box.probabilities / np.maximum(nearest, LEAST_CELL), pairs)
+    ledger.offer_inequality(
+        pairs * box.probabilities / np.maximum(nearest, LEAST_CELL), pairs, checking
+    )
     run.record()
 
 
@@ -131,7 +136,7 @@ def solve_cost(ledger: CostLedger, run: Run, solver: str) -> None:
     box = ledger.box.swapped() if (swap := R**A < S**B) else ledger.box
     model, duals = _solved(communication_problem(box), box.shape, run, solver)
     ledger.offer_model(turned(ledger.usable(model), R) if swap else model)
-    ledger.offer_inequality(duals.transpose(1, 0, 3, 2) if swap else duals)
+    ledger.offer_inequality(duals.transpose(1, 0, 3, 2) if swap else duals, run.control.overtime())
     run.record()
 
 
@@ -139,7 +144,7 @@ def _solved(
     stated: LocalModel, shape: tuple[int, ...], run: Run, solver: str
 ) -> tuple[ClassicalModel, Array]:
     """The solver's local model, and the Bell coefficients in its duals."""
-    solve_problem(stated.problem, solver, run)
+    solve_in_run(stated.problem, solver, run)
     duals = known(stated.duals)
     rho = known(stated.rho.value).reshape(shape[0], shape[2], -1)
     return ClassicalModel(stated.sequences, rho, known(stated.reference.value)), duals

@@ -9,9 +9,10 @@ import numpy as np
 
 from nlcap.boxes.no_signalling import residual
 from nlcap.models.base import PrimalParts, box_conditions, box_variables
-from nlcap.models.driver import solve_unwatched
+from nlcap.models.driver import solve_problem
 from nlcap.models.quantum import Moments
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.host import ignoring
 
@@ -161,21 +162,25 @@ def feasible_point(
 ) -> None:
     """Give the variables values that meet the constraints, or raise the error that says why not."""
 
-    def can_hold(chosen: list[cp.Constraint]) -> bool:
+    def can_hold(chosen: list[cp.Constraint], control: Control) -> bool:
+        """False is a solver's verdict. If it had no time for one, this raises `Stop`."""
         _, on_the_box = tied_cells(model, chosen)
         problem = cp.Problem(cp.Minimize(0), on_the_box)
         with suppress(Stop):
-            solve_unwatched(problem, solver)
-        return is_solved(problem, problem.constraints, min(run.tol, LARGEST_MISS))
+            solve_problem(problem, solver, control)
+        if is_solved(problem, problem.constraints, min(run.tol, LARGEST_MISS)):
+            return True
+        control.check()
+        return False
 
     def conflicting() -> list[int]:
         """The places of some constraints that cannot hold together: as few as time allows."""
-        needed, clock = list(range(len(constraints))), run.briefly(SEARCH_SECONDS)
-        for place in range(len(constraints)):
-            if run.seconds_left == 0 or clock.seconds_left == 0:
-                break
-            if not can_hold([constraints[i] for i in needed if i != place]):
-                needed.remove(place)
+        needed = list(range(len(constraints)))
+        control = run.control.overtime(min(SEARCH_SECONDS, run.control.seconds_left))
+        with suppress(Stop):
+            for place in range(len(constraints)):
+                if not can_hold([constraints[i] for i in needed if i != place], control):
+                    needed.remove(place)
         return needed
 
     def forget(*parts: cp.Problem | cp.Expression | cp.Constraint) -> None:
@@ -183,13 +188,13 @@ def feasible_point(
             variable.value = None
 
     forget(model.problem)  # or `bits` would tell of an earlier solve
-    if not can_hold(constraints):
+    if not can_hold(constraints, Control()):  # with no box there is no result, so this runs on
         message = _rounded_table(model, constraints) or _conflict(constraints, conflicting())
         forget(model.problem, *constraints)
         raise InputError(message)
     if any(uses_capacity(constraint, model) for constraint in constraints):
         forget(model.problem, *constraints)
-        found = "ran out of time before it met" if run.seconds_left == 0 else "found no box within"
+        found = "ran out of time before it met" if run.control.is_late else "found no box within"
         raise InputError(
             f"The solver {found} your bound on model.capacity. Solve without that bound to see the "
             "least that the other constraints allow."

@@ -3,21 +3,22 @@
 This is the one file of the models that leans on private parts of CVXPY.
 """
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+import clarabel
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from nlcap.certificates.constrained import Constraints, Duals
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError
-from nlcap.support.host import ignoring
+from nlcap.support.host import CTRL_C_TURN, core_count, ignoring, limited_blas
 from nlcap.support.printing import printable
 
 DEFAULT_SOLVER = "CLARABEL"
@@ -26,10 +27,9 @@ MARGIN = 100  # a solver is asked for this many times the accuracy that the cert
 ECOS_ITERATIONS = 500  # its own limit of 100 is meant for a coarser accuracy than is asked here
 SCS_ITERATIONS = 20_000  # on a box with zeros it never meets its accuracy, and needs a limit
 HIGHS_FINEST = 1e-10  # the least tolerance that it accepts
+CLARABEL_HAS_THREADS = hasattr(clarabel.DefaultSettings(), "max_threads")  # from version 0.10
 INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each reports a Ctrl-C
 
-# ECOS swaps the process's Ctrl-C handler for its own, and two at once would not swap it back.
-_ECOS_TURN = threading.Lock()
 
 IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
 
@@ -62,22 +62,16 @@ def installed_solver(solver: object, linear: bool = False) -> str:
     return name
 
 
-def solve_problem(problem: cp.Problem, solver: str, run: Run) -> None:
-    """Solve within a run's limits."""
-    left = run.seconds_left  # read before the check, so that a solver is only given a positive time
-    run.check_clock()
-    try:
-        solve_unwatched(problem, solver, min(run.tol / MARGIN, ACCURACY), left, run.max_iterations)
-    except Stop:
-        run.check_clock()
-        raise
+def solve_in_run(problem: cp.Problem, solver: str, run: Run) -> None:
+    """Solve to a run's tolerance, and within its limits."""
+    solve_problem(problem, solver, run.control, min(run.tol / MARGIN, ACCURACY), run.max_iterations)
 
 
-def solve_unwatched(
+def solve_problem(
     problem: cp.Problem,
-    solver: str = DEFAULT_SOLVER,
+    solver: str,
+    control: Control,
     accuracy: float = ACCURACY,
-    seconds: float | None = None,
     iterations: int | None = None,
 ) -> None:
     """Solve as well as the solver can. Its status is ignored, since the checker will judge."""
@@ -85,17 +79,19 @@ def solve_unwatched(
     def unpack_results(answer: Any, *rest: Any) -> None:
         cp.Problem.unpack_results(problem, _usable(solver, answer), *rest)
 
+    options = _options(solver, control, accuracy, iterations)
     vars(problem)["unpack_results"] = unpack_results  # only there is the solver's own answer seen
     try:
-        turn = _ECOS_TURN if solver == "ECOS" else nullcontext()
         with (
-            turn,
+            CTRL_C_TURN if solver == "ECOS" else nullcontext(),
+            limited_blas(),
             _without_panics(),
             ignoring(module=f"cvxpy|{__name__}"),
             np.errstate(all="ignore"),
         ):
-            problem.solve(solver=solver, **_options(solver, accuracy, seconds, iterations))
+            problem.solve(solver=solver, **options)
     except cp.SolverError:
+        control.check()
         raise Stop("solver_failed") from None
     except (MemoryError, Stop):
         raise
@@ -109,10 +105,12 @@ def solve_unwatched(
         del vars(problem)["unpack_results"]
 
 
-def solve_canonical(solver: Any, data: dict[str, Any]) -> tuple[bool, Array, Array]:
+def solve_canonical(
+    solver: Any, data: dict[str, Any], control: Control
+) -> tuple[bool, Array, Array]:
     """Run CVXPY's interface to Clarabel or SCS on conic data: its claim of success, x and z."""
-    options = _options(name := solver.name(), ACCURACY, None, None)
-    with _without_panics():
+    options = _options(name := solver.name(), control, ACCURACY, None)
+    with limited_blas(), _without_panics():
         answer = _usable(name, solver.solve_via_data(data, False, False, options))
     if name == "SCS":
         return answer["info"]["status_val"] > 0, answer["x"], answer["y"]
@@ -143,14 +141,18 @@ def _usable(solver: str, answer: Any) -> Any:
 
 
 def _options(
-    solver: str, accuracy: float, seconds: float | None, iterations: int | None
+    solver: str, control: Control, accuracy: float, iterations: int | None
 ) -> dict[str, Any]:
-    """Each solver's own words for an accuracy, a time limit and an iteration limit."""
+    """Each solver's own words for an accuracy, and for the limits on time, steps and threads."""
+    if (left := control.seconds_left) == 0:  # which some solvers would take for no limit
+        raise Stop("time_limit")
+    seconds = left if left < np.inf else None
     options: dict[str, dict[str, Any]] = {
         "CLARABEL": {
             **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy / 100),
             "time_limit": seconds,
             "max_iter": iterations,
+            "max_threads": core_count() if CLARABEL_HAS_THREADS else None,
         },
         "ECOS": {
             **dict.fromkeys(("abstol", "reltol", "feastol"), accuracy / 10),
@@ -216,13 +218,13 @@ class LinearProblem:
         sizes = cones.zero, cones.nonneg, tuple(cones.soc), tuple(cones.psd)
         return Constraints(A.row, A.col, A.data, b[rows], *sizes), rows
 
-    def least(self, coefficients: Array) -> LinearMinimum | None:
-        """The least Σ C P, or None if the solver ends on nothing finite."""
+    def least(self, coefficients: Array, control: Control) -> LinearMinimum | None:
+        """The least Σ C P, or None if the solver ends on nothing finite, or has no time."""
         scale = np.abs(coefficients).max() or 1.0
         objective = np.zeros(len(self._data["c"]))
         objective[self._cells] = coefficients.ravel() / scale
         try:
-            solved, x, z = solve_canonical(self._solver, self._data | {"c": objective})
+            solved, x, z = solve_canonical(self._solver, self._data | {"c": objective}, control)
         except Stop:
             return None
         if not (np.isfinite(x).all() and np.isfinite(z).all()):

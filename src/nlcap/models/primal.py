@@ -14,6 +14,7 @@ from nlcap.models.base import BoxLike, PrimalParts, Tables, repeat_rows
 from nlcap.models.solving import ModelResult, nearby_box, solve_model
 from nlcap.sequences.listing import from_rows
 from nlcap.support.arrays import LN2, Array
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 from nlcap.support.expressions import Problem
 
@@ -112,7 +113,7 @@ class PrimalModel(PrimalParts):
         >>> round(result.value, 6), result.proven
         (0.045566, True)
         """
-        return solve_model(self, constraints, solver, tol, time_limit)
+        return solve_model(self, constraints, solver, tol, Control.checked(time_limit))
 
 
 def problem1(box: BoxLike) -> PrimalModel:

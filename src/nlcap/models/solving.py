@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,8 +15,8 @@ from nlcap.certificates.checker import bound_from_value
 from nlcap.certificates.constrained import Constraints, Duals, constrained_lower, encode_constraints
 from nlcap.certificates.file import LEAST_CAPACITY, LEAST_FIXED_INPUT
 from nlcap.certificates.witnesses import Multipliers
-from nlcap.core.capacity import CapacityResult, capacity
-from nlcap.core.result import attempt, finished, is_quiet, quietly
+from nlcap.core.capacity import CapacityResult, find_capacity
+from nlcap.core.result import attempt, finished
 from nlcap.inequalities.geometry import projected
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.models.base import PrimalParts
@@ -32,10 +33,11 @@ from nlcap.models.driver import (
     LinearProblem,
     dual_points,
     installed_solver,
-    solve_problem,
+    solve_in_run,
 )
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array, frozen
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import ConvergenceWarning, InputError
 from nlcap.support.printing import format_bounds, format_interval, format_value
 
@@ -130,36 +132,36 @@ def solve_model(
     constraints: Iterable[cp.Constraint],
     solver: str | None,
     tol: float | None,
-    time_limit: float | None,
+    control: Control,
 ) -> ModelResult:
     """`PrimalModel.solve`: find a box, certify its capacity, and then bound that of all others."""
-    solver, run = installed_solver(solver), Run.checked(bounds := _Bounds(), tol, time_limit)
+    solver, run = installed_solver(solver), Run(bounds := _Bounds(), control, tol)
     problem, extra = checked_problem(model, constraints, solver)
     for_proof = "SCS" if solver == "SCS" else DEFAULT_SOLVER
 
     # 1. A box: the conic solver's or, if that fails, any that meets the constraints.
-    if (reason := attempt(lambda: solve_problem(problem, solver, run))) == "interrupted":
+    if (reason := attempt(lambda: solve_in_run(problem, solver, run))) == "interrupted":
         raise KeyboardInterrupt  # there is no box yet to give a result about
-    reason = "time_limit" if run.seconds_left == 0 else reason
+    reason = "time_limit" if control.is_late else reason
     if not (solved := is_solved(problem, [*extra, *model._tables.conditions])):
         feasible_point(model, extra, for_proof, run)
         reason = "solver_failed" if reason == "inaccurate" else reason
 
     # 2. The upper bound is that box's own capacity.
     box, residual = _found_box(model, extra)
-    with quietly():
-        box_tol = run.tol / BOX_TIGHTER
-        found = finished(capacity(box, input_distribution=model._fixed_input, tol=box_tol))
+    checking, w = control.overtime(), model._fixed_input
+    found = finished(find_capacity(box, checking, input_distribution=w, tol=run.tol / BOX_TIGHTER))
 
     # 3. The lower bound is from multipliers μ, and the least Σ μ P that the constraints allow.
     linear = LinearProblem(*tied_cells(model, extra), for_proof)
     enough = found.upper - run.tol / FLOOR_TIGHTER
-    floor = _best_floor(linear, _candidates(model, found, solved), enough)
+    floor = _best_floor(linear, _candidates(model, found, solved), enough, checking)
+    reason = "time_limit" if checking.is_late else reason
     # A box that misses the constraints by a little may fall below the bound that they give.
     bounds.lower, bounds.upper = min(floor.bits, found.upper), found.upper
     shortfall = max(floor.bits - found.upper, _worth_of_misses(extra) if solved else 0.0)
-    run.time_limit = None  # or to record the bounds could stop a run that is already over
-    run.record()
+    with suppress(Stop):  # the run is over already
+        run.record()
 
     proof = (linear.constraints, floor.duals) if linear.constraints and floor.duals else None
     result = ModelResult(
@@ -180,7 +182,7 @@ def solve_model(
         proven=proof is not None or bounds.lower == 0,
         _proof=proof,
     )
-    if not (result.converged or is_quiet()):
+    if not result.converged:
         left_out = reason == "inaccurate" and any(uses_capacity(c, model) for c in extra)
         advice = LEFT_OUT if left_out else CAUSES[reason]
         warnings.warn(f"{result!r}. {advice}", ConvergenceWarning, stacklevel=3)
@@ -232,9 +234,12 @@ def _candidates(model: PrimalParts, found: CapacityResult, solved: bool) -> Iter
     yield found._dual
 
 
-def _best_floor(linear: LinearProblem, candidates: Iterable[Multipliers], enough: float) -> Floor:
+def _best_floor(
+    linear: LinearProblem, candidates: Iterable[Multipliers], enough: float, control: Control
+) -> Floor:
     """The greatest bound, but a proven one before any that is not. Stops at ``enough`` bits."""
     floors: list[Floor] = []
+    listing = Control()  # a model that lists every sequence has few enough to scan at once
     for multipliers in candidates:
         if not floors:
             nothing = Multipliers(multipliers.input_distribution, 0 * multipliers.values)
@@ -242,13 +247,16 @@ def _best_floor(linear: LinearProblem, candidates: Iterable[Multipliers], enough
             floors.append(Floor(0.0, nothing, zeros))
         if floors[-1].bits >= enough:
             break
-        if (least := linear.least(mu := multipliers.coefficients)) is None:
+        if (least := linear.least(mu := multipliers.coefficients, control)) is None:
             continue
         bits, duals = -np.inf, least.duals
         if linear.constraints is not None and duals is not None:
-            bits = constrained_lower(multipliers, linear.constraints, duals)
+            bits = constrained_lower(multipliers, linear.constraints, duals, listing)
         if bits == -np.inf:
-            bits, duals = bound_from_value(multipliers, least.value, np.abs(mu).sum()), None
+            bits, duals = (
+                bound_from_value(multipliers, least.value, np.abs(mu).sum(), listing),
+                None,
+            )
         if bits > 0:
             floors.append(Floor(bits, multipliers, duals))
     return max(floors, key=lambda floor: (floor.bits > 0, floor.duals is not None, floor.bits))

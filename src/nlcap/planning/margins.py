@@ -9,11 +9,12 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.planning.hardware import Hardware
 from nlcap.quantum.measurements import qubit_measurements, sharp_directions
-from nlcap.search.clock import is_late
 from nlcap.search.escape import Goal, escapes, violating
 from nlcap.search.frames import frame_of
 from nlcap.search.objectives import Capacity, Visibility
 from nlcap.search.quantum_space import QuantumSpace, Setup
+from nlcap.search.space import under
+from nlcap.support.control import Control
 
 RESOLUTION = 1e-3  # of the bisection for an efficiency
 
@@ -34,7 +35,9 @@ class Efficiencies(NamedTuple):
     adapted: tuple[float, float]
 
 
-def slips(space: QuantumSpace, point: Setup, hardware: Hardware) -> Iterator[Slip]:
+def slips(
+    space: QuantumSpace, point: Setup, hardware: Hardware, control: Control
+) -> Iterator[Slip]:
     """Each knob in turn, and each way round."""
     capacity, space = Capacity("auto", None), replace(space, real=False)  # a slip may be elliptical
     for party, effects in enumerate(space.effects(point)):
@@ -45,16 +48,19 @@ def slips(space: QuantumSpace, point: Setup, hardware: Hardware) -> Iterator[Sli
                     turned[setting, :2] = qubit_measurements([hardware.direction(wrong)])[0]
                     frame = frame_of(turned, space.outcome_counts[party], space.povm, "a party")
                     moved = point._replace(bob=frame) if party else point._replace(alice=frame)
-                    left = capacity.certified(Box(space.table(moved))).score
+                    left = capacity.certified(Box(space.table(moved)), control).score
+                    control.check()
                     yield Slip(left, party, setting, knob)
 
 
-def least_efficiencies(space: QuantumSpace, point: Setup, rng: np.random.Generator) -> Efficiencies:
+def least_efficiencies(
+    space: QuantumSpace, point: Setup, rng: np.random.Generator, control: Control
+) -> Efficiencies:
     """Lower Alice's and Bob's in proportion, while some inequality is still violated.
 
     So each answer is enough. With the point free the search is a heuristic, and less may do.
     """
-    given = np.array(space.detectors.efficiency)
+    space, given = under(control, space), np.array(space.detectors.efficiency)
     visibility = Visibility("auto", None)
     goal: Goal | None = None
 
@@ -69,7 +75,7 @@ def least_efficiencies(space: QuantumSpace, point: Setup, rng: np.random.Generat
 
     def is_nonlocal(greater: float) -> bool:
         nonlocal goal
-        if (found := visibility.certified(Box(at(greater).table(point)))).score > 0:
+        if (found := visibility.certified(Box(at(greater).table(point)), control)).score > 0:
             goal = Goal.of(found.result.inequality)
         return found.score > 0
 
@@ -81,14 +87,17 @@ def least_efficiencies(space: QuantumSpace, point: Setup, rng: np.random.Generat
             goal, point = found
         return bool(found)
 
-    fixed = _bisected(is_nonlocal, float(given.max()))
-    return Efficiencies(efficiencies(fixed), efficiencies(_bisected(can_be_nonlocal, fixed)))
+    fixed = _bisected(is_nonlocal, float(given.max()), control)
+    return Efficiencies(
+        efficiencies(fixed), efficiencies(_bisected(can_be_nonlocal, fixed, control))
+    )
 
 
-def _bisected(works: Callable[[float], bool], high: float) -> float:
+def _bisected(works: Callable[[float], bool], high: float, control: Control) -> float:
     """The least multiple of the resolution that works, or else ``high``, which is known to."""
     below, above = 0, int(np.ceil(high / RESOLUTION))
-    while above - below > 1 and not is_late():
+    while above - below > 1:
         middle = (below + 3 * above) // 4  # a failure costs far more than a success
         below, above = (below, middle) if works(middle * RESOLUTION) else (middle, above)
+        control.check()  # a trial that was cut short shows nothing
     return min(above * RESOLUTION, high)

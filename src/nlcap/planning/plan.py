@@ -13,15 +13,13 @@ from nlcap.planning.hardware import HARDWARE, Hardware, chosen_hardware
 from nlcap.planning.margins import Efficiencies, Slip, least_efficiencies, slips
 from nlcap.planning.rehearsal import Trials, checked_trials, simulated, trials_needed, write_counts
 from nlcap.quantum.measurements import sharp_directions
-from nlcap.search.clock import deadline_after, is_late, until
 from nlcap.search.optimum import QuantumOptimum
 from nlcap.support import markup
 from nlcap.support.arrays import real_number, whole_number
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import ConvergenceWarning, InputError
-from nlcap.support.executors import Workers
 from nlcap.support.host import serial_blas
 from nlcap.support.printing import MARGIN, Writer
-from nlcap.support.progress import counting
 from nlcap.support.storage import PathLike
 
 FEW_MOVES = 24  # of one angle by a degree; so many take too little time to need a count
@@ -167,20 +165,20 @@ def plan_experiment(
     """
     if not isinstance(optimum, QuantumOptimum):
         raise InputError("plan_experiment takes the result of optimize_measurements. Pass that.")
-    seed, pool = whole_number(seed, "seed"), Workers(executor, workers)
-    deadline = deadline_after(time_limit)
+    seed = whole_number(seed, "seed")
+    control = Control.checked(time_limit, executor, progress=progress, workers=workers)
     directions = [d for e in (optimum.alice, optimum.bob) for d in sharp_directions(e).values()]
     parts = chosen_hardware(hardware, directions)
     plan = Plan(optimum, parts.name if directions else None, checked_goal(p_value))
     if not optimum.found_nonlocality:
         return plan
     try:
-        with until(deadline), serial_blas():
-            for found in _findings(plan, parts, least_efficiency, seed, pool, progress):
+        with serial_blas():
+            for found in _findings(plan, parts, least_efficiency, seed, control):
                 plan = replace(plan, **found)
     except KeyboardInterrupt:
         return replace(plan, stop_reason="interrupted")
-    except TimeoutError:
+    except Stop:
         message = "Parts of the plan were left out for want of time. Raise time_limit."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return replace(plan, stop_reason="time_limit")
@@ -194,28 +192,21 @@ def checked_goal(p_value: float | None) -> float | None:
 
 
 def _findings(
-    plan: Plan, parts: Hardware, lossier: bool, seed: int, pool: Workers, progress: bool
+    plan: Plan, parts: Hardware, lossier: bool, seed: int, control: Control
 ) -> Iterator[dict[str, Any]]:
     """The parts of a plan that take time, the quickest first. Each is whole, or is not given."""
     best, space = plan.optimum, plan.optimum._space
     assert space is not None
     each = []
     moves = 2 * sum(len(knobs or ()) for party in plan.angles for knobs in party)
-    with counting("Angles", moves, progress and moves > FEW_MOVES) as advance:
-        for slip in slips(space, best.point, parts):
-            _check_clock()
+    task = control.for_task()
+    with (control if moves > FEW_MOVES else task).counting("Angles", moves) as advance:
+        for slip in slips(space, best.point, parts, task):
             each.append(slip)
             advance()
     yield {"worst_slip": min(each, default=None)}
     if lossier:
-        least = least_efficiencies(space, best.point, np.random.default_rng(seed))
-        _check_clock()
+        least = least_efficiencies(space, best.point, np.random.default_rng(seed), task)
         yield {"least_efficiency": least}
     if plan.p_value is not None:
-        _check_clock()
-        yield {"trials": trials_needed(best.box, plan.p_value, seed, pool, progress, _check_clock)}
-
-
-def _check_clock() -> None:
-    if is_late():
-        raise TimeoutError
+        yield {"trials": trials_needed(best.box, plan.p_value, seed, control)}

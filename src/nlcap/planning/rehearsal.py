@@ -1,7 +1,6 @@
 """Simulate an experiment, and find out how many trials it needs."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -9,13 +8,13 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.counts import MAX_COUNT
-from nlcap.core.result import finished, quietly
-from nlcap.measures.strength import statistical_strength
-from nlcap.statistics.p_value import p_value
+from nlcap.core.result import finished
+from nlcap.measures.strength import find_strength
+from nlcap.statistics.betting import Lesson, bet_against_locality, play_if_promising
 from nlcap.support.arrays import LN2, Array, real_number
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
-from nlcap.support.executors import Failure, Workers
-from nlcap.support.progress import counting
+from nlcap.support.executors import Failure
 from nlcap.support.storage import PathLike, write_text
 
 RUNS, ENOUGH = 20, 18  # a number of trials is accepted once so many of so many runs reach the goal
@@ -59,15 +58,14 @@ def write_counts(path: PathLike, counts: Array) -> None:
     write_text(path, "\n".join(lines) + "\n")
 
 
-def trials_needed(
-    box: Box, goal: float, seed: int, workers: Workers, progress: bool, poll: Callable[[], None]
-) -> Trials | None:
+def trials_needed(box: Box, goal: float, seed: int, control: Control) -> Trials | None:
     """Raise a first guess until nearly all simulated runs of `p_value` reach ``goal``.
 
     None if the box is too near the local set for any count of trials that a float can hold.
     """
-    with quietly():
-        strength = LN2 * finished(statistical_strength(box)).lower  # nats for each trial
+    task = control.for_task()
+    strength = LN2 * finished(find_strength(box, task)).lower  # nats for each trial
+    control.check()
     wanted, (R, S, A, B) = -math.log(goal), box.shape
     parameters = (A * (R - 1) + 1) * (B * (S - 1) + 1) - 1
     spent = wanted + LEARNING[0] + LEARNING[1] * parameters
@@ -77,14 +75,14 @@ def trials_needed(
         if nats > strength * MAX_COUNT / 2:
             break
         trials, evidence = _rounded_up(nats / strength), []
-        runs = [partial(_evidence, box, trials, [seed, attempt, run]) for run in range(RUNS)]
-        with counting(f"Simulated runs of {trials:,} trials", RUNS, progress) as advance:
-            for _, end in workers.completed(runs, poll):
+        runs = [partial(_evidence, box, trials, [seed, attempt, run], task) for run in range(RUNS)]
+        with control.counting(f"Simulated runs of {trials:,} trials", RUNS) as advance:
+            for _, end in control.workers.completed(runs, control.check):
+                control.check()  # a run that was cut short shows nothing
                 if isinstance(end, Failure):
                     raise InputError(f"A simulated run failed ({end.message}). Give no p-value.")
                 evidence.append(end)
                 advance()
-                poll()
         reached = sum(each >= wanted for each in evidence)
         found = Trials(trials, reached, RUNS, _rounded_up(wanted / strength))
         if reached >= ENOUGH:
@@ -94,11 +92,16 @@ def trials_needed(
     return found
 
 
-def _evidence(box: Box, trials: int, seed: list[int]) -> float:
-    """−log p for one simulated run."""
+def _evidence(box: Box, trials: int, seed: list[int], control: Control) -> float:
+    """−log p for one simulated run, by the bets of `nlcap.p_value` when that has no time limit."""
+
+    def learn(fit: Box, trials: Array, _share: Control) -> Lesson:
+        control.check()
+        return bet_against_locality(fit, trials, control)
+
     counts = simulated(box, trials, np.random.default_rng(seed))
-    with quietly():
-        return -math.log(10) * p_value(counts).log10
+    games, _ = play_if_promising(Box.from_counts(counts), counts, learn, 0, Control())
+    return -games.log_p()
 
 
 def _rounded_up(number: float) -> int:

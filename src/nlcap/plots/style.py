@@ -1,11 +1,11 @@
 """The one style of every picture."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
+
+from nlcap.support.host import overriding
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -21,7 +21,6 @@ STYLE: Any = {
     "image.cmap": "cividis",
     "legend.frameon": False,
 }
-_TURN = threading.RLock()
 
 
 def use_style() -> None:
@@ -40,20 +39,13 @@ def use_style() -> None:
     mpl.rcParams.update(STYLE)
 
 
-@contextmanager
-def styled() -> Iterator[None]:
-    """The style for a while. Matplotlib's settings are global, so threads take turns.
+def styled() -> AbstractContextManager[None]:
+    """The style for a while.
 
     Only the style's own settings are put back. A notebook's first figure turns on others, without
     which none of its later figures would be shown.
     """
-    with _TURN:
-        before: Any = {key: mpl.rcParams[key] for key in STYLE}
-        use_style()
-        try:
-            yield
-        finally:
-            mpl.rcParams.update(before)
+    return overriding(mpl.rcParams, STYLE)
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.0, 4.0), **options: Any) -> Any:

@@ -12,12 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.search.clock import is_late, until
 from nlcap.search.escape import Goal, escapes, strengthened, violating
 from nlcap.search.objectives import BellValue, Evaluation, Objective
-from nlcap.search.quantum_space import QuantumSpace
 from nlcap.search.space import LONG_STEPS, Space, descend
 from nlcap.support.arrays import Array
+from nlcap.support.control import Stop
 from nlcap.support.host import serial_blas
 
 SEESAW_STEPS = 30  # to maximise an inequality that the next evaluation will replace anyway
@@ -45,10 +44,6 @@ class End(NamedTuple):
     stop_reason: str
 
 
-class Limit(Exception):
-    """Ends a climb. The argument is its ``stop_reason``."""
-
-
 class Climb:
     """The paper's algorithm. It holds the best point, which only a certified gain can replace."""
 
@@ -57,15 +52,18 @@ class Climb:
     ) -> None:
         self.space, self.objective, self.rng, self.budget = space, objective, rng, budget - 1
         self.point, self.measured = point, space.measured(point)  # step 1
-        self.best = self.latest = objective.evaluate(self.box(point), objective.accuracy(1))
+        self.control = control = space._control
+        self.best = self.latest = objective.evaluate(
+            self.box(point), objective.accuracy(1), control
+        )
         self.history, self.rough, self.reserve = [self.best.value], 0.0, 0
 
     def run(self) -> End:
         try:
             self.climb()
-            reason = "time_limit" if is_late() else "converged"
-        except Limit as limit:
-            reason = str(limit)
+            reason = "time_limit" if self.control.is_late else "converged"
+        except Stop as stop:
+            reason = stop.reason
         return End(self.point, self.best.score, tuple(self.history), reason)
 
     def climb(self) -> None:
@@ -82,12 +80,13 @@ class Climb:
     def visit(self, point: Any) -> Evaluation:
         """Step 2: solve for the dual witness at a point."""
         self.count_evaluation()
-        self.latest = self.objective.evaluate(self.box(point), self.accuracy, self.latest)
+        self.latest = self.objective.evaluate(
+            self.box(point), self.accuracy, self.control, self.latest
+        )
         if self.latest.score > self.best.score:
             self.point, self.best = point, self.latest
             self.history.append(self.best.value)
-        if is_late():
-            raise Limit("time_limit")
+        self.control.check()
         return self.latest
 
     @property
@@ -100,7 +99,7 @@ class Climb:
     def count_evaluation(self) -> None:
         """``budget`` is the evaluations that are left, of which ``reserve`` are kept for later."""
         if self.budget <= self.reserve:
-            raise Limit("evaluation_limit")
+            raise Stop("evaluation_limit")
         self.budget -= 1
 
     def gained(self, before: float) -> bool:
@@ -121,7 +120,7 @@ class InequalityClimb(Climb):
         self.to_a_maximum()
         goal = Goal.of(self.objective.inequality)
         for _ in range(FRESH_TRIES):  # a faint violation is hidden behind the local maxima
-            if self.best.score > 0 or is_late():
+            if self.best.score > 0 or self.control.is_late:
                 return
             point = violating(self.space, goal, self.space.random_point(self.rng), self.rng)
             if point is not None:
@@ -133,9 +132,8 @@ class InequalityClimb(Climb):
             before = self.best.score
             self.maximise_from(self.point)
             self.free_the_ranks(LONG_STEPS)
-            self.maximise_from(
-                self.space.nudged(self.point, NUDGE, self.rng)
-            )  # in case it is a saddle
+            nudged = self.space.nudged(self.point, NUDGE, self.rng)  # in case it is a saddle
+            self.maximise_from(nudged)
             if not self.gained(before):
                 return
 
@@ -154,7 +152,7 @@ class MeasureClimb(Climb):
         if not self.leave_the_local_set():
             return
         self.reserve, self.rough = int(RESERVE * self.budget), ROUGH
-        with suppress(Limit):
+        with suppress(Stop):
             self.explore()
         self.reserve, self.rough = 0, 0.0
         self.visit(self.point)
@@ -207,7 +205,7 @@ class MeasureClimb(Climb):
             return -here.score / unit, -self.space.slope(chart, here.gradient, at) / unit
 
         axes = self.space.natural_axes(chart, there.gradient / unit)
-        descend(loss, chart, ROUND_STEPS, self.accuracy / unit, axes)
+        descend(loss, chart, ROUND_STEPS, self.accuracy / unit, self.control, axes)
 
     def restart_point(self) -> Any:
         """A point from which a climb may get further than the best.
@@ -230,7 +228,8 @@ class MeasureClimb(Climb):
         """Alternate on J(w) with a uniform w, which makes every setting of Alice's do its share."""
         for _ in range(self.even_steps):
             self.count_evaluation()
-            gradient = self.objective.even_gradient(self.box(point), EVEN_ACCURACY * self.accuracy)
+            tol = EVEN_ACCURACY * self.accuracy
+            gradient = self.objective.even_gradient(self.box(point), tol, self.control)
             if gradient is None:
                 break
             point = self.space.maximise(gradient, point, self.rng, SEESAW_STEPS)
@@ -259,32 +258,6 @@ def setting_weights(C: Array) -> tuple[Array, Array]:
     return joint.sum(axis=(0, 1, 3)), joint.sum(axis=(0, 1, 2))
 
 
-def run_start(
-    space: Space,
-    objective: Objective,
-    seed: int,
-    start: int,
-    budget: int,
-    plain: bool,
-    deadline: float,
-) -> End | None:
-    """Climb from start number ``start``, evaluating the objective at most ``budget`` times.
-
-    Past the deadline only start 0 begins, so that there is always an answer.
-    """
-    with serial_blas(), until(deadline):
-        if start and is_late():
-            return None
-        if isinstance(objective, BellValue) and isinstance(space, QuantumSpace) and not plain:
-            return _up_the_dimensions(space, objective, seed, start, budget)
-        rng = np.random.default_rng([seed, start])
-        point = space.first_point(start, rng)
-        if isinstance(space, QuantumSpace) and not plain and point is not space.start:
-            point = space.spread(point, start, rng)
-        kind = climb_for(objective, space.table(point).shape, plain)
-        return kind(space, objective, rng, point, budget).run()
-
-
 def climb_for(objective: Objective, shape: tuple[int, ...], plain: bool) -> type[Climb]:
     if plain:
         return Climb
@@ -293,38 +266,12 @@ def climb_for(objective: Objective, shape: tuple[int, ...], plain: bool) -> type
     return Scout if shape[2] * shape[3] > MANY_PAIRS else MeasureClimb
 
 
-def refined(
-    space: Space, objective: Objective, seed: int, scout: End, budget: int, deadline: float
-) -> End:
+def refined(space: Space, objective: Objective, seed: int, scout: End, budget: int) -> End:
     """Go on from the end of a `Scout`, to the last digits."""
-    with serial_blas(), until(deadline):
+    with serial_blas():
         end = MeasureClimb(space, objective, np.random.default_rng(seed), scout.point, budget).run()
     if end.score <= scout.score:
         return scout._replace(stop_reason=end.stop_reason)
     sign = np.sign(end.history[-1] - scout.history[-1])  # a visibility falls
     later = [value for value in end.history if sign * (value - scout.history[-1]) > 0]
     return end._replace(history=(*scout.history, *later))
-
-
-def _up_the_dimensions(
-    space: QuantumSpace, objective: BellValue, seed: int, start: int, budget: int
-) -> End:
-    """The best of a fresh climb, of the same start in fewer dimensions, and of a local strategy."""
-    smaller = space.smaller()
-    below = smaller and _up_the_dimensions(smaller, objective, seed, start, budget)
-    rng = np.random.default_rng([seed, start])
-    point = space.first_point(start, rng)
-    # A third of the starts keep projectors of equal ranks. In another third the see-saw chooses
-    # the ranks, and in the last they are random.
-    if start % 3 == 1 and max(space.state.dims) > 2:
-        point = space.with_free_ranks(objective.inequality.coefficients, point, SEESAW_STEPS)
-    elif start % 3 == 2:
-        point = space.with_random_ranks(point, rng)
-    best = InequalityClimb(space, objective, rng, point, budget).run()
-    rivals = [space.embedded(smaller, below.point)] if smaller and below else []
-    if best.score <= 0:
-        rivals.append(space.best_local_point(objective.inequality.coefficients))
-    for point in rivals:
-        if (rival := InequalityClimb(space, objective, rng, point, budget)).best.score > best.score:
-            best = rival.run()
-    return best

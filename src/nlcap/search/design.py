@@ -1,8 +1,6 @@
 """A user's own space of experiments: bounded parameters, a manifold, or a maximiser."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
@@ -13,8 +11,7 @@ from nlcap.boxes.box import Box, as_box
 from nlcap.search.space import Chart, Space
 from nlcap.support.arrays import Array, finite_array, real_array
 from nlcap.support.errors import InputError
-
-_GLOBAL_RANDOM = threading.Lock()
+from nlcap.support.host import seeding_numpy
 
 
 class Design(Space):
@@ -86,7 +83,7 @@ class Design(Space):
             return rng.uniform(*self.bounds.T)
         if self.manifold is None:
             return deepcopy(self.start)
-        with _seeded_from(rng):
+        with seeding_numpy(rng):  # pymanopt draws from NumPy's global generator
             return self.manifold.random_point()
 
     def maximise(
@@ -116,7 +113,7 @@ class Design(Space):
     def _tangent_basis(self, point: Any, rng: np.random.Generator) -> list[Any]:
         """Random tangent vectors, made orthonormal."""
         basis: list[Any] = []
-        with _seeded_from(rng):
+        with seeding_numpy(rng):
             drawn = [
                 self.manifold.random_tangent_vector(point) for _ in range(int(self.manifold.dim))
             ]
@@ -129,18 +126,6 @@ class Design(Space):
             if (length := float(abs(self.manifold.norm(point, vector)))) > 1e-6:
                 basis.append(vector / length)
         return basis
-
-
-@contextmanager
-def _seeded_from(rng: np.random.Generator) -> Iterator[None]:
-    """pymanopt draws from NumPy's global generator, so borrow that and put it back as it was."""
-    with _GLOBAL_RANDOM:
-        before = np.random.get_state()  # noqa: NPY002
-        np.random.seed(rng.integers(2**32))  # noqa: NPY002
-        try:
-            yield
-        finally:
-            np.random.set_state(before)  # noqa: NPY002
 
 
 def _checked_bounds(bounds: ArrayLike) -> Array:

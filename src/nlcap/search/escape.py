@@ -15,7 +15,6 @@ import numpy as np
 from nlcap.inequalities.catalogue import Facet, facet_classes
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.inequalities.symmetries import renamed
-from nlcap.search.clock import is_late
 from nlcap.search.space import LONG_STEPS, RECENTRINGS, Space, descend
 from nlcap.support.arrays import Array
 
@@ -71,7 +70,7 @@ def escapes(space: Space, point: Any, rng: np.random.Generator) -> Iterator[tupl
     classes = [classes[i] for i in rng.permutation(len(classes))]
     classes.sort(key=lambda facet: facet.C[0, 0].size)  # fewer settings are easier to violate
     for attempt, facet in enumerate((CLIMBS_PER_CLASS * classes)[:MOST_CLIMBS]):
-        if is_late():
+        if space._control.is_late:
             return
         start = space.random_point(rng) if attempt else point
         placings = (
@@ -107,7 +106,7 @@ def _climb(space: Space, goal: Goal, point: Any, rng: np.random.Generator) -> No
             value, gradient = goal.per_randomness(P, 1)
             return -value, -space.slope(chart, gradient, at)
 
-        point = chart.point(end := descend(loss, chart, STEPS, LEAST_GAIN))
+        point = chart.point(end := descend(loss, chart, STEPS, LEAST_GAIN, space._control))
         if np.abs(end).max() < STUCK:
             return None
     return None
@@ -120,7 +119,7 @@ def _climb_by_maximiser(space: Space, goal: Goal, point: Any, rng: np.random.Gen
         if goal.is_violated(P := space.table(point)):
             raise _Outside(point)
         before, value = value, goal.violation(P)
-        if value - before < LEAST_GAIN or is_late():
+        if value - before < LEAST_GAIN or space._control.is_late:
             return
 
 
@@ -136,7 +135,7 @@ def strengthened(space: Space, goal: Goal, point: Any, rng: np.random.Generator)
             return -value / unit, -space.slope(chart, gradient, at) / unit
 
         axes = space.natural_axes(chart, gradient / unit)
-        point = chart.point(descend(loss, chart, STEPS, ROUGH_GAIN, axes))
+        point = chart.point(descend(loss, chart, STEPS, ROUGH_GAIN, space._control, axes))
         if goal.per_randomness(space.table(point), 0.5)[0] < WORTH_A_CHART * unit:
             break
     return point

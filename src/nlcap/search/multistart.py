@@ -1,8 +1,8 @@
 """Many starts of Algorithm 2 on one space, and the summary of where they ended."""
 
-import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,21 +10,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.core.result import is_quiet
-from nlcap.search.algorithm2 import SCOUTING, End, Scout, climb_for, refined, run_start
-from nlcap.search.clock import deadline_after
-from nlcap.search.objectives import BellValue, Objective
+from nlcap.inequalities.inequality import BellInequality
+from nlcap.search.algorithm2 import (
+    SCOUTING,
+    SEESAW_STEPS,
+    End,
+    InequalityClimb,
+    Scout,
+    climb_for,
+    refined,
+)
+from nlcap.search.objectives import BellValue, Evaluation, Objective, as_objective
 from nlcap.search.optimum import LIMITS, LocalMaximum, Optimum, QuantumOptimum
-from nlcap.search.quantum_space import QuantumSpace
+from nlcap.search.quantum_space import QuantumSpace, Setup
 from nlcap.search.scheduling import INTERRUPTED, Start, run_starts, sorted_out, warn_of_failures
 from nlcap.search.simplest import simplest
-from nlcap.search.space import Space
+from nlcap.search.space import Space, under
 from nlcap.support.arrays import frozen, whole_number
-from nlcap.support.checkpoints import Checkpoint, encode
-from nlcap.support.errors import ConvergenceWarning
-from nlcap.support.executors import Failure, Workers, guarded
-from nlcap.support.storage import PathLike
+from nlcap.support.checkpoints import encode
+from nlcap.support.control import Control, Stop
+from nlcap.support.errors import ConvergenceWarning, InputError
+from nlcap.support.executors import Failure, guarded
+from nlcap.support.host import serial_blas
 
+STARTS, EVALUATIONS = 20, 120
 SAME_MAXIMUM = 1e-4  # ends whose scores agree to this share of the best are counted as one
 
 PROBES = 4  # random points at which a space is sampled, to recognise it again
@@ -51,6 +60,32 @@ class Search:
     max_evaluations: int
     plain: bool
 
+    @classmethod
+    def checked(
+        cls,
+        space: Space,
+        objective: str | BellInequality = "capacity",
+        starts: int = STARTS,
+        seed: int = 0,
+        method: str = "auto",
+        solver: str | None = None,
+        max_evaluations: int = EVALUATIONS,
+        plain: bool = False,
+    ) -> "Search":
+        """A search whose arguments are known to be good, so that no worker meets a bad one."""
+        goal = as_objective(objective, method, solver)
+        search = cls(space, goal, starts, seed, max_evaluations, bool(plain))
+        try:
+            box = search.box(space.random_point(np.random.default_rng(0)))
+        except InputError:
+            raise
+        except (
+            Exception
+        ):  # a user's function may fail at some points, which costs only those starts
+            return search
+        goal.check(box)
+        return search
+
     def __post_init__(self) -> None:
         for name, least in ("starts", 1), ("seed", 0), ("max_evaluations", 1):
             whole_number(getattr(self, name), name, least)
@@ -58,16 +93,25 @@ class Search:
     def box(self, point: Any) -> Box:
         return Box(self.space.table(point), measured=self.space.measured(point))
 
-    def each_start(self, deadline: float = math.inf) -> list[Start]:
-        run = partial(run_start, self.space, self.objective, self.seed)
-        return [
-            Start(
-                partial(run, i, self.max_evaluations, self.plain, deadline),
-                self._restored,
-                _was_not_timed_out,
-            )
-            for i in range(self.starts)
-        ]
+    def start(self, control: Control, number: int) -> Start:
+        run = partial(self.run_start, number, control.for_task())
+        return Start(run, self._restored, _was_not_timed_out)
+
+    def run_start(self, number: int, control: Control) -> End | None:
+        """The end of one start, or None if its turn has come too late. Start 0 always has one."""
+        if number and control.is_late:
+            return None
+        with serial_blas():
+            return self.climb(under(control, self.space), number)
+
+    def climb(self, space: Any, number: int) -> End:
+        rng = np.random.default_rng([self.seed, number])
+        point = self.first_point(space, number, rng)
+        kind = climb_for(self.objective, space.table(point).shape, self.plain)
+        return kind(space, self.objective, rng, point, self.max_evaluations).run()
+
+    def first_point(self, space: Any, number: int, rng: np.random.Generator) -> Any:
+        return space.first_point(number, rng)
 
     def _restored(self, item: Any) -> End:
         """Only the form is checked, since whatever wins is certified afresh."""
@@ -75,61 +119,61 @@ class Search:
         self.box(point)
         return End(point, float(score), tuple(map(float, (first, *later))), str(reason))
 
-    def run(
-        self,
-        workers: Workers,
-        progress: bool,
-        time_limit: float | None = None,
-        checkpoint: PathLike | None = None,
-    ) -> Optimum:
-        """Ctrl-C gives the best of the starts that have ended."""
-        deadline = deadline_after(time_limit)
-        # The number of starts is left out, so that a search can be resumed with more of them.
-        saved = Checkpoint(
-            checkpoint, {} if checkpoint is None else inputs_of([self]) | {"starts": None}
-        )
-        ends = run_starts(self.each_start(deadline), workers, saved, progress)
-        return self.optimum(self.finish(ends, deadline))
+    def inputs(self) -> dict[str, Any]:
+        """For a checkpoint. The number of starts is left out, so that it can be raised."""
+        return inputs_of([self]) | {"starts": None}
 
-    def finish(self, ends: Sequence[Any], deadline: float = math.inf) -> Summary:
+    def run(self, control: Control) -> Optimum:
+        """Ctrl-C gives the best of the starts that have ended."""
+        ends = run_starts(self.starts, partial(self.start, control), control)
+        return self.optimum(self.finish(ends, control), control)
+
+    def finish(self, ends: Mapping[int, Any], control: Control) -> Summary:
         """Rank the ends of the starts. If those were only scouts, climb on from the best."""
-        ascents, failures = sorted_out(ends)
-        ascents.sort(key=lambda end: -end.score)
-        interrupted, share = any(end is INTERRUPTED for end in ends), SAME_MAXIMUM
-        if climb_for(self.objective, self.box(ascents[0].point).shape, self.plain) is Scout:
+        reached, failures = sorted_out(ends)
+        reached.sort(key=lambda end: -end.score)
+        interrupted, share = any(end is INTERRUPTED for end in ends.values()), SAME_MAXIMUM
+        if climb_for(self.objective, self.box(reached[0].point).shape, self.plain) is Scout:
             share = SCOUTING
-            if not interrupted and ascents[0].score > 0:
-                if isinstance(last := self._refined(ascents[0], deadline), Failure):
+            if not interrupted and reached[0].score > 0:
+                if isinstance(last := self._refined(reached[0], control), Failure):
                     interrupted = last is INTERRUPTED
                     failures += (f"the best start's last digits: {last.message}",)
                 else:
-                    ascents[0] = last
-        best, groups = ascents[0], [ascents[:1]]
+                    reached[0] = last
+        best, groups = reached[0], [reached[:1]]
         same = max(share * abs(best.score), 10 * self.objective.accuracy(best.score))
-        for ascent in filter(_was_not_timed_out, ascents[1:]):
-            if groups[-1][0].score - ascent.score > same:
+        for end in filter(_was_not_timed_out, reached[1:]):
+            if groups[-1][0].score - end.score > same:
                 groups.append([])
-            groups[-1].append(ascent)
+            groups[-1].append(end)
         maxima = tuple(LocalMaximum(group[0].history[-1], len(group)) for group in groups)
         if interrupted:
             reason = "interrupted"
-        elif any(end is None for end in ends) or not all(map(_was_not_timed_out, ascents)):
+        elif len(ends) < self.starts or not all(map(_was_not_timed_out, reached)):
             reason = "time_limit"
         else:
             reason = best.stop_reason
         return Summary(best.point, best.history, maxima, failures, reason)
 
-    def _refined(self, scout: End, deadline: float) -> End | Failure:
-        how = self.space, self.objective, self.seed, scout, self.max_evaluations, deadline
+    def _refined(self, scout: End, control: Control) -> End | Failure:
+        space = under(control.for_task(), self.space)
         try:
-            return guarded(partial(refined, *how))
+            return guarded(
+                partial(refined, space, self.objective, self.seed, scout, self.max_evaluations)
+            )
         except KeyboardInterrupt:
             return INTERRUPTED
 
-    def optimum(self, summary: Summary) -> Optimum:
+    def optimum(self, summary: Summary, control: Control) -> Optimum:
         """Certify the best point afresh, so that nothing rests on a worker or on a checkpoint."""
+        checking = control.overtime().deadline_only()
+        final = self.objective.certified(self.box(summary.point), checking)
+        was_cut = final.result is not None and final.result.stop_reason == "time_limit"
+        if was_cut and summary.stop_reason != "interrupted":
+            summary = summary._replace(stop_reason="time_limit")
         warn_of_failures(summary.failures, self.starts, stacklevel=4)
-        if summary.stop_reason in LIMITS and not is_quiet():
+        if summary.stop_reason in LIMITS:
             limit, keyword, note = LIMITS[summary.stop_reason]
             warnings.warn(
                 f"The search stopped at its {limit}. The value is certified, but may be short of "
@@ -137,29 +181,116 @@ class Search:
                 ConvergenceWarning,
                 stacklevel=4,
             )
-        space, objective, point = self.space, self.objective, summary.point
-        final = objective.certified(self.box(point))
-        if isinstance(space, QuantumSpace) and (space.real or not self.plain):
-            before = final
-            point, final = simplest(space, objective, point, final)
-            if final.score - before.score > SAME_MAXIMUM * abs(before.score):  # it was cut short
-                maxima = summary.maxima[0]._replace(value=final.value), *summary.maxima[1:]
-                summary = summary._replace(history=(*summary.history, final.value), maxima=maxima)
-        fixed = objective.inequality if isinstance(objective, BellValue) else None
-        fields: dict[str, Any] = summary._asdict() | {
-            "point": point,
-            "objective": objective.name,
+        return self.result(summary, final, checking)
+
+    def result(self, summary: Summary, final: Evaluation, control: Control) -> Optimum:
+        return Optimum(**self.fields(summary, final))
+
+    def fields(self, summary: Summary, final: Evaluation) -> dict[str, Any]:
+        """Those of an `Optimum`, whose point has the ``final`` evaluation."""
+        fixed = self.objective.inequality if isinstance(self.objective, BellValue) else None
+        return summary._asdict() | {
+            "objective": self.objective.name,
             "value": final.value,
             "found_nonlocality": bool(final.score > 0),
-            "box": self.box(point),
+            "box": self.box(summary.point),
             "result": final.result,
             "inequality": fixed or final.result.inequality,
         }
-        if not isinstance(space, QuantumSpace):
-            return Optimum(**fields)
+
+    def options(self) -> dict[str, Any]:
+        """What decides the answer besides the space, for a checkpoint."""
+        objective = self.objective
+        fixed = isinstance(objective, BellValue) and objective.inequality.coefficients.tolist()
+        return {
+            "objective": fixed or objective.name,
+            "method": objective.method,
+            "solver": objective.solver,
+            **{name: int(getattr(self, name)) for name in ("starts", "seed", "max_evaluations")},
+            "plain": self.plain or None,  # as in a file that lacks the key
+        }
+
+    def fingerprint(self) -> list[Any]:
+        """A function cannot be stored, so some of its boxes stand for the space.
+
+        A checkpoint opens only if these numbers come out as they did, so they must never change.
+        """
+        space, rng = self.space, np.random.default_rng(0)
+        points = [space.random_point(rng) for _ in range(PROBES)]
+        encode(points[0])  # if the points cannot be saved, say so before the work
+        marks = self.hidden_marks(rng)
+        for point in points if space.start is None else [*points, space.start]:
+            if isinstance(table := guarded(partial(space.table, point)), Failure):
+                marks.append(None)
+            else:
+                marks.append([*table.shape, float(np.vdot(rng.random(table.shape), table))])
+        return marks
+
+    def hidden_marks(self, rng: np.random.Generator) -> list[Any]:
+        """Numbers for what tells two spaces apart, but does not show in their boxes."""
+        return []
+
+
+class QuantumSearch(Search):
+    """A search over measurements, which knows where to begin and what is easy to build."""
+
+    space: QuantumSpace
+
+    def first_point(self, space: QuantumSpace, number: int, rng: np.random.Generator) -> Setup:
+        point = space.first_point(number, rng)
+        return point if self.plain or point is space.start else space.spread(point, number, rng)
+
+    def climb(self, space: QuantumSpace, number: int) -> End:
+        if isinstance(self.objective, BellValue) and not self.plain:
+            return self._up_the_dimensions(space, self.objective, number)
+        return super().climb(space, number)
+
+    def _up_the_dimensions(self, space: QuantumSpace, objective: BellValue, number: int) -> End:
+        """The best of a fresh climb, of this start in fewer dimensions, and of a local strategy."""
+        smaller, C = space.smaller(), objective.inequality.coefficients
+        below = smaller and self._up_the_dimensions(smaller, objective, number)
+        rng, budget = np.random.default_rng([self.seed, number]), self.max_evaluations
+        point = space.first_point(number, rng)
+        # A third of the starts keep projectors of equal ranks. In another third the see-saw chooses
+        # the ranks, and in the last they are random.
+        if number % 3 == 1 and max(space.state.dims) > 2:
+            point = space.with_free_ranks(C, point, SEESAW_STEPS)
+        elif number % 3 == 2:
+            point = space.with_random_ranks(point, rng)
+        best = InequalityClimb(space, objective, rng, point, budget).run()
+
+        rivals = [space.embedded(smaller, below.point)] if smaller and below else []
+        if best.score <= 0:
+            with suppress(Stop):
+                rivals.append(space.best_local_point(C))
+        for point in rivals:
+            rival = InequalityClimb(space, objective, rng, point, budget)
+            if rival.best.score > best.score:
+                best = rival.run()
+        return best
+
+    def result(self, summary: Summary, final: Evaluation, control: Control) -> QuantumOptimum:
+        space, point, before = self.space, summary.point, final.score
+        if space.real or not self.plain:
+            point, final = simplest(space, self.objective, point, final, control)
+        if final.score - before > SAME_MAXIMUM * abs(before):  # the climb was cut short
+            maxima = summary.maxima[0]._replace(value=final.value), *summary.maxima[1:]
+            summary = summary._replace(history=(*summary.history, final.value), maxima=maxima)
+        fields = self.fields(summary._replace(point=point), final)
         alice, bob = map(frozen, space.effects(point))
         state = frozen(space.state_at(point).matrix)
         return QuantumOptimum(**fields, alice=alice, bob=bob, state=state, _space=space)
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {
+            "povm": self.space.povm,
+            "optimize_state": self.space.free_state,
+        }
+
+    def hidden_marks(self, rng: np.random.Generator) -> list[Any]:
+        """A state that is optimised does not show in the boxes."""
+        state = self.space.state.matrix
+        return [float(np.abs(np.vdot(rng.random(state.shape), state) + 1j))]
 
 
 def _was_not_timed_out(end: End | None) -> bool:
@@ -167,39 +298,7 @@ def _was_not_timed_out(end: End | None) -> bool:
     return end is not None and end.stop_reason != "time_limit"
 
 
-def inputs_of(searches: Sequence[Any]) -> dict[str, Any]:
-    """What decides the answers. A function cannot be stored, so its boxes stand for it."""
-    inputs: dict[str, Any] = {
-        "the states or designs": [_fingerprint(search.space) for search in searches]
-    }
-    for search in searches[:1]:
-        objective, space = search.objective, search.space
-        fixed = isinstance(objective, BellValue)
-        goal = objective.inequality.coefficients.tolist() if fixed else objective.name
-        inputs |= {"objective": goal, "method": objective.method, "solver": objective.solver}
-        inputs |= {
-            name: int(getattr(search, name)) for name in ("starts", "seed", "max_evaluations")
-        }
-        inputs["plain"] = search.plain or None  # as in a file that lacks the key
-        if isinstance(space, QuantumSpace):
-            inputs |= {"povm": space.povm, "optimize_state": space.free_state}
-    return inputs
-
-
-def _fingerprint(space: Space) -> list[Any]:
-    rng = np.random.default_rng(0)
-    points = [space.random_point(rng) for _ in range(PROBES)]
-    encode(points[0])  # if the points cannot be saved, say so before the work
-    marks: list[Any] = []
-    if isinstance(space, QuantumSpace):  # a state that is optimised does not show in the boxes
-        marks.append(
-            float(np.abs(np.vdot(rng.random(space.state.matrix.shape), space.state.matrix) + 1j))
-        )
-    for point in points if space.start is None else [*points, space.start]:
-        table = guarded(partial(space.table, point))
-        marks.append(
-            None
-            if isinstance(table, Failure)
-            else [*table.shape, float(np.vdot(rng.random(table.shape), table))]
-        )
-    return marks
+def inputs_of(searches: Sequence[Search]) -> dict[str, Any]:
+    """What a checkpoint stores of some searches with the same options, so as to refuse others."""
+    spaces = {"the states or designs": [search.fingerprint() for search in searches]}
+    return spaces | searches[0].options() if searches else spaces

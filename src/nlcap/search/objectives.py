@@ -11,14 +11,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.core.capacity import METHODS, capacity
-from nlcap.core.result import chosen_method, finished, quietly
+from nlcap.core.capacity import METHODS, find_capacity
+from nlcap.core.result import chosen_method, finished
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.local_result import METHODS as LOCAL_METHODS
-from nlcap.measures.strength import statistical_strength
-from nlcap.measures.visibility import critical_visibility
-from nlcap.search.clock import seconds_left
+from nlcap.measures.strength import find_strength
+from nlcap.measures.visibility import find_visibility
 from nlcap.support.arrays import LN2, Array
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 FINE = 1e-8  # the gap for column generation, whose last digits are cheap and steady the gradient
@@ -56,19 +56,24 @@ class Objective(ABC):
         return max(fine, rough * score)
 
     @abstractmethod
-    def evaluate(self, box: Box, tol: float, earlier: Evaluation | None = None) -> Evaluation: ...
+    def evaluate(
+        self, box: Box, tol: float, control: Control, earlier: Evaluation | None = None
+    ) -> Evaluation: ...
 
-    def certified(self, box: Box) -> Evaluation:
+    def certified(self, box: Box, control: Control) -> Evaluation:
         """An evaluation with all the digits that its own score deserves."""
-        first = self.evaluate(box, self.accuracy(1))
+        first = self.evaluate(box, self.accuracy(1), control)
         finer = self.accuracy(first.score)
-        return self.evaluate(box, finer) if finer < self.accuracy(1) else first
+        if finer >= self.accuracy(1):
+            return first
+        second = self.evaluate(box, finer, control)
+        return first if control.is_late and first.score > second.score else second
 
     @abstractmethod
     def check(self, box: Box) -> None:
         """Raise now whatever error the solver has for boxes of this shape."""
 
-    def even_gradient(self, box: Box, tol: float) -> Array | None:
+    def even_gradient(self, box: Box, tol: float, control: Control) -> Array | None:
         """A gradient in which all of Alice's settings count alike, if the measure has one."""
         return None
 
@@ -79,34 +84,38 @@ class Measure(Objective):
     measure: ClassVar[Any]
 
     def check(self, box: Box) -> None:
-        self.solved(box, time_limit=0)
+        self.solved(box, Control(limit=0, grace=0))
 
-    def solved(self, box: Box, **options: Any) -> Any:
-        options = {"method": self.method, "solver": self.solver, **options}
-        with quietly():  # a wide interval only makes a step less ambitious
-            return finished(type(self).measure(box, **{"time_limit": seconds_left()} | options))
+    def solved(self, box: Box, control: Control, **options: Any) -> Any:
+        """The measure's result. A wide interval only makes a step less ambitious."""
+        measure = type(self).measure
+        return finished(measure(box, control, method=self.method, solver=self.solver, **options))
 
 
 class Capacity(Measure):
-    name, measure = "capacity", capacity
+    name, measure = "capacity", find_capacity
 
-    def evaluate(self, box: Box, tol: float, earlier: Evaluation | None = None) -> Evaluation:
+    def evaluate(
+        self, box: Box, tol: float, control: Control, earlier: Evaluation | None = None
+    ) -> Evaluation:
         warm = earlier.result if earlier is not None and self.fast else None
-        result = self.solved(box, tol=tol, warm_start=warm)
+        result = self.solved(box, control, tol=tol, warm_start=warm)
         gradient = result.multipliers * result.input_distribution[:, None] / LN2
         return Evaluation(result.lower, gradient, result.lower, result)
 
-    def even_gradient(self, box: Box, tol: float) -> Array:
+    def even_gradient(self, box: Box, tol: float, control: Control) -> Array:
         """That of J(w) at the uniform w, up to a factor."""
         w = np.full(box.shape[2], 1 / box.shape[2])
-        return self.solved(box, input_distribution=w, tol=tol).multipliers
+        return self.solved(box, control, input_distribution=w, tol=tol).multipliers
 
 
 class Strength(Measure):
-    name, measure, methods = "statistical_strength", statistical_strength, LOCAL_METHODS
+    name, measure, methods = "statistical_strength", find_strength, LOCAL_METHODS
 
-    def evaluate(self, box: Box, tol: float, earlier: Evaluation | None = None) -> Evaluation:
-        result = self.solved(box, tol=tol)
+    def evaluate(
+        self, box: Box, tol: float, control: Control, earlier: Evaluation | None = None
+    ) -> Evaluation:
+        result = self.solved(box, control, tol=tol)
         pairs = result.pair_distribution
         ratios = result.inequality.coefficients / np.where(pairs > 0, pairs, 1)
         gradient = pairs * np.log2(np.maximum(ratios, STEEPEST)) * (result.lower > 0)
@@ -116,14 +125,16 @@ class Strength(Measure):
 class Visibility(Measure):
     """The score is 1/v − 1, which is linear in the box for a given inequality."""
 
-    name, measure, methods = "critical_visibility", critical_visibility, LOCAL_METHODS
+    name, measure, methods = "critical_visibility", find_visibility, LOCAL_METHODS
 
     def accuracy(self, score: float, rough: float = 0.0) -> float:
         """The value is near 1 when the score is tiny, so it needs no more digits then."""
         return max(super().accuracy(score, rough), FINE)
 
-    def evaluate(self, box: Box, tol: float, earlier: Evaluation | None = None) -> Evaluation:
-        result = self.solved(box, tol=tol)
+    def evaluate(
+        self, box: Box, tol: float, control: Control, earlier: Evaluation | None = None
+    ) -> Evaluation:
+        result = self.solved(box, control, tol=tol)
         C, (R, S, _, _) = result.inequality.coefficients, box.shape
         rise = np.vdot(C, box.probabilities - 1 / (R * S))
         gradient = C / (rise * result.upper) if result.upper < 1 else C
@@ -144,7 +155,9 @@ class BellValue(Objective):
     def check(self, box: Box) -> None:
         self.inequality.violation(box)
 
-    def evaluate(self, box: Box, tol: float, earlier: Evaluation | None = None) -> Evaluation:
+    def evaluate(
+        self, box: Box, tol: float, control: Control, earlier: Evaluation | None = None
+    ) -> Evaluation:
         value, C = self.inequality.value(box), self.inequality.coefficients
         violation = value - self.inequality.local_bound
         score = min(violation, 0.0) if violation <= self.accuracy(0) else violation

@@ -6,27 +6,24 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.certificates.quantum import Level, MomentMatrix
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.quantum import closing_bound
 from nlcap.search.design import Design
-from nlcap.search.multistart import Search, Summary, inputs_of
-from nlcap.search.objectives import as_objective
+from nlcap.search.multistart import EVALUATIONS, STARTS, QuantumSearch, Search, Summary, inputs_of
 from nlcap.search.optimum import LocalMaximum, Optimum, QuantumOptimum
-from nlcap.search.quantum_space import QuantumSpace, quantum_space
+from nlcap.search.quantum_space import quantum_space
 from nlcap.search.scheduling import as_they_end
 from nlcap.support.checkpoints import Checkpoint
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
-from nlcap.support.executors import Workers
-from nlcap.support.progress import counting
 from nlcap.support.storage import PathLike
 
-STARTS, EVALUATIONS = 20, 120
 CUT_SHORT = "interrupted", "time_limit"  # after which no time goes to a quantum bound
 
 
@@ -72,8 +69,8 @@ def optimize(
     plain
         Run the paper's Algorithm 2 and nothing else. A start at a local box then goes nowhere.
     time_limit
-        Seconds for all the starts. The best point so far is then certified, which takes one more
-        evaluation or a few. The answer then depends on the machine's speed.
+        Seconds for all the starts. The best point so far is then certified, in at most half as long
+        again and half a second. The answer then depends on the machine's speed.
     checkpoint
         A JSON file to which each start is saved as it ends. If it exists, the search resumes from
         it, and ``starts`` may be raised.
@@ -93,8 +90,12 @@ def optimize(
     """
     if not isinstance(design, Design):
         raise InputError("optimize takes a Design. For a state, use optimize_measurements.")
-    search = checked_search(design, objective, starts, seed, method, solver, max_evaluations, plain)
-    return search.run(Workers(executor, workers), progress, time_limit, checkpoint)
+    search = Search.checked(design, objective, starts, seed, method, solver, max_evaluations, plain)
+    return search.run(
+        Control.checked(
+            time_limit, executor, checkpoint, progress, workers=workers, inputs=search.inputs
+        )
+    )
 
 
 def optimize_measurements(
@@ -184,40 +185,21 @@ def optimize_measurements(
         keep_missed=keep_missed,
         real=real,
     )
-    search = checked_search(space, objective, starts, seed, method, solver, max_evaluations, plain)
+    search = QuantumSearch.checked(
+        space, objective, starts, seed, method, solver, max_evaluations, plain
+    )
     if level is not None:
         if not isinstance(objective, BellInequality):
             raise InputError("level bounds a Bell value. Give an inequality as the objective.")
         MomentMatrix.at_level(objective.shape, level)  # refuses a bad one before the search
-    pool = Workers(executor, workers)
-    best = cast(QuantumOptimum, search.run(pool, progress, time_limit, checkpoint))
+    control = Control.checked(
+        time_limit, executor, checkpoint, progress, workers=workers, inputs=search.inputs
+    )
+    best = cast(QuantumOptimum, search.run(control))
     if isinstance(objective, BellInequality) and best.stop_reason not in CUT_SHORT:
         with suppress(KeyboardInterrupt):  # which gives up the bound, and keeps the search
-            return replace(best, bound=closing_bound(objective, best.value, level))
+            return replace(best, bound=closing_bound(objective, best.value, level, control))
     return best
-
-
-def checked_search(
-    space: Design | QuantumSpace,
-    objective: str | BellInequality = "capacity",
-    starts: int = STARTS,
-    seed: int = 0,
-    method: str = "auto",
-    solver: str | None = None,
-    max_evaluations: int = EVALUATIONS,
-    plain: bool = False,
-) -> Search:
-    """A search whose arguments are known to be good, so that no worker meets a bad one."""
-    goal = as_objective(objective, method, solver)
-    search = Search(space, goal, starts, seed, max_evaluations, bool(plain))
-    try:
-        box = search.box(space.random_point(np.random.default_rng(0)))
-    except InputError:
-        raise
-    except Exception:  # the user's function may fail at some points, which costs only those starts
-        return search
-    search.objective.check(box)
-    return search
 
 
 def sweep(
@@ -257,36 +239,40 @@ def sweep(
     >>> [round(best.value, 5) for best in curve]
     [0.12392, 0.12757]
     """
-    pool, values = Workers(executor, workers), list(parameters)
+    values = list(parameters)
     searches = [_planned(family(value), options) for value in values]
-    saved = Checkpoint(checkpoint, {} if checkpoint is None else inputs_of(searches))
+    inputs = partial(inputs_of, searches)
+    control = Control.checked(None, executor, checkpoint, progress, workers=workers, inputs=inputs)
+    saved = control.checkpoint
     summaries = [_restored(saved, i, search) for i, search in enumerate(searches)]
     starts = {
-        f"{i}/{j}": start
+        f"{i}/{j}": search.start(control, j)
         for i, search in enumerate(searches)
         if summaries[i] is None
-        for j, start in enumerate(search.each_start())
+        for j in range(search.starts)
     }
     ends: dict[int, dict[int, Any]] = defaultdict(dict)
     done = len(values) - summaries.count(None)
-    with counting("Points", len(values), progress, done) as advance:
-        for key, end in as_they_end(starts, pool, saved):
+    with control.counting("Points", len(values), done) as advance:
+        for key, end in as_they_end(starts, starts.get, control):
             i, j = map(int, key.split("/"))
             ends[i][j] = end
             if len(ends[i]) == searches[i].starts:
-                summaries[i] = summary = _summary(searches[i], ends.pop(i), values[i])
+                summaries[i] = summary = _summary(searches[i], ends.pop(i), values[i], control)
                 if summary and not summary.failures:  # a resumed sweep tries those again
                     saved.put(i, summary, replacing=f"{i}/")
                 advance()
     return [
-        summary and search.optimum(summary)
+        summary and search.optimum(summary, control)
         for search, summary in zip(searches, summaries, strict=True)
     ]
 
 
-def _summary(search: Search, ends: dict[int, Any], parameter: Any) -> Summary | None:
+def _summary(
+    search: Search, ends: dict[int, Any], parameter: Any, control: Control
+) -> Summary | None:
     try:
-        return search.finish([ends[j] for j in range(search.starts)])
+        return search.finish(ends, control)
     except InputError as error:
         warnings.warn(f"At the parameter {parameter!r}: {error}", RuntimeWarning, stacklevel=3)
         return None
@@ -294,16 +280,17 @@ def _summary(search: Search, ends: dict[int, Any], parameter: Any) -> Summary | 
 
 def _planned(member: Any, options: dict[str, Any]) -> Search:
     for_search, for_space = (
-        list(inspect.signature(f).parameters)[1:] for f in (checked_search, quantum_space)
+        list(inspect.signature(f).parameters)[1:] for f in (Search.checked, quantum_space)
     )
     allowed = for_search if isinstance(member, Design) else for_search + for_space
     if unknown := [name for name in options if name not in allowed]:
         raise InputError(
             f"sweep has no option {unknown[0]!r} here. It takes {', '.join(sorted(set(allowed)))}."
         )
-    if not isinstance(member, Design):
-        member = quantum_space(member, **{k: v for k, v in options.items() if k in for_space})
-    return checked_search(member, **{k: v for k, v in options.items() if k in for_search})
+    if isinstance(member, Design):
+        return Search.checked(member, **options)
+    space = quantum_space(member, **{k: v for k, v in options.items() if k in for_space})
+    return QuantumSearch.checked(space, **{k: v for k, v in options.items() if k in for_search})
 
 
 def _restored(saved: Checkpoint, number: int, search: Search) -> Summary | None:

@@ -15,7 +15,6 @@ from nlcap.inequalities.local_bound import best_strategy
 from nlcap.inequalities.symmetries import renamed
 from nlcap.quantum.measurements import as_effects, born_table
 from nlcap.quantum.states import State, as_state
-from nlcap.search.clock import is_late
 from nlcap.search.frames import (
     Frame,
     best_response,
@@ -30,6 +29,7 @@ from nlcap.search.frames import (
 from nlcap.search.space import Chart, Space
 from nlcap.support.arrays import Array, whole_number, whole_pair
 from nlcap.support.checkpoints import storable
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 LEAST_GAIN = 1e-9  # the see-saw stops on a gain below this share of the coefficients' size
@@ -61,6 +61,7 @@ class QuantumSpace(Space):
     detectors: Detectors = field(default_factory=Detectors)
     start: Any = None
     real: bool = False
+    _control: Control = field(default_factory=Control)
 
     def __post_init__(self) -> None:
         self._realigned = self._as_measured(self.state)
@@ -161,7 +162,7 @@ class QuantumSpace(Space):
             np.minimum(all_, n[:, None] - 1)
             for all_, n in zip(most, self.outcome_counts, strict=True)
         ]
-        strategy = best_strategy(renamed(self.before_detectors(C), *kept))
+        strategy = best_strategy(renamed(self.before_detectors(C), *kept), self._control)
         alice, bob = (
             np.multiply.outer(np.minimum(given, n - 1)[:, None] == all_, np.eye(d, dtype=complex))
             for given, n, all_, d in zip(
@@ -239,7 +240,7 @@ class QuantumSpace(Space):
                 point = point._replace(
                     vector=np.linalg.eigh(self.bell_operator(C, point))[1][:, -1:]
                 )
-            if value - before <= LEAST_GAIN * np.abs(C).sum() or is_late():
+            if value - before <= LEAST_GAIN * np.abs(C).sum() or self._control.is_late:
                 break
         return point
 

@@ -17,6 +17,7 @@ from nlcap.search.frames import Frame, adjoint
 from nlcap.search.objectives import Evaluation, Objective
 from nlcap.search.quantum_space import QuantumSpace, Setup
 from nlcap.support.arrays import TINY, Array
+from nlcap.support.control import Control
 
 SAME_WEIGHT = 3e-3  # Schmidt coefficients this close may differ by the search's own error alone
 ALLOWED_LOSS = 2.0  # times the objective's accuracy
@@ -26,20 +27,22 @@ TRIES = 4  # starting rotations, since the measure of simplicity has local minim
 
 
 def simplest(
-    space: QuantumSpace, objective: Objective, point: Setup, there: Evaluation
+    space: QuantumSpace, objective: Objective, point: Setup, there: Evaluation, control: Control
 ) -> tuple[Setup, Evaluation]:
     """Rotations change no box. Rounding to real numbers does, so its cost is checked."""
     if space.real:
         point = _with_real_frames(point)
-        there = objective.certified(Box(space.table(point)))
-        turned, here = simplest(replace(space, real=False), objective, point, there)
+        there = objective.certified(Box(space.table(point)), control.overtime())
+        turned, here = simplest(replace(space, real=False), objective, point, there, control)
         stayed_real = not (turned.alice.rows.imag.any() or turned.bob.rows.imag.any())
         return (turned, here) if stayed_real else (point, there)
     exact = _in_schmidt_form(space, point)
+    if control.is_late:
+        return exact, there
     rounded = _rotated(space, _with_ties(space, exact), there.gradient)
     least = there.score - ALLOWED_LOSS * objective.accuracy(there.score)
     for candidate in _with_real_frames(rounded), rounded:
-        here = objective.certified(Box(space.table(candidate)))
+        here = objective.certified(Box(space.table(candidate)), control)
         if here.score >= least and (here.score > 0) == (there.score > 0):
             return candidate, here
     return exact, there

@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import minimize
 
-from nlcap.search.clock import is_late
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 
 DIFFERENCE = 1e-6  # the step of a central difference, whose error is then near 1e-11
 FIRST_STEP = 0.2  # in a chart. L-BFGS would take a step of 1, which always overshoots
@@ -39,6 +40,7 @@ class Space(ABC):
     """A map from points to boxes, with ways to move among the points."""
 
     start: Any = None  # the user's own first point
+    _control = Control()  # which ends every long move among the points; see `under`
 
     @abstractmethod
     def table(self, point: Any) -> Array:
@@ -96,7 +98,7 @@ class Space(ABC):
             def loss(at: Array, chart: Chart = chart) -> tuple[float, Array]:
                 return -float(np.vdot(C, self.table(chart.point(at)))), -self.slope(chart, C, at)
 
-            end = descend(loss, chart, steps, LAST_DIGITS)
+            end = descend(loss, chart, steps, LAST_DIGITS, self._control)
             point = chart.point(end)
             if np.abs(end).max() < NEAR_CENTRE:
                 break
@@ -112,7 +114,7 @@ class Space(ABC):
         basis = np.eye(chart.dimension) if chart.basis is None else chart.basis()
         slope, rows = self.slope(chart, coefficients, np.zeros(chart.dimension)), []
         for step in CURVATURE_STEP * basis.T:
-            if is_late():
+            if self._control.is_late:
                 return None
             sign = 1 if np.array_equal(clipped(chart, step), step) else -1
             change = self.slope(chart, coefficients, clipped(chart, sign * step)) - slope
@@ -154,6 +156,16 @@ class Space(ABC):
         return chart.point(clipped(chart, inward))
 
 
+AnySpace = TypeVar("AnySpace", bound=Space)
+
+
+def under(control: Control, space: AnySpace) -> AnySpace:
+    """A copy of a space, in which a climb stops at the control's deadline."""
+    timed = copy(space)
+    timed._control = control
+    return timed
+
+
 def clipped(chart: Chart, at: Array) -> Array:
     return at if chart.bounds is None else np.clip(at, *chart.bounds.T)
 
@@ -163,6 +175,7 @@ def descend(
     chart: Chart,
     steps: int,
     accuracy: float,
+    control: Control,
     axes: Array | None = None,
 ) -> Array:
     """Where a quasi-Newton method ends, from the centre of a chart.
@@ -181,7 +194,7 @@ def descend(
         return value, gradient * units if units.ndim == 1 else gradient @ units
 
     def stop_if_late(_: Array) -> None:
-        if is_late():
+        if control.is_late:
             raise StopIteration
 
     end = minimize(

@@ -5,7 +5,6 @@ gives back those that it did not reach. So no estimate of where the work lies is
 """
 
 import hashlib
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,9 +13,9 @@ import numpy as np
 
 from nlcap.sequences.tree import FREE, Tree, Walked, walk
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control, now
 from nlcap.support.errors import TooLargeError
 from nlcap.support.executors import Failure, parallel_map
-from nlcap.support.long_work import asked
 from nlcap.support.printing import format_duration
 
 # Tasks run in waves, and learn of each other's best value only between two waves. The size of a
@@ -45,9 +44,9 @@ def node_seconds(tree: Tree) -> float:
     return NODE_SECONDS + BYTE_SECONDS * (tree.tables[0].nbytes + tree.chords.shares[:1].nbytes / 2)
 
 
-def check_work(seconds: float) -> None:
+def check_work(seconds: float, control: Control) -> None:
     """Refuse a search that would not end."""
-    if seconds <= MOST_SECONDS * (EXECUTOR_CORES if asked().workers else 1):
+    if seconds <= MOST_SECONDS * (EXECUTOR_CORES if control.workers.executor else 1):
         return
     duration = format_duration(float(f"{min(seconds, CENTURY):.1g}"))
     shared = ", or an executor" if seconds <= MOST_SECONDS * EXECUTOR_CORES else ""
@@ -63,23 +62,23 @@ class Effort:
     ``estimate`` gives the nodes of them all, and is called only if the search turns out long.
     """
 
-    def __init__(self, estimate: Callable[[], float], poll: Callable[[], None] | None) -> None:
-        self.estimate, self.poll, self.asked = estimate, poll, asked()
-        self.began = self.saved = time.monotonic()
+    def __init__(self, estimate: Callable[[], float], control: Control) -> None:
+        self.estimate, self.control = estimate, control
+        self.began = self.saved = now()
         self.nodes = 0  # visited so far
         self.restored = 0  # of the nodes, those that a checkpoint says were visited in earlier runs
         self.total = 0.0  # the estimate of all nodes, or 0 until one is needed
 
     @property
     def is_long(self) -> bool:
-        return time.monotonic() - self.began >= LONG_SECONDS
+        return now() - self.began >= LONG_SECONDS
 
     def best_paths(self, tree: Tree, known: Array) -> Array:
         """The best path, and then those that were best before it. ``known`` paths set the bar."""
         values = tree.values(known)
         best, found = values.max(), [known[values.argmax()]]
         stack = np.full((1, len(tree.sizes)), FREE, np.int32)
-        before, key = self.nodes, self.asked.checkpoint and _fingerprint(tree)
+        before, key = self.nodes, _fingerprint(tree) if self.control.checkpoint.path else None
         if key and (restored := self._restore(key, tree)):
             stack, path = restored
             found.append(path)
@@ -93,10 +92,10 @@ class Effort:
                         found.append(end.path)
                         best = end.best
                 if self.nodes == self.restored:  # the first wave may have waited for the compiler
-                    self.began = time.monotonic()
+                    self.began = now()
                 self.nodes += sum(end.nodes for end in ends)
                 stack = np.concatenate([rest, *(end.left for end in ends)])
-                if key and time.monotonic() - self.saved >= SAVE_SECONDS:
+                if key and now() - self.saved >= SAVE_SECONDS:
                     self._save(key, tree, stack, found, self.nodes - before)
         finally:
             if key and self.is_long:
@@ -105,7 +104,7 @@ class Effort:
 
     def _wave(self, tree: Tree, stack: Array, best: Any) -> tuple[Array, list[Walked]]:
         """The bottom of the stack, and what the tasks made of its top."""
-        workers = self.asked.workers if self.is_long else None
+        workers = self.control.workers if self.control.workers.executor and self.is_long else None
         count, seconds = (EXECUTOR_WAVE, EXECUTOR_TASK_SECONDS) if workers else (WAVE, TASK_SECONDS)
         rest, top = stack[: -count * PATHS_PER_TASK], stack[-count * PATHS_PER_TASK :]
         budget = 1 + int(seconds / node_seconds(tree))
@@ -116,7 +115,7 @@ class Effort:
         if workers is None:
             return rest, parallel_map(lambda task: task(), tasks)
         ends = {}
-        for i, end in workers.completed(tasks, partial(self._check_clocks, None)):
+        for i, end in workers.completed(tasks, self.control.check):
             ends[i] = tasks[i]() if isinstance(end, Failure) else end  # a lost task is run here
         return rest, [ends[i] for i in range(len(tasks))]
 
@@ -126,30 +125,23 @@ class Effort:
         if self.is_long:
             if not self.total:
                 self.total = self.estimate()
-                check_work((self.total - self.nodes) * node_seconds(tree))
+                check_work((self.total - self.nodes) * node_seconds(tree), self.control)
             self.total = max(self.total, self.nodes / NEARLY_DONE)
-            pace = (time.monotonic() - self.began) / max(self.nodes - self.restored, 1)
+            pace = (now() - self.began) / max(self.nodes - self.restored, 1)
             seconds_left = (self.total - self.nodes) * pace
-            if self.asked.report is not None:
-                self.asked.report(self.nodes / self.total, seconds_left)
-        self._check_clocks(seconds_left)
-
-    def _check_clocks(self, seconds_left: float | None) -> None:
-        if self.poll is not None:
-            self.poll()
-        self.asked.check_clock(seconds_left)
+            if self.control.report is not None:
+                self.control.report(self.nodes / self.total, seconds_left)
+        self.control.check(seconds_left)
 
     def _save(self, key: str, tree: Tree, stack: Array, found: list[Array], nodes: int) -> None:
-        assert self.asked.checkpoint is not None
         path = found[tree.values(np.array(found)).argmax()]
         starts = [start[start != FREE].tolist() for start in stack]
-        self.asked.checkpoint.put(key, {"open": starts, "best": path.tolist(), "nodes": nodes})
-        self.saved = time.monotonic()
+        self.control.checkpoint.put(key, {"open": starts, "best": path.tolist(), "nodes": nodes})
+        self.saved = now()
 
     def _restore(self, key: str, tree: Tree) -> tuple[Array, Array] | None:
         """The stack and the best path. Only their form can be checked, which the kernel needs."""
-        assert self.asked.checkpoint is not None
-        if (item := self.asked.checkpoint.get(key)) is None:
+        if (item := self.control.checkpoint.get(key)) is None:
             return None
         depth = len(tree.sizes)
 
@@ -168,7 +160,7 @@ class Effort:
             and type(item.get("nodes")) is int
             and 0 <= item["nodes"] < 2**63
         ):
-            raise self.asked.checkpoint.damaged()
+            raise self.control.checkpoint.damaged()
         self.nodes, self.restored = self.nodes + item["nodes"], self.restored + item["nodes"]
         stack = np.array([start + [FREE] * (depth - len(start)) for start in starts], np.int32)
         return stack.reshape(-1, depth), np.array(item["best"])

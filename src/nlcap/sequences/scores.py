@@ -1,13 +1,12 @@
 """The capacity's scan: the greatest Σ_a w(a) max_r exp Λ, where Λ = Σ_b terms[r, k_b, a, b]."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nlcap.sequences.effort import Effort
 from nlcap.sequences.listing import MOST_REPORTED
 from nlcap.sequences.tree import Chords, Levels, Tree, flips, padded, with_favourites
 from nlcap.support.arrays import EPSILON, Array
+from nlcap.support.control import Control
 
 TIE = 16 * EPSILON  # a branch that beats the best by less than this share is cut, as mere rounding
 LEAST_EXPONENT = -230.0  # smaller ones are raised to this, which keeps slow subnormal numbers rare
@@ -15,9 +14,7 @@ CHORDS_FROM = 32  # Bob's settings from which chords pay; with fewer the plain b
 LARGE_SAMPLE = 16_384  # nodes of each level; a scan has one tree to estimate, so it can afford many
 
 
-def greatest_score(
-    w: Array, terms: Array, hints: Array | None = None, poll: Callable[[], None] | None = None
-) -> Array:
+def greatest_score(w: Array, terms: Array, control: Control, hints: Array | None = None) -> Array:
     """Some sequences with a great Σ_a w max_r exp Λ. None beats the first by `rounding` of it.
 
     Each factor is scaled to at most 1. A partial product then bounds every sequence that begins
@@ -36,7 +33,8 @@ def greatest_score(
     if levels.flips and len(levels.settings) >= CHORDS_FROM:
         correlators = (terms[0, 0] - terms[0, 1])[:, levels.settings] / 2
         tree = tree._replace(chords=Chords.of(padded(correlators.T).T, len(levels.groups[0])))
-    found = Effort(lambda: tree.estimated_nodes(best, LARGE_SAMPLE), poll).best_paths(tree, known)
+    effort = Effort(lambda: tree.estimated_nodes(best, control, LARGE_SAMPLE), control)
+    found = effort.best_paths(tree, known)
     return levels.sequences(found[:MOST_REPORTED], terms.shape[3])
 
 

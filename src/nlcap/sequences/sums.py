@@ -5,7 +5,7 @@ no more than the local bound of that *tail* alone, which is found first, by the 
 idea is that of Diviánszky, Bene and Vértesi (arXiv:1707.04719). All of it is done in integers.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from nlcap.sequences.effort import Effort, check_work, node_seconds
 from nlcap.sequences.listing import by_row, indicators
 from nlcap.sequences.tree import Levels, Tree, flips, padded, with_favourites
 from nlcap.support.arrays import Array
-from nlcap.support.long_work import asked
+from nlcap.support.control import Control
 
 BITS = 59  # floats are scaled so that Σ_ab max |terms| is below 2^BITS, which leaves room in int64
 FLOAT_SLACK = 2**8  # a branch of scaled floats must beat the best by this, at most 4 ε of their sum
@@ -34,17 +34,15 @@ HOPELESS_SECONDS = 1e11
 LEVELS_PER_ESTIMATE = 4
 
 
-def greatest_sum(
-    terms: Array, hints: Array | None = None, poll: Callable[[], None] | None = None
-) -> Array:
+def greatest_sum(terms: Array, control: Control, hints: Array | None = None) -> Array:
     """The best sequence: exactly for whole numbers, and otherwise to within their rounding."""
     whole, slack = _as_integers(terms)
-    ladders = [Ladder(whole, shift, slack, hints) for shift in _shifts(whole)]
+    ladders = [Ladder(whole, shift, slack, control, hints) for shift in _shifts(whole)]
     if ladders[0].sequences(0) <= MANY_SEQUENCES:
-        return ladders[0].climb(poll)
+        return ladders[0].climb()
     ladder = min(ladders, key=lambda ladder: ladder.seconds)
-    check_work(ladder.seconds)
-    return ladder.climb(poll)
+    check_work(ladder.seconds, control)
+    return ladder.climb()
 
 
 def _as_integers(terms: Array) -> tuple[Array, int]:
@@ -75,11 +73,11 @@ class Guess(NamedTuple):
     sequence: Array
     value: int
 
-    def nodes(self) -> float:
-        return self.tree.estimated_nodes(self.value)
+    def nodes(self, control: Control) -> float:
+        return self.tree.estimated_nodes(self.value, control)
 
-    def seconds(self) -> float:
-        return self.nodes() * node_seconds(self.tree)
+    def seconds(self, control: Control) -> float:
+        return self.nodes(control) * node_seconds(self.tree)
 
 
 class Ladder:
@@ -88,8 +86,10 @@ class Ladder:
     ``shift[r, a, b]`` is moved from the terms to the root, and ``slack`` is that of each `Tree`.
     """
 
-    def __init__(self, terms: Array, shift: Array, slack: int, hints: Array | None) -> None:
-        self.terms, self.slack = terms - shift[:, None], slack
+    def __init__(
+        self, terms: Array, shift: Array, slack: int, control: Control, hints: Array | None
+    ) -> None:
+        self.terms, self.slack, self.control = terms - shift[:, None], slack, control
         self.root, self.hints = shift.sum(axis=2), with_favourites(terms, hints)
         influence = np.ptp(terms, axis=1).sum(axis=(0, 1), dtype=float)
         settings = np.argsort(-influence, kind="stable")[: np.count_nonzero(influence)]
@@ -121,14 +121,14 @@ class Ladder:
     def rungs(self, tails: Array) -> Iterator[tuple[int, Tree]]:
         """Each tree in turn. The caller fills in its entry of ``tails`` before the next."""
         for first in range(self.depth - 1, -1, -1):
-            asked().check_clock()
+            self.control.check()
             tails[first] = tails[first + 1] + self.steps[first]
             if first == 0 or 1 < self.depth - first <= LONGEST_TAIL * self.depth:
                 yield first, self.tree(first, tails)
 
-    def climb(self, poll: Callable[[], None] | None) -> Array:
+    def climb(self) -> Array:
         """Search each tail in turn, and give the best sequence of the whole."""
-        effort = Effort(lambda: sum(guess.nodes() for guess in self.guesses), poll)
+        effort = Effort(lambda: sum(g.nodes(self.control) for g in self.guesses), self.control)
         tails, best = np.zeros(self.depth + 1, np.int64), self.hints[:1]
         guesses = self.guesses if self.sequences(0) > MANY_SEQUENCES else []
         for first, tree in self.rungs(tails):
@@ -154,7 +154,7 @@ class Ladder:
             if (
                 first % LEVELS_PER_ESTIMATE == 1
                 and self.sequences(first) > HOPELESS_SEQUENCES
-                and guesses[-1].seconds() > HOPELESS_SECONDS
+                and guesses[-1].seconds(self.control) > HOPELESS_SECONDS
             ):
                 break
         return guesses
@@ -162,7 +162,7 @@ class Ladder:
     @cached_property
     def seconds(self) -> float:
         """An estimate for the last and largest tree, on one core."""
-        return self.guesses[-1].seconds()
+        return self.guesses[-1].seconds(self.control)
 
     def _see_saw(self, sequences: Array, first: int) -> Array:
         """Let Alice and Bob answer each other, on the settings of one tail."""

@@ -14,7 +14,7 @@ import numpy as np
 from nlcap.sequences.listing import all_sequences
 from nlcap.support.arrays import TINY, Array
 from nlcap.support.compiler import inlined, kernel
-from nlcap.support.long_work import asked
+from nlcap.support.control import Control
 
 # For `Chords`.
 SINGLE = np.float32  # their bound only cuts branches, so a wide margin costs next to nothing
@@ -112,7 +112,7 @@ class Tree(NamedTuple):
             T, total = self._entered(T, total, level, j)
         return self._bounds(T, total)
 
-    def estimated_nodes(self, best: Any, sample: int = SAMPLE) -> float:
+    def estimated_nodes(self, best: Any, control: Control, sample: int = SAMPLE) -> float:
         """How many nodes a walk would visit, from a random sample of each level's live ones.
 
         Most of the tree lies below the few nodes whose bounds are far above the best. So those are
@@ -121,7 +121,7 @@ class Tree(NamedTuple):
         rng, T, total = np.random.default_rng(0), self.root[None], np.zeros(1, self.gains.dtype)
         nodes, stands_for = 1.0, np.ones(1)
         for level, size in enumerate(self.sizes[:-1]):
-            asked().check_clock()
+            control.check()
             parent, j = np.divmod(np.arange(len(T) * size), size)
             T, total = self._entered(T[parent], total[parent], level, j)
             lead = np.maximum(self._bounds(T, total) - (best + self.slack), 0)

@@ -12,8 +12,9 @@ from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import ClassicalModel
 from nlcap.sequences.listing import all_sequences, by_row, from_rows, indicators, weighted_grams
 from nlcap.solvers.channel import channel_capacity
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
+from nlcap.support.control import Control, Stop
 
 FLOOR = 1e-150  # entries of ρ decay geometrically, and could not come back from an exact zero
 PATIENCE = 2000  # iterations over which progress is judged, since convergence is only linear
@@ -37,10 +38,10 @@ def algorithm1(ledger: Ledger, run: Run) -> None:
         if ledger.fixed_input is None:  # step 2
             w = channel_capacity(rho.sum(axis=0), w, accuracy=INPUT_ACCURACY * LN2 * run.gap)
         reference, q = no_signalling_reference(rho, w)  # step 3
-        multipliers = marginals.solve(reference, multipliers)  # step 4
+        multipliers = marginals.solve(reference, multipliers, run.control)  # step 4
         rho = marginals.tilt(reference, multipliers)  # step 5
 
-        ledger.offer_multipliers(w, marginals.as_table(multipliers))  # step 6
+        ledger.offer_multipliers(w, marginals.as_table(multipliers), run.control)  # step 6
         ledger.offer_model(ClassicalModel(marginals.sequences, rho, q), polish=False)
         run.record()
         if run.gap <= run.tol:
@@ -94,13 +95,14 @@ class MarginalEquations:
         """Step 5: ρ = R exp Λ."""
         return reference * np.exp(np.where(self.allowed, multipliers @ self.passes.T, -np.inf))
 
-    def solve(self, reference: Array, multipliers: Array) -> Array:
+    def solve(self, reference: Array, multipliers: Array, control: Control) -> Array:
         """Damped Newton steps on Σ P λ − Σ R exp Λ, for every (r, a) at once but separately."""
         for _ in range(MAX_NEWTON_STEPS):
             rho = self.tilt(reference, multipliers)
             gradient = self.free * (self.target - rho @ self.passes)
             if np.abs(gradient).max() <= NEWTON_ACCURACY:
                 break
+            control.check()
             multipliers = multipliers + self._newton_step(rho, gradient)
         return multipliers
 

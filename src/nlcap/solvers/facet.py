@@ -5,7 +5,6 @@ vertices are the facets. A solver ends near an optimal face of it. From there, e
 strategies that are tight so far, never lowers the box's value, and ends when one more is tight.
 """
 
-from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -19,6 +18,7 @@ from nlcap.sequences.listing import distinct, sequence_totals
 from nlcap.solvers.columns.reduction import Reduction
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 from nlcap.support.host import serial_blas
 
 MAX_DIMENSION = 1100  # 32 binary settings a side in the witness; the work grows as its cube
@@ -49,8 +49,8 @@ def finish_facet(ledger: VisibilityLedger, run: Run) -> None:
         if (1 + len(alice) * (R - 1)) * (1 + len(bob) * (S - 1)) > MAX_DIMENSION:
             return
         with serial_blas():
-            facet = _facet_on(ledger, C, alice, bob, run.check_clock)
-        if facet is not None and ledger.offer_facet(facet, run.check_clock):
+            facet = _facet_on(ledger, C, alice, bob, run.control)
+        if facet is not None and ledger.offer_facet(facet, run.control):
             run.amend()
             return
 
@@ -64,7 +64,7 @@ def _without_repeats(box: Box, C: Array) -> Array:
 
 
 def _facet_on(
-    ledger: VisibilityLedger, C: Array, alice: Array, bob: Array, poll: Callable[[], None]
+    ledger: VisibilityLedger, C: Array, alice: Array, bob: Array, control: Control
 ) -> Array | None:
     """The coefficients of a facet near the inequality C, on some of the settings."""
     (R, S, _, _), space = ledger.box.shape, _Space(sub_box(ledger.box, alice, bob))
@@ -75,7 +75,7 @@ def _facet_on(
     table = space.notation.of_coefficients(C)
     start = table[np.ix_(rows, columns)][space.free]
     sequences = distinct(ledger.primal.model.sequences[:, bob])
-    walker = _Walker(space, poll, space.near(space.coefficients(start), sequences))
+    walker = _Walker(space, control, space.near(space.coefficients(start), sequences))
     start /= walker.best_row(start) @ start
     for _ in range(WALKS):
         if not walker.blocked(facet := walker.walk(start)):
@@ -144,12 +144,12 @@ class _Space:
 class _Walker:
     """Moves within the polytope rows·c ≤ 1, and lists more of its rows as it meets them."""
 
-    def __init__(self, space: _Space, poll: Callable[[], None], rows: Array) -> None:
-        self.space, self.poll, self.rows = space, poll, rows
+    def __init__(self, space: _Space, control: Control, rows: Array) -> None:
+        self.space, self.control, self.rows = space, control, rows
 
     def best_row(self, c: Array) -> Array:
         """The row of the strategy that scores most on ``c``, by an exact search."""
-        alice, bob = best_strategy(self.space.coefficients(c), poll=self.poll)
+        alice, bob = best_strategy(self.space.coefficients(c), self.control)
         return self.space.rows(np.array([alice]), np.array([bob]))[0]
 
     def blocked(self, c: Array) -> bool:
@@ -163,7 +163,7 @@ class _Walker:
         """A vertex that is no worse than ``c``. ``free`` spans the moves that are still open."""
         free, tight, rng = np.eye(len(c)), [], np.random.default_rng(0)
         while len(free):
-            self.poll()
+            self.control.check()
             slope = free @ self.space.point
             if np.linalg.norm(slope) < FLAT:
                 slope = rng.normal(size=len(free))

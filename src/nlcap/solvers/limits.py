@@ -9,10 +9,14 @@ MODEL_NONZEROS = 2**23  # A·R·B·S^B: 14 binary settings a side, which takes a
 ALGORITHM1_ENTRIES = 2**25  # S^B (A·R + B·S): 18 binary settings a side, in about 1 GB
 
 
+def fits_model(shape: tuple[int, ...]) -> bool:
+    R, S, A, B = shape
+    return bool(A * R * B * S**B <= MODEL_NONZEROS)
+
+
 def check_model_size(shape: tuple[int, ...]) -> None:
     """Refuse a CVXPY model that would not fit in memory."""
-    R, S, A, B = shape
-    if A * R * B * S**B > MODEL_NONZEROS:
+    if not fits_model(shape):
         raise _too_large(shape, "a CVXPY model", "A·R·B·S^B ≤ 2^23")
 
 

@@ -1,13 +1,13 @@
 """When a solver should stop, and the record of how its bounds closed."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from nlcap.support.arrays import positive_number, real_number, whole_number
+from nlcap.support.arrays import positive_number, whole_number
+from nlcap.support.control import Control, Stop, now
 from nlcap.support.errors import InputError
 from nlcap.support.printing import ZERO
 
@@ -45,53 +45,30 @@ class Bounded(Protocol):
     def upper(self) -> float: ...
 
 
-class Stop(Exception):
-    """Ends a solver from wherever it is. The argument is the result's ``stop_reason``."""
-
-
 class Run:
-    """One solver's tolerance, clock, callback and history."""
+    """One solver's tolerance, callback and history, under a `Control`."""
 
     def __init__(
         self,
         bounds: Bounded,
+        control: Control,
         tol: float | None = None,
-        time_limit: float | None = None,
         max_iterations: int | None = None,
         callback: Callable[[Progress], object] | None = None,
     ) -> None:
-        self.bounds, self.callback, self.max_iterations = bounds, callback, max_iterations
-        self.tol, self._only_tol = tol or DEFAULT_TOLERANCE, tol is not None
-        self.time_limit, self._start = time_limit, time.perf_counter()
-        self.history: list[Progress] = []
-
-    @classmethod
-    def checked(
-        cls,
-        bounds: Bounded,
-        tol: float | None,
-        time_limit: float | None,
-        max_iterations: int | None = None,
-        callback: Callable[[Progress], object] | None = None,
-    ) -> "Run":
-        """A run with a user's arguments."""
         if callback is not None and not callable(callback):
             raise InputError("callback must be a function of one argument, the progress so far.")
-        return cls(
-            bounds,
-            None if tol is None else positive_number(tol, "tol"),
-            None if time_limit is None else real_number(time_limit, "time_limit", 0),
-            None if max_iterations is None else whole_number(max_iterations, "max_iterations", 1),
-            callback,
-        )
+        if max_iterations is not None:
+            max_iterations = whole_number(max_iterations, "max_iterations", 1)
+        self.bounds, self.control, self._start = bounds, control, now()
+        self.callback, self.max_iterations = callback, max_iterations
+        self.tol = DEFAULT_TOLERANCE if tol is None else positive_number(tol, "tol")
+        self._only_tol = tol is not None
+        self.history: list[Progress] = []
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
-
-    @property
-    def seconds_left(self) -> float | None:
-        return None if self.time_limit is None else max(self.time_limit - self.seconds, 0)
+        return now() - self._start
 
     @property
     def gap(self) -> float:
@@ -122,14 +99,6 @@ class Run:
         """Give up the digits past the tolerance, as if the user had named it."""
         self._only_tol = True
 
-    def briefly(self, seconds: float) -> "Run":
-        """A clock of its own, for a piece of work that may be abandoned."""
-        return Run(self.bounds, time_limit=seconds)
-
-    def check_clock(self) -> None:
-        if self.time_limit is not None and self.seconds >= self.time_limit:
-            raise Stop("time_limit")
-
     def amend(self) -> None:
         """Bring the last entry of the history up to date."""
         if self.history:
@@ -147,7 +116,7 @@ class Run:
             raise Stop("callback")
         if self.max_iterations is not None and len(self.history) >= self.max_iterations:
             raise Stop("iteration_limit")
-        self.check_clock()
+        self.control.check()
 
 
 def _is_true(answer: object) -> bool:

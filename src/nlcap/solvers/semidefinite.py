@@ -13,6 +13,7 @@ from scipy import sparse
 
 from nlcap.support.arrays import Array
 from nlcap.support.compiler import import_kernels
+from nlcap.support.control import Control
 from nlcap.support.host import ignoring, serial_blas
 
 qics: Any = import_kernels("qics")
@@ -22,16 +23,22 @@ MOST_STEPS = 60  # twenty are usual
 
 
 def solve_semidefinite(
-    constant: Array, terms: Any, gains: Array, on_step: Callable[[Array, Array], bool]
+    constant: Array,
+    terms: Any,
+    gains: Array,
+    on_step: Callable[[Array, Array], bool],
+    control: Control,
 ) -> None:
     """Give each iterate to ``on_step``, as x and a factor L of X = L Lᵀ, until it returns True.
 
     ``constant`` is F_0, and row i of the sparse ``terms`` is F_i, flattened.
     """
-    rows = len(constant)
+    rows, step_flops = len(constant), len(gains) ** 3 / 3  # a step factorises a dense matrix
+    control.check_before(step_flops)
 
     class Watched(qics.Solver):
         def step_and_check(self) -> bool:
+            control.check_before(step_flops)
             ended = super().step_and_check()
             point, model = self.point, self.model
             X = (point.x / model.c_scale / point.tau).reshape(rows, rows)

@@ -6,18 +6,19 @@ nothing else. That includes the tolerances and the time that the solvers are giv
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.counts import most_likely_box
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.core.result import finished, is_quiet, quietly
-from nlcap.measures.strength import statistical_strength
+from nlcap.certificates.witnesses import Multipliers
+from nlcap.core.result import finished
+from nlcap.measures.strength import find_strength
 from nlcap.statistics.least_capacity import least_capacity
-from nlcap.support.arrays import Array, real_number
+from nlcap.support.arrays import Array
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import ConvergenceWarning
 
 PSEUDO_COUNT = 0.5  # added to each cell, since a bet that calls a cell impossible can lose it all
@@ -28,7 +29,6 @@ TIMED_OUT = (
     "Raise time_limit."
 )
 
-Learner: TypeAlias = Callable[[Box, Array, "Budget"], Bet | None]
 
 # The share of the trials that is learnt from. Splits differ in it, since strong data want a small
 # one and weak data a large one, and the mean of the wealths follows the best.
@@ -38,24 +38,18 @@ CELLS = 512  # in all the splits together, so that a larger table, which is slow
 FIRST_LOOK = 0.2  # of a time limit, to see whether all the counts together would give a bet
 
 
-@dataclass
-class Budget:
-    """A time limit, of which each solve may take a ``share``, and whether any ran out of it."""
+class Lesson(NamedTuple):
+    """What was learnt: a bet, if any is worth making, and whether time cut the learning short."""
 
-    time_limit: float | None
-    share: float = 1.0
-    ran_out: bool = False
+    bet: Bet | None
+    timed_out: bool
 
-    def __post_init__(self) -> None:
-        if self.time_limit is not None:
-            self.time_limit = real_number(self.time_limit, "time_limit", 0)
 
-    def seconds(self, solves: int = 1) -> float | None:
-        return None if self.time_limit is None else self.time_limit * self.share / solves
+Learner: TypeAlias = Callable[[Box, Array, Control], Lesson]  # from a forecast, and the trials
 
-    def warn_if_spent(self) -> None:
-        if self.ran_out and not is_quiet():
-            warnings.warn(TIMED_OUT, ConvergenceWarning, stacklevel=3)
+
+def warn_of_time_limit() -> None:
+    warnings.warn(TIMED_OUT, ConvergenceWarning, stacklevel=3)
 
 
 def forecast(training: Array, trials: Array) -> Box:
@@ -64,44 +58,61 @@ def forecast(training: Array, trials: Array) -> Box:
     return Box(most_likely_box((training + PSEUDO_COUNT) * measured)[0], measured=measured)
 
 
-def bet_against_locality(fit: Box, trials: Array, budget: Budget) -> Bet | None:
+def bet_against_locality(fit: Box, trials: Array, control: Control) -> Lesson:
     """The witness of the statistical strength, whose wealth grows fastest if the fit is right."""
     n = float(trials.sum())
-    with quietly():
-        strength = statistical_strength(
-            fit, trials / n, tol=SPARED / n, time_limit=budget.seconds()
-        )
-    budget.ran_out |= strength.stop_reason == "time_limit"
-    return Bet(strength.inequality.coefficients) if finished(strength).lower > 0 else None
+    strength = finished(find_strength(fit, control, trials / n, tol=SPARED / n))
+    timed_out = strength.stop_reason == "time_limit"
+    if strength.lower > 0:
+        return _checked(strength.inequality.coefficients, None, control, timed_out)
+    return Lesson(None, timed_out)
 
 
-def bet_on_capacity(fit: Box, trials: Array, threshold: float, budget: Budget) -> Bet | None:
+def bet_on_capacity(fit: Box, trials: Array, control: Control, threshold: float) -> Lesson:
     """The witness of the least capacity that these ``trials`` of the fit would leave likely."""
+    timed_out = False
     for deviance in threshold, EASING * threshold:
-        least = least_capacity(fit, fit.probabilities * trials, deviance, seconds=budget.seconds(2))
-        budget.ran_out |= least.timed_out
+        least = least_capacity(fit, fit.probabilities * trials, deviance, control.share(1 / 2))
+        timed_out |= least.timed_out
         if (proof := least.proof) is not None:
             payoffs = proof.shifts.taken_from(proof.multipliers.coefficients)
-            return Bet(np.maximum(payoffs, 0), proof.multipliers)
-    return None
+            return _checked(np.maximum(payoffs, 0), proof.multipliers, control, timed_out)
+    return Lesson(None, timed_out)
 
 
-def play_if_promising(fit: Box, counts: Array, learn: Learner, seed: int, budget: Budget) -> Games:
-    """Play only if all the counts give a bet. That look is fair, since it can only lose wealth."""
-    budget.share = FIRST_LOOK
-    if learn(fit, counts.sum(axis=(0, 1)), budget):
-        return play_splits(counts, learn, seed, budget)
-    return Games(())
+def _checked(
+    payoffs: Array, multipliers: Multipliers | None, control: Control, timed_out: bool
+) -> Lesson:
+    """A bet's ceiling takes a scan of its own. With no time for that, there is no bet."""
+    try:
+        return Lesson(Bet.checked(payoffs, control.overtime(), multipliers), timed_out)
+    except Stop:
+        return Lesson(None, True)
 
 
-def play_splits(counts: Array, learn: Learner, seed: int, budget: Budget) -> Games:
+def play_if_promising(
+    fit: Box, counts: Array, learn: Learner, seed: int, control: Control
+) -> tuple[Games, bool]:
+    """The games, and whether time cut any learning short.
+
+    They are played only if all the counts give a bet. That look is fair: it can only lose wealth.
+    """
+    look = learn(fit, counts.sum(axis=(0, 1)), control.share(FIRST_LOOK))
+    if look.bet is None:
+        return Games(()), look.timed_out
+    games, timed_out = play_splits(counts, learn, seed, control.share(1 - FIRST_LOOK))
+    return games, timed_out or look.timed_out
+
+
+def play_splits(counts: Array, learn: Learner, seed: int, control: Control) -> tuple[Games, bool]:
     """Each split has the same time, so that no bet depends on how another one went."""
     splits = int(np.clip(CELLS // counts.size, *SPLITS))
-    budget.share = (1 - FIRST_LOOK) / splits
-    rng, games = np.random.default_rng(seed), []
+    rng, games, timed_out = np.random.default_rng(seed), [], False
     for share in np.geomspace(*SHARES, splits):
         test = counts - (training := rng.binomial(counts, share))
-        trials = test.sum(axis=(0, 1))
-        if trials.any() and (bet := learn(forecast(training, trials), trials, budget)):
-            games.append((Round(bet, test),))
-    return Games(tuple(games), splits)
+        if (trials := test.sum(axis=(0, 1))).any():
+            lesson = learn(forecast(training, trials), trials, control.share(1 / splits))
+            timed_out |= lesson.timed_out
+            if lesson.bet is not None:
+                games.append((Round(lesson.bet, test),))
+    return Games(tuple(games), splits), timed_out

@@ -8,10 +8,11 @@ from scipy.special import chdtri
 from nlcap.boxes.box import Box
 from nlcap.boxes.no_signalling import conditions
 from nlcap.certificates.fixed_test import least_value
-from nlcap.core.result import finished, quietly
-from nlcap.measures.quantum import QuantumTest, quantum_test, quick_levels
+from nlcap.core.result import finished
+from nlcap.measures.quantum import QuantumTest, quick_levels, run_quantum_test
 from nlcap.statistics.estimates import pair_means, steadiest_form
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 from nlcap.support.errors import TooLargeError
 
 RISK = 0.01  # the chance of calling the counts of a quantum source beyond quantum
@@ -27,12 +28,11 @@ class QuantumCheck(NamedTuple):
     significant: bool | None
 
 
-def check_quantum(box: Box, time_limit: float | None) -> QuantumCheck:
+def check_quantum(box: Box, control: Control) -> QuantumCheck:
     """Test a box at the highest level that is quick."""
     if not (levels := quick_levels(box.shape, QUICK) or quick_levels(box.shape, BEARABLE)):
         raise TooLargeError("too slow at this size; nlcap.quantum_test runs it")
-    with quietly():
-        test = finished(quantum_test(box, levels[-1], time_limit=time_limit))
+    test = finished(run_quantum_test(box, levels[-1], control))
     if box.counts is None or not box.raw:
         return QuantumCheck(test, None)
     if test.bound is None:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from nlcap.boxes.box import Box
-from nlcap.certificates.bets import Bet
 from nlcap.certificates.evidence import (
     BOUND,
     UNCHANGING,
@@ -24,7 +25,8 @@ from nlcap.certificates.fixed_test import capacity_from_value
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.violation import violation_witness
-from nlcap.statistics.betting import Budget, bet_on_capacity, play_if_promising
+from nlcap.solvers.limits import fits_model
+from nlcap.statistics.betting import bet_on_capacity, play_if_promising, warn_of_time_limit
 from nlcap.statistics.least_capacity import least_capacity
 from nlcap.statistics.p_value import METHODS
 from nlcap.statistics.trials import (
@@ -37,6 +39,7 @@ from nlcap.statistics.trials import (
     trials_of,
 )
 from nlcap.support.arrays import Array, real_number, whole_number
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.printing import captioned, format_floor
 from nlcap.support.storage import PathLike
@@ -74,6 +77,7 @@ class ConfidenceBound:
         and β[s, a, b]. None when ``lower`` is 0, which needs no proof.
     inequality, violation
         For ``"inequality"``: the inequality, and the lower confidence bound on its violation.
+        That is None if there was no time to find the local bound.
     timed_out
         Whether ``time_limit`` cut the solvers short. The bound holds all the same.
     """
@@ -128,6 +132,9 @@ def confidence_bound(
     threshold: float | None = None,
     seed: int = 0,
     time_limit: float | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> ConfidenceBound:
     """A capacity, in bits, that the source of these counts exceeds with confidence ``level``.
 
@@ -157,7 +164,9 @@ def confidence_bound(
     seed
         Of the random splits for betting. Leave it alone: the best of several seeds is not a bound.
     time_limit
-        Seconds for the solvers of either method. Less time gives a lower bound, which still holds.
+        Seconds for the solvers of any method. Less time gives a lower bound, which still holds.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Returns
     -------
@@ -175,7 +184,8 @@ def confidence_bound(
     >>> print(f"{bound.lower:.2g}")
     0.00012
     """
-    level, seed, budget = checked_level(level), whole_number(seed, "seed"), Budget(time_limit)
+    level, seed = checked_level(level), whole_number(seed, "seed")
+    control = Control.checked(time_limit, executor, checkpoint, progress)
     methods = ("likelihood", "betting", *["inequality"] * (inequality is not None))
     if not isinstance(method, str) or method not in methods:
         raise InputError(
@@ -198,18 +208,19 @@ def confidence_bound(
                 "inequality that was fixed in advance."
             )
     if inequality is not None:
-        return inequality_bound(box, level, inequality, pairs)
-    if is_approximate:
-        bound = likelihood_bound(box, level, threshold, budget)
+        bound = inequality_bound(box, level, inequality, pairs, control)
+    elif is_approximate:
+        bound = likelihood_bound(box, level, threshold, control)
     else:
         check_counted_settings(trials_of(box), pairs)
-        bound = betting_bound(box, level, seed, budget)
-    budget.warn_if_spent()
-    return replace(bound, timed_out=budget.ran_out)
+        bound = betting_bound(box, level, seed, control)
+    if bound.timed_out:
+        warn_of_time_limit()
+    return bound
 
 
 def likelihood_bound(
-    box: Box, level: float, threshold: float | None, budget: Budget
+    box: Box, level: float, threshold: float | None, control: Control
 ) -> ConfidenceBound:
     """The least capacity among the boxes that explain the counts nearly as well as the fit."""
     counts = np.asarray(box.counts, dtype=float)
@@ -217,9 +228,10 @@ def likelihood_bound(
     if box.runs is not None and counts.sum(axis=(0, 1)).max() > 2:  # fewer look like probabilities
         box = Box.from_counts(counts, labels=box.labels, raw=False)  # the region's centre
     threshold = threshold or float(chdtri(degrees_of_freedom(box), 1 - level))
-    least = least_capacity(box, counts, threshold, seconds=budget.seconds())
-    budget.ran_out = least.timed_out
-    result = ConfidenceBound(0.0, level, "likelihood", words, box, threshold, least.box)
+    least = least_capacity(box, counts, threshold, control)
+    result = ConfidenceBound(
+        0.0, level, "likelihood", words, box, threshold, least.box, timed_out=least.timed_out
+    )
     if (proof := least.proof) is None:
         return result
     return replace(
@@ -256,22 +268,21 @@ def degrees_of_freedom(box: Box) -> int:
     return max(1, A * (R - 1) + B * (S - 1) + int(box.measured.sum()) * (R - 1) * (S - 1))
 
 
-def betting_bound(box: Box, level: float, seed: int, budget: Budget) -> ConfidenceBound:
+def betting_bound(box: Box, level: float, seed: int, control: Control) -> ConfidenceBound:
     """The bound from bets that are learnt on random parts of the counts, and played on the rest.
 
     A bet aims at the capacity that it can just refute: at a deviance of 2 log(1 / risk).
     """
     N, threshold = trials_of(box), -2 * math.log1p(-level)
 
-    def learn(fit: Box, trials: Array, budget: Budget) -> Bet | None:
-        return bet_on_capacity(fit, trials, threshold, budget)
-
-    games = play_if_promising(box, N, learn, seed, budget)
-    return claimed_bound(box, games.least_capacity(level), level, UNCHANGING, encode_games(games))
+    learn = partial(bet_on_capacity, threshold=threshold)
+    games, timed_out = play_if_promising(box, N, learn, seed, control)
+    bound = claimed_bound(box, games.least_capacity(level), level, UNCHANGING, encode_games(games))
+    return replace(bound, timed_out=timed_out)
 
 
 def inequality_bound(
-    box: Box, level: float, inequality: BellInequality, pairs: Array | None
+    box: Box, level: float, inequality: BellInequality, pairs: Array | None, control: Control
 ) -> ConfidenceBound:
     """F-bar of a lower confidence bound on the violation.
 
@@ -280,24 +291,27 @@ def inequality_bound(
     test, C = fixed_test(box, inequality, pairs), inequality.coefficients
     alice, bob = (np.flatnonzero(C.any(axis=(0, 1, other))) for other in (3, 2))
     part = BellInequality(C[..., alice[:, None], bob])  # the other settings only add to the work
-    # Signalling counts can pass the no-signalling bound, where F-bar ends.
-    value = min(test.least_value(level), part.no_signalling_bound)
-    violation, lower, proof = value - part.local_bound, 0.0, encode_test(test)
-    try:
-        witness = violation_witness(part, violation)
-    except TooLargeError:
-        raise TooLargeError(
-            f"An inequality on {len(alice)} and {len(bob)} settings is too large to give a bound "
-            "on the capacity. Leave it out, and bet instead."
-        ) from None
-    if witness and witness.weight <= LARGEST:
-        w, values = np.zeros(C.shape[2]), np.zeros(C.shape)
-        w[alice] = witness.multipliers.input_distribution
-        values[..., alice[:, None], bob] = witness.multipliers.values
-        lower = capacity_from_value(C, value, witness.weight, multipliers := Multipliers(w, values))
-        proof |= {"value": value, "weight": witness.weight, **encode_multipliers(multipliers)}
+    value, violation, lower, proof = test.least_value(level), None, 0.0, encode_test(test)
+    with suppress(Stop):
+        if value > (local_bound := part._local_bound_within(control.overtime())):
+            if not fits_model(part.shape):
+                raise TooLargeError(
+                    f"An inequality on {len(alice)} and {len(bob)} settings is too large to give a "
+                    "bound on the capacity. Leave it out, and bet instead."
+                )
+            # Signalling counts can pass the no-signalling bound, where F-bar ends.
+            value = min(value, part.no_signalling_bound)
+        violation = value - local_bound
+        if (witness := violation_witness(part, violation, control)) and witness.weight <= LARGEST:
+            w, values = np.zeros(C.shape[2]), np.zeros(C.shape)
+            w[alice] = witness.multipliers.input_distribution
+            values[..., alice[:, None], bob] = witness.multipliers.values
+            multipliers = Multipliers(w, values)
+            lower = capacity_from_value(C, value, witness.weight, multipliers, control.overtime())
+            proof |= {"value": value, "weight": witness.weight, **encode_multipliers(multipliers)}
+    timed_out = violation is None or (violation > 0 and control.is_late)
     bound = claimed_bound(box, lower, level, assumed_by(test), proof)
-    return replace(bound, inequality=inequality, violation=violation)
+    return replace(bound, inequality=inequality, violation=violation, timed_out=timed_out)
 
 
 def withdrawn(bound: ConfidenceBound) -> ConfidenceBound:

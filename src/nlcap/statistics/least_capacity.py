@@ -12,11 +12,12 @@ from nlcap.boxes.no_signalling import nearest_box
 from nlcap.certificates.region import Region, RegionLedger, RegionProof
 from nlcap.certificates.scan import check_scan_size
 from nlcap.certificates.witnesses import Multipliers, Shifts
-from nlcap.core.capacity import capacity
-from nlcap.core.result import finished, quietly
+from nlcap.core.capacity import find_capacity
+from nlcap.core.result import finished
 from nlcap.solvers.columns.least_capacity import fits_master, solve_least_capacity
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import TINY, Array, frozen
+from nlcap.support.control import Control, Stop
 from nlcap.support.host import serial_blas
 
 TANGENTS = 6  # each costs a capacity; where the capacity is smooth, two are enough
@@ -41,8 +42,8 @@ def least_capacity(
     fit: Box,
     counts: Array,
     threshold: float,
+    control: Control,
     tol: float | None = None,
-    seconds: float | None = None,
 ) -> LeastCapacity:
     """Bound the capacity of every box whose deviance from ``fit`` is at most ``threshold``."""
     alice, bob = (np.flatnonzero(fit.measured.any(axis=axis)) for axis in (1, 0))
@@ -51,7 +52,7 @@ def least_capacity(
         return LeastCapacity(fit.probabilities, None)
     check_scan_size(region.fit.shape)
     ledger = RegionLedger(region)
-    run = Run(ledger, tol, seconds)
+    run = Run(ledger, control, tol)
     with serial_blas():
         if fits_master(region.fit):
             with suppress(Stop):
@@ -69,7 +70,7 @@ def least_capacity(
         w[alice] = proof.multipliers.input_distribution
         multipliers = Multipliers(frozen(w), widened(proof.multipliers.values))
         proof = RegionProof(proof.bits, multipliers, Shifts(*map(widened, proof.shifts)))
-    return LeastCapacity(widened(ledger.least_box), proof, run.seconds_left == 0)
+    return LeastCapacity(widened(ledger.least_box), proof, control.is_late)
 
 
 def _try_tangents(ledger: RegionLedger, run: Run, tol: float) -> None:
@@ -81,20 +82,20 @@ def _try_tangents(ledger: RegionLedger, run: Run, tol: float) -> None:
     for step in range(TANGENTS):
         if run.gap <= max(tol, CLOSE * ledger.upper + TINY_CAPACITY):
             return
-        run.check_clock()
+        run.control.check()
         box = Box(nearest_box(point, region.fit.measured), measured=region.fit.measured)
-        with quietly():
-            result = finished(capacity(box, warm_start=result, time_limit=run.seconds_left))
+        result = finished(find_capacity(box, run.control, warm_start=result))
         ledger.offer_box(point, result.model)
         if result.lower == 0:
             return
         share, tangent = 2 / (step + 2), Multipliers(result.input_distribution, result.multipliers)
-        cheapest, prices = cheapest_in_region(region, tangent.coefficients)
-        ledger.offer_multipliers(tangent, prices, result.model.sequences)
+        checking = run.control.overtime()
+        cheapest, prices = cheapest_in_region(region, tangent.coefficients, checking)
+        ledger.offer_multipliers(tangent, prices, checking, result.model.sequences)
         mean = tangent if mean is None else _blend(mean, tangent, share)
         if step:
-            prices = cheapest_in_region(region, mean.coefficients)[1]
-            ledger.offer_multipliers(mean, prices, result.model.sequences)
+            prices = cheapest_in_region(region, mean.coefficients, run.control)[1]
+            ledger.offer_multipliers(mean, prices, checking, result.model.sequences)
         point = point + share * (cheapest - point)
 
 
@@ -105,7 +106,7 @@ def _blend(first: Multipliers, second: Multipliers, share: float) -> Multipliers
     return Multipliers(w, mu / np.where(w > 0, w, 1)[:, None])
 
 
-def cheapest_in_region(region: Region, costs: Array) -> tuple[Array, Array]:
+def cheapest_in_region(region: Region, costs: Array, control: Control) -> tuple[Array, Array]:
     """Minimise Σ c P over a likelihood region, and return P with the prices z for `Region.floor`.
 
     For a price ν on the deviance this is the most likely box at the costs c / ν. The deviance falls
@@ -118,6 +119,7 @@ def cheapest_in_region(region: Region, costs: Array) -> tuple[Array, Array]:
 
     @cache
     def solved(log_price: float) -> tuple[Array, Array]:
+        control.check()
         P, z = most_likely_box(region.counts, region.trials + costs * np.exp(-log_price))
         return P, z * np.exp(log_price)
 

@@ -17,8 +17,9 @@ from nlcap.certificates.evidence import (
     encode_test,
     with_doubt,
 )
+from nlcap.certificates.fixed_test import FixedTest
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.statistics.betting import Budget, bet_against_locality, play_if_promising
+from nlcap.statistics.betting import bet_against_locality, play_if_promising, warn_of_time_limit
 from nlcap.statistics.trials import (
     check_counted_settings,
     counted_box,
@@ -28,6 +29,7 @@ from nlcap.statistics.trials import (
     trials_of,
 )
 from nlcap.support.arrays import whole_number
+from nlcap.support.control import Control, Stop
 from nlcap.support.printing import captioned, format_p
 from nlcap.support.storage import PathLike
 
@@ -53,7 +55,7 @@ class PValue:
     box
         The no-signalling fit, with its counts.
     timed_out
-        Whether ``time_limit`` cut the learning short. The p-value holds all the same.
+        Whether ``time_limit`` cut the work short. The p-value holds all the same.
     """
 
     log10: float
@@ -86,6 +88,9 @@ def p_value(
     *,
     seed: int = 0,
     time_limit: float | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> PValue:
     """A p-value against local realism, valid for any number of trials and in any scenario.
 
@@ -106,7 +111,10 @@ def p_value(
     seed
         Of the random splits. Leave it alone: the best of several seeds is not a p-value.
     time_limit
-        Seconds for learning the bets. Less time gives a larger p-value, which still holds.
+        Seconds for learning the bets, or for the inequality's local bound. Less time gives a larger
+        p-value, which still holds.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Returns
     -------
@@ -119,18 +127,30 @@ def p_value(
     >>> nlcap.p_value(nlcap.experiments.load("delft2015"), nlcap.inequalities.chsh(), "uniform")
     p = 0.0391 against local realism (from an inequality fixed in advance)
     """
-    seed, budget = whole_number(seed, "seed"), Budget(time_limit)
+    seed = whole_number(seed, "seed")
+    control = Control.checked(time_limit, executor, checkpoint, progress)
     N = trials_of(box := counted_box(counts))
     pairs = None if pair_distribution is None else known_distribution(pair_distribution, N.shape)
     if inequality is not None:
-        test = fixed_test(box, inequality, pairs)
-        return claimed_p_value(box, test.log_p(), assumed_by(test), encode_test(test))
-    check_counted_settings(N, pairs)
-    games = Games(())
-    if min(N.shape) > 1:  # every box of a smaller scenario is local
-        games = play_if_promising(box, N, bet_against_locality, seed, budget)
-    budget.warn_if_spent()
-    return claimed_p_value(box, games.log_p(), UNCHANGING, encode_games(games), budget.ran_out)
+        result = fixed_p_value(box, fixed_test(box, inequality, pairs), control)
+    else:
+        check_counted_settings(N, pairs)
+        games, timed_out = Games(()), False
+        if min(N.shape) > 1:  # every box of a smaller scenario is local
+            games, timed_out = play_if_promising(box, N, bet_against_locality, seed, control)
+        result = claimed_p_value(box, games.log_p(), UNCHANGING, encode_games(games), timed_out)
+    if result.timed_out:
+        warn_of_time_limit()
+    return result
+
+
+def fixed_p_value(box: Box, test: FixedTest, control: Control) -> PValue:
+    """It is 1 if there was no time to find the inequality's local bound."""
+    try:
+        log_p, timed_out = test.log_p(control), False
+    except Stop:
+        log_p, timed_out = 0.0, True
+    return claimed_p_value(box, log_p, assumed_by(test), encode_test(test), timed_out)
 
 
 def claimed_p_value(

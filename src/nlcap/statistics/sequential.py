@@ -16,11 +16,18 @@ from nlcap.certificates.evidence import BOUND, IN_ORDER, MAX_TRIALS, P_VALUE, en
 from nlcap.certificates.fixed_test import ABSURD, check_settings, surprise
 from nlcap.certificates.scan import check_scan_size
 from nlcap.solvers.columns.local_master import check_local_size
-from nlcap.statistics.betting import Budget, bet_against_locality, bet_on_capacity, forecast
+from nlcap.statistics.betting import (
+    Lesson,
+    bet_against_locality,
+    bet_on_capacity,
+    forecast,
+    warn_of_time_limit,
+)
 from nlcap.statistics.confidence import ConfidenceBound, claimed_bound
 from nlcap.statistics.p_value import PValue, claimed_p_value, from_log10
 from nlcap.statistics.trials import checked_level, known_distribution, save_claims, trials_of
 from nlcap.support.arrays import Array, frozen
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 from nlcap.support.printing import captioned, format_floor, format_p, plural
 from nlcap.support.storage import PathLike
@@ -106,7 +113,7 @@ class SequentialTest:
         shape, self._level = as_shape(shape), checked_level(level)
         check_scan_size(shape)
         check_local_size(shape)
-        self._budget = Budget(time_limit)
+        self._control, self._timed_out = Control.checked(time_limit), False
         self._pairs = known_distribution(pair_distribution, shape)
         self._counts = np.zeros(shape, dtype=np.int64)
         self._due = float(FIRST_BET * shape[0] * shape[1] * np.count_nonzero(self._pairs))
@@ -126,12 +133,14 @@ class SequentialTest:
             Whole numbers of trials in the test's shape, or a `Box` that has them. They are those
             of this block alone, and not a running total.
         """
-        block, was_late = self._checked(counts), self._budget.ran_out
+        block, timed_out = self._checked(counts), False
         total, (_, log10, lower) = self._counts + block, self._history[-1]
         check_settings(total.sum(axis=(0, 1)), self._pairs)
         on_locality, on_capacity, due = self._on_locality, self._on_capacity, self._due
         if self.trials >= due and min(block.shape) > 1:
-            on_locality, on_capacity = map(_Player, self._rounds(), self._bets())
+            lessons = self._lessons()
+            on_locality, on_capacity = map(_Player, self._rounds(), (each.bet for each in lessons))
+            timed_out = any(each.timed_out for each in lessons)
             due = RELEARN * self.trials
         on_locality = on_locality.playing(block, self._pairs)
         on_capacity = on_capacity.playing(block, self._pairs)
@@ -145,8 +154,9 @@ class SequentialTest:
         self._history = _extended(self._history, Evidence(int(total.sum()), log10, lower))
         self._counts, self._due, self._best_p, self._best_bound = total, due, best_p, best_bound
         self._on_locality, self._on_capacity = on_locality, on_capacity
-        if not was_late:
-            self._budget.warn_if_spent()
+        if timed_out and not self._timed_out:
+            self._timed_out = True
+            warn_of_time_limit()
 
     @property
     def trials(self) -> int:
@@ -225,16 +235,16 @@ class SequentialTest:
     def _rounds(self) -> tuple[tuple[Round, ...], tuple[Round, ...]]:
         return self._on_locality.rounds, self._on_capacity.rounds
 
-    def _bets(self) -> tuple[Bet | None, Bet | None]:
+    def _lessons(self) -> tuple[Lesson, Lesson]:
         """The bets on locality and on the capacity. Not even the coming block's size is used."""
         trials, threshold = self.trials * self._pairs, -2 * math.log1p(-self._level) / CAUTION
         fit = forecast(self._counts, trials)
-        if (against_locality := bet_against_locality(fit, trials, self._budget)) is None:
-            return None, None
-        bet = bet_on_capacity(fit, trials, threshold, self._budget)
+        if (first := bet_against_locality(fit, trials, self._control.share(1))).bet is None:
+            return first, first
+        bet, timed_out = bet_on_capacity(fit, trials, self._control.share(1), threshold)
         if bet and _is_hopeless(Round(bet, fit.probabilities * trials, self._pairs), threshold):
             bet = None
-        return against_locality, bet
+        return first, Lesson(bet, timed_out)
 
 
 def _is_hopeless(expected: Round, threshold: float) -> bool:
@@ -258,7 +268,7 @@ def _proofs(test: SequentialTest) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def results_of(test: SequentialTest, box: Box) -> tuple[PValue, ConfidenceBound]:
     """The state of a test as two results. ``box`` is the fit of its counts."""
-    (against_locality, on_capacity), late = _proofs(test), test._budget.ran_out
+    (against_locality, on_capacity), late = _proofs(test), test._timed_out
     bound = claimed_bound(box, test.lower, test.level, IN_ORDER, on_capacity)
     return (
         claimed_p_value(box, test.log10 * math.log(10), IN_ORDER, against_locality, late),

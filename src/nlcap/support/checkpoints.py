@@ -30,15 +30,11 @@ def storable(kind: Kind) -> Kind:
     return kind
 
 
-class DamagedCheckpoint(InputError):
-    """The checkpoint is at fault, so a caller must not blame the file or box that it works on."""
-
-
 class Checkpoint:
     """Finished items by their number, for one set of ``inputs``. With no path it stores nothing."""
 
-    def __init__(self, path: PathLike | None, inputs: dict[str, Any]) -> None:
-        self.path, self.inputs = path, inputs
+    def __init__(self, path: PathLike | None = None, inputs: dict[str, Any] | None = None) -> None:
+        self.path, self.inputs, self.is_damaged = path, inputs or {}, False
         self.finished: dict[str, Any] = {}
         if path is None:
             return
@@ -54,7 +50,9 @@ class Checkpoint:
             stored, self.finished = document.get("inputs"), document.get("finished")
             if not isinstance(stored, dict) or not isinstance(self.finished, dict):
                 raise self.damaged()
-            if different := [key for key in inputs if not _agree(inputs[key], stored.get(key))]:
+            if different := [
+                k for k, ours in self.inputs.items() if not _agree(ours, stored.get(k))
+            ]:
                 raise InputError(
                     f"{path}: this checkpoint is from other inputs (they differ in "
                     f"{', '.join(different)}). Restore those, or choose another path."
@@ -82,9 +80,8 @@ class Checkpoint:
 
     def damaged(self) -> InputError:
         """The error to raise when a stored item makes no sense."""
-        return DamagedCheckpoint(
-            f"{self.path}: this checkpoint is damaged. Move it away to start afresh."
-        )
+        self.is_damaged = True  # so that a caller does not blame the file or box that it works on
+        return InputError(f"{self.path}: this checkpoint is damaged. Move it away to start afresh.")
 
 
 def _agree(ours: Any, theirs: Any) -> bool:

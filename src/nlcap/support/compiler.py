@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from nlcap.support.host import replacing
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -32,7 +34,5 @@ def import_kernels(name: str) -> ModuleType:
     try:
         return import_module(name)
     except RuntimeError:
-        from unittest.mock import patch
-
-        with patch("numba.core.dispatcher.Dispatcher.enable_caching", lambda _: None):
+        with replacing(numba.core.dispatcher.Dispatcher, "enable_caching", lambda _: None):
             return import_module(name)

@@ -6,8 +6,7 @@ survive a fork, can be used from several threads at once, and leave gaps for Ctr
 
 import multiprocessing
 import os
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -17,11 +16,12 @@ from concurrent.futures import (
     wait,
 )
 from functools import cache
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 from nlcap.support.arrays import whole_number
 from nlcap.support.errors import InputError
-from nlcap.support.host import serial_blas
+from nlcap.support.host import core_count, serial_blas
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -29,15 +29,8 @@ Outcome = TypeVar("Outcome")
 # The environment of a worker process. There is one for each core, so more threads would compete.
 ONE_THREAD = dict.fromkeys(("NLCAP_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 IDLE_SECONDS = 30  # workers wait this long for the next search, and so never outlive a kill by more
-POLL_SECONDS = 0.2  # between two calls of `poll` while no task ends, so a time limit acts promptly
+POLL_SECONDS = 0.2  # between two calls of `check` while no task ends, so a time limit acts promptly
 IN_FLIGHT = 1024  # tasks handed to a user's executor at once: enough for a cluster, yet bounded
-
-
-def core_count() -> int:
-    """The cores that this process may use. ``NLCAP_THREADS`` lowers the number."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    asked = os.environ.get("NLCAP_THREADS", "")
-    return max(1, min(cores or 1, int(asked))) if asked.isdecimal() else cores or 1
 
 
 @cache
@@ -85,35 +78,39 @@ class Workers:
             self.count = 1
 
     def completed(
-        self, tasks: Sequence[Callable[[], Any]], poll: Callable[[], None] = lambda: None
+        self, tasks: Iterable[Callable[[], Any]], check: Callable[[], None] = lambda: None
     ) -> Iterator[tuple[int, Any]]:
         """The number of each task with its outcome or its `Failure`, as they end.
 
-        ``poll`` is called while they are waited for, and may end the wait by raising an exception.
+        A task is taken from ``tasks`` only when there is room for it. ``check`` is called while
+        they are waited for, and may end the wait by raising an exception.
         """
         with serial_blas():  # for an executor of threads, which share this process's BLAS
-            yield from self._completed(tasks, poll)
+            first = list(islice(later := iter(tasks), 2 if self.count > 1 else 0))
+            if self.executor is None and len(first) < 2:
+                yield from enumerate(map(guarded, chain(first, later)))
+            else:
+                yield from self._shared_out(enumerate(chain(first, later)), check)
 
-    def _completed(
-        self, tasks: Sequence[Callable[[], Any]], poll: Callable[[], None]
+    def _shared_out(
+        self, waiting: Iterator[tuple[int, Callable[[], Any]]], check: Callable[[], None]
     ) -> Iterator[tuple[int, Any]]:
-        if self.executor is None and min(self.count, len(tasks)) <= 1:
-            yield from enumerate(map(guarded, tasks))
-            return
-        waiting, running = deque(range(len(tasks))), dict[Future[Any], int]()
+        room = IN_FLIGHT if self.executor else 2 * self.count
+        running: dict[Future[Any], tuple[int, Callable[[], Any]]] = {}
         try:
-            while waiting or running:
-                while waiting and len(running) < (IN_FLIGHT if self.executor else 2 * self.count):
-                    running[self._submit(tasks[waiting[0]])] = waiting[0]
-                    waiting.popleft()
-                poll()
+            while True:
+                for number, task in islice(waiting, room - len(running)):
+                    running[self._submit(task)] = number, task
+                if not running:
+                    return
+                check()
                 for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
                     if self.executor is None and isinstance(future.exception(), BrokenExecutor):
                         # A dead process takes its pool along. Alone, only the culprit fails again.
                         suspects, running = sorted(running.values()), {}
-                        yield from ((i, _outcome(self._submit(tasks[i]))) for i in suspects)
+                        yield from ((i, _outcome(self._submit(task))) for i, task in suspects)
                         break
-                    yield running.pop(future), _outcome(future)
+                    yield running.pop(future)[0], _outcome(future)
         finally:
             for future in running:
                 future.cancel()

@@ -9,8 +9,9 @@ from nlcap.boxes.notation import CORRELATORS
 from nlcap.certificates.local_ledgers import VisibilityLedger
 from nlcap.certificates.werner import Proof, box_of, is_state
 from nlcap.solvers.columns.visibility import solve_visibility
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array, frozen
+from nlcap.support.control import Control, Stop
 from nlcap.werner.directions import Candidate, correlators, is_biased, seesaw, unit
 
 STATE_DENOMINATOR = 10**12  # the state is rounded far more finely than a visibility is printed
@@ -52,34 +53,41 @@ def small_integers(table: Array) -> Array | None:
     return None
 
 
-def proof_of(state: Array, candidate: Candidate) -> Proof:
-    """Round the inequality, turn the directions to suit it, and round those."""
+def proof_of(state: Array, candidate: Candidate, control: Control) -> Proof:
+    """Round the inequality, turn the directions to suit it, and round those.
+
+    The local bound is found at once, so that its search is under the control.
+    """
     if (table := small_integers(candidate.table)) is None:
         table = np.round(LARGE_BOUND * candidate.table)
     alice, bob, _ = seesaw(state / state[0, 0], candidate._replace(table=table))
     directions = rational_directions(alice), rational_directions(bob)
-    return Proof(state, *directions, frozen(table.astype(np.int64)))
+    proof = Proof(state, *directions, frozen(table.astype(np.int64)))
+    proof.inequality._local_bound_within(control)
+    return proof
 
 
 def threshold(proof: Proof) -> Fraction:
     return proof.threshold(int(proof.inequality.local_bound))
 
 
-def polished_proof(state: Array, candidate: Candidate, rng: np.random.Generator) -> Proof:
+def polished_proof(
+    state: Array, candidate: Candidate, rng: np.random.Generator, control: Control
+) -> Proof:
     """Alternate between the exact best inequality for the directions, and a see-saw for that.
 
     For directions in general position the best inequality is a facet. Where facets tie, the
     linear program returns a mixture of them, so the later rounds nudge the directions first.
     """
     T, (A, B) = state / state[0, 0], (len(candidate.alice), len(candidate.bob))
-    best = proof_of(state, candidate)
+    best = proof_of(state, candidate, control)
     if min(A, B) > MOST_SETTINGS or A * B > MOST_PAIRS:
         return best
     for _ in range(QUICK_ROUNDS if A * B <= QUICK_PAIRS else 1):
-        if (facet := _best_inequality(T, candidate.alice, candidate.bob)) is None:
+        if (facet := _best_inequality(T, candidate.alice, candidate.bob, control)) is None:
             break
         candidate = seesaw(T, facet)
-        proof = proof_of(state, candidate)
+        proof = proof_of(state, candidate, control)
         best = min(best, proof, key=rank)
         alice, bob = (unit(n + NUDGE * rng.normal(size=n.shape)) for n in candidate[:2])
         candidate = candidate._replace(alice=alice, bob=bob)
@@ -91,14 +99,14 @@ def rank(proof: Proof) -> tuple[Fraction, int]:
     return round(threshold(proof), 6), int(np.abs(proof.table).sum())
 
 
-def _best_inequality(T: Array, alice: Array, bob: Array) -> Candidate | None:
+def _best_inequality(T: Array, alice: Array, bob: Array, control: Control) -> Candidate | None:
     """The inequality that these directions violate at the least visibility, or None if local."""
     if len(alice) < len(bob):  # the columns are Bob's sequences, so he should have the fewer
-        swapped = _best_inequality(T.T, bob, alice)
+        swapped = _best_inequality(T.T, bob, alice, control)
         return swapped and Candidate(alice, bob, swapped.table.T)
     ledger = VisibilityLedger(box_of(correlators(T, alice, bob)))
     with suppress(Stop):  # the proof does not rest on the gap, nor on a facet
-        solve_visibility(ledger, Run(ledger, GAP))
+        solve_visibility(ledger, Run(ledger, control, GAP))
     if ledger.upper == 1:
         return None
     table = CORRELATORS.of_coefficients(ledger.dual.coefficients)

@@ -1,6 +1,7 @@
 """The search for the measurements of two qubits that tolerate the most white noise."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,11 +14,9 @@ from nlcap.quantum.states import singlet
 from nlcap.search.scheduling import Start, run_starts, sorted_out, warn_of_failures
 from nlcap.support.arrays import Array, finite_array, whole_number, whole_pair
 from nlcap.support.checkpoints import Checkpoint
+from nlcap.support.control import Control
 from nlcap.support.errors import TooLargeError
-from nlcap.support.executors import Workers
 from nlcap.support.host import serial_blas
-from nlcap.support.long_work import long_work
-from nlcap.support.progress import counting
 from nlcap.support.storage import PathLike
 from nlcap.werner.annealing import anneal
 from nlcap.werner.directions import Candidate, pauli_table, random_directions, seesaw
@@ -81,23 +80,26 @@ def search(
     """
     exact_state = rational_state(pauli_table(singlet() if state is None else state))
     T, sizes = exact_state / exact_state[0, 0], _checked_settings(settings)
-    recipe, pool = _checked_recipe(starts, steps, seed), Workers(executor, workers)
-    inputs = {"the state": T.tolist(), "settings": list(sizes)}
-    saved = Checkpoint(checkpoint, inputs | {"steps": recipe.steps, "seed": recipe.seed})
+    recipe = _checked_recipe(starts, steps, seed)
+    inputs: dict[str, Any] = {"the state": T.tolist(), "settings": list(sizes)}
+    inputs |= {"steps": recipe.steps, "seed": recipe.seed}
+    control = Control.checked(
+        None, executor, checkpoint, progress, workers=workers, inputs=inputs.copy
+    )
 
     rng = np.random.default_rng(recipe.seed).spawn(1)[0]  # apart from the streams of the starts
     known = _best_known(T, sizes, rng)
     run, restore = partial(anneal, T, sizes, recipe.steps, recipe.seed), partial(_restored, known)
-    each = [Start(partial(run, start, known), restore) for start in range(recipe.starts)]
-    ends, failures = sorted_out(run_starts(each, pool, saved, progress))
+    found = run_starts(recipe.starts, lambda i: Start(partial(run, i, known), restore), control)
+    ends, failures = sorted_out(found)
     warn_of_failures(failures, recipe.starts, stacklevel=2)
-    shown = long_work(executor, progress=progress)
-    with serial_blas(), shown, counting("Exact step", 1, progress) as advance:
+    control = replace(control, checkpoint=Checkpoint())  # that file holds starts, and no scans
+    with serial_blas(), control.counting("Exact step", 1) as advance:
         end = max(ends, key=lambda end: end.value(T))
         if min(sizes) > MOST_SETTINGS and end.value(T) < known.value(T):
             end = known  # a start that fell back to CHSH is full of ties, and slow to prove
-        best = polished_proof(exact_state, end, rng)
-        best = min(proof_of(exact_state, known), best, key=rank)
+        best = polished_proof(exact_state, end, rng, control)
+        best = min(proof_of(exact_state, known, control), best, key=rank)
         advance()
     return Record(best, int(best.inequality.local_bound), recipe)
 

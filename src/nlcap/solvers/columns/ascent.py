@@ -6,7 +6,8 @@ from nlcap.sequences.listing import sequence_totals
 from nlcap.sequences.tree import padded
 from nlcap.support.arrays import Array
 from nlcap.support.compiler import kernel
-from nlcap.support.executors import core_count, parallel_map
+from nlcap.support.executors import parallel_map
+from nlcap.support.host import core_count
 
 SHARED_WORK = 2**22  # below this many multiplications, threads cost more than they save
 WIDEST = 30.0  # in nats; products of clipped ratios stay far from overflow

@@ -23,7 +23,7 @@ from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.scan import check_scan_size
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers, merged
 from nlcap.solvers.channel import channel_capacity
-from nlcap.solvers.columns.certifier import PART_SECONDS, PART_TOLERANCE, Certifier, Part, has_part
+from nlcap.solvers.columns.certifier import PART_TOLERANCE, Certifier, Part, has_part
 from nlcap.solvers.columns.features import Features, features_for
 from nlcap.solvers.columns.interior import Direction
 from nlcap.solvers.columns.loop import generate_columns
@@ -31,8 +31,9 @@ from nlcap.solvers.columns.master import ColumnEquations, Master
 from nlcap.solvers.columns.newton import check_newton_size
 from nlcap.solvers.columns.pricing import COSTLY, Pricing, pricings
 from nlcap.solvers.columns.reduction import Reduction
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
+from nlcap.support.control import Control, Stop
 
 GROWTH = 2.0  # the most that ℓ may rise in a step, since its exponential is linearised
 HIGHEST = 300.0  # a level that no optimum reaches, and whose exponential can still be squared
@@ -136,8 +137,8 @@ class CapacityMaster(Master):
         guess = np.logaddexp(0, np.log(zeta) - top)  # Lambert's W of ζ exp(−top), to within 2%
         return guess * (1 - np.log1p(guess) / (2 + guess))
 
-    def linearise(self) -> Callable[[Array], Direction]:
-        equations, p = ColumnEquations(self), self.moments
+    def linearise(self, control: Control) -> Callable[[Array], Direction]:
+        equations, p = ColumnEquations(self, control), self.moments
         if self.fixed_input is not None:
 
             def without_head(change: Array) -> Direction:
@@ -146,7 +147,7 @@ class CapacityMaster(Master):
 
             return without_head
 
-        q_by_w, multipliers_by = equations.solve.respond(equations.ratio)
+        q_by_w, multipliers_by = equations.solve.respond(equations.ratio, control)
         input_step = self.input_equations(equations.ratio @ q_by_w.T)
 
         def with_head(change: Array) -> Direction:
@@ -250,13 +251,13 @@ class CapacityCertifier(Certifier):
             raise Stop("upper_only")
         return gap
 
-    def offer_dual(self, master: CapacityMaster, hints: Array, clock: Run) -> Array:
+    def offer_dual(self, master: CapacityMaster, hints: Array, control: Control) -> Array:
         if self.upper_only:
             return hints[:0]
         table = master.features.table(master.multipliers)
         w, values = self.reduction.restore_multipliers(self._thinned(master, hints), table)
         whole = hints[:, self.reduction.bob_class]
-        peak = self.ledger.offer_multipliers(w, values, whole, clock.check_clock)
+        peak = self.ledger.offer_multipliers(w, values, control, whole)
         return hints[:0] if peak is None else peak.sequences[:, self.reduction.bob]
 
     def _thinned(self, master: CapacityMaster, hints: Array) -> Array:
@@ -283,7 +284,7 @@ class CapacityCertifier(Certifier):
                 w = channel_capacity(y, np.full(A, 1 / A), accuracy=0.0)
                 self.ledger.offer_model(replace(model, reference=w @ y), polish=False)
 
-    def offer_part(self, master: CapacityMaster) -> None:
+    def offer_part(self, master: CapacityMaster, control: Control) -> None:
         box = self.ledger.box
         if self.part_is_done or self.upper_only or not has_part(box):
             return
@@ -298,6 +299,8 @@ class CapacityCertifier(Certifier):
             small.box, None if fixed is None else fixed[small.alice] / fixed[small.alice].sum()
         )
         with suppress(Stop):
-            solve_columns(ledger, Run(ledger, PART_TOLERANCE, PART_SECONDS))
+            solve_columns(ledger, Run(ledger, control, PART_TOLERANCE))
         w[small.alice] = ledger.multipliers.input_distribution
-        self.ledger.offer_multipliers(w, small.embedded(ledger.multipliers.values))
+        values = small.embedded(ledger.multipliers.values)
+        with suppress(Stop):
+            self.ledger.offer_multipliers(w, values, control.overtime())

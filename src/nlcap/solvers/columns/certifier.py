@@ -9,8 +9,9 @@ import numpy as np
 
 from nlcap.boxes.box import Box, sub_box
 from nlcap.solvers.columns.master import Master
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import TooLargeError
 
 GLANCE_SECONDS = 0.2  # for a scan that only keeps the bounds up to date, and must not be felt
@@ -44,30 +45,31 @@ class Certifier(ABC):
         """The certified gap that a scan would give, if it found nothing above ``score``."""
 
     @abstractmethod
-    def offer_dual(self, master: Any, hints: Array, clock: Run) -> Array:
+    def offer_dual(self, master: Any, hints: Array, control: Control) -> Array:
         """Have the multipliers checked, and return the best sequences that the scan met."""
 
     def mend_after_stall(self) -> None:  # noqa: B027  (a measure need not have a way)
         """Improve the best witnesses so far by other means, since steps no longer help."""
 
-    def offer_part(self, master: Any) -> None:  # noqa: B027  (a measure need not have one)
+    def offer_part(self, master: Any, control: Control) -> None:  # noqa: B027  (it is optional)
         """Once, and for a large box only: have the dual witness of a small part of it checked."""
 
 
-def certify(master: Master, certifier: Certifier, clock: Run) -> None:
+def certify(master: Master, certifier: Certifier, control: Control) -> None:
     """Get what bounds an iterate gives, even one that has broken down."""
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError), stopping_if_scan_refused():
         certifier.offer_primal(master)
-        certifier.offer_dual(master, master.sequences, clock)
+        certifier.offer_dual(master, master.sequences, control)
 
 
 def certify_quickly(master: Master, certifier: Certifier, run: Run) -> None:
     """Get bounds without holding up the run: a long scan is abandoned, for one of a small part."""
     seconds = GLANCE_SECONDS + min(run.seconds / GLANCE_GROWTH, MOST_FURTHER_SECONDS)
     with suppress(Stop):
-        certify(master, certifier, run.briefly(seconds))
-    if run.time_limit != 0 and run.gap > ROUGH_GAP and np.isfinite(master.multipliers).all():
-        certifier.offer_part(master)
+        certify(master, certifier, run.control.overtime(seconds))
+    has_time = run.control.limit > 0 and run.control.grace > 0
+    if has_time and run.gap > ROUGH_GAP and np.isfinite(master.multipliers).all():
+        certifier.offer_part(master, run.control.overtime(PART_SECONDS))
 
 
 @contextmanager

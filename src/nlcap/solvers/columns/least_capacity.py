@@ -26,6 +26,7 @@ from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.columns.pricing import pricings
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
+from nlcap.support.control import Control
 
 FIRST_NOISE = 0.2  # the most noise in the first box, which needs some so as to have no zeros
 FIRST_DEPTH = 1 / 4  # noise of this times threshold / trials leaves that box inside the region
@@ -90,8 +91,8 @@ class RegionMaster(CapacityMaster):
         z = nu * self.counts / P + u
         return self.table(z + self.along @ ((coefficients[self.live] - z) @ self.along))
 
-    def linearise(self) -> Callable[[Array], Direction]:
-        return RegionEquations(self).direction
+    def linearise(self, control: Control) -> Callable[[Array], Direction]:
+        return RegionEquations(self, control).direction
 
 
 class RegionEquations:
@@ -109,7 +110,7 @@ class RegionEquations:
         How λ, q and the box follow a change in each w(a), with a row for each a.
     """
 
-    def __init__(self, master: RegionMaster) -> None:
+    def __init__(self, master: RegionMaster, control: Control) -> None:
         self.master, self.moments = master, master.moments
         (P, _), (_, s), (A, d) = master.cells, master.head[:, -1], self.moments.shape
         self.slope = master.trials - master.counts / P
@@ -121,7 +122,7 @@ class RegionEquations:
         by_setting = self.to_moments.reshape(A, d, -1)
         self.to_payoffs = to_payoffs = np.einsum("ai,aij->aj", master.multipliers, by_setting)
 
-        self.columns = columns = ColumnEquations(master, weighted @ weighted.T)
+        self.columns = columns = ColumnEquations(master, control, weighted @ weighted.T)
         self.multipliers_by_w, self.q_by_w = columns.solve(-to_payoffs @ weighted.T, columns.ratio)
         self.box_by_w = -to_payoffs - self.multipliers_by_w @ weighted
         falls = columns.ratio @ self.q_by_w.T - to_payoffs @ self.box_by_w.T
@@ -195,9 +196,9 @@ class RegionCertifier(Certifier):
     def hoped_gap(self, master: RegionMaster, score: float) -> float:
         return self.ledger.upper - float(master.w @ master.payoffs - np.log(score)) / LN2
 
-    def offer_dual(self, master: RegionMaster, hints: Array, clock: Run) -> Array:
+    def offer_dual(self, master: RegionMaster, hints: Array, control: Control) -> Array:
         values = master.features.table(master.multipliers) * master.live
         multipliers = Multipliers(master.w / master.w.sum(), values)
         rest = master.prices(multipliers.coefficients)
-        peak = self.ledger.offer_multipliers(multipliers, rest, hints, clock.check_clock)
+        peak = self.ledger.offer_multipliers(multipliers, rest, control, hints)
         return hints[:0] if peak is None else peak.sequences

@@ -14,10 +14,10 @@ from nlcap.solvers.columns.certifier import (
     stopping_if_scan_refused,
 )
 from nlcap.solvers.columns.master import Master, Position
-from nlcap.solvers.columns.newton import polling
 from nlcap.solvers.columns.pricing import Pricing, excess
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
+from nlcap.support.control import Stop
 from nlcap.support.host import serial_blas
 
 # The least share of the gap that one step aims to leave. A deep step is wasted if it ends in the
@@ -119,11 +119,10 @@ def generate_columns(
                 with (
                     suppress(FloatingPointError, np.linalg.LinAlgError),
                     np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"),
-                    polling(run.check_clock),
                 ):
                     _iterate(master, pricing, certifier, run)
                 if not run.finished:
-                    certify(master, certifier, run)
+                    certify(master, certifier, run.control)
                     certifier.mend_after_stall()
             except (Stop, KeyboardInterrupt):
                 certify_quickly(master, certifier, run)
@@ -143,7 +142,8 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
             _dive_repeatedly(master, pricing, certifier, run)
             return
 
-        length = master.step(_least_gap(master.gap, wanted, violation, pricing), pricing.careful)
+        least_gap = _least_gap(master.gap, wanted, violation, pricing)
+        length = master.step(least_gap, pricing.careful, run.control)
         short_steps = 0 if length >= GOOD_STEP else (short_steps + 1) % MOST_SHORT_STEPS
 
         if near := master.gap < NEAR * certifier.path_gap(run.tol):
@@ -180,7 +180,7 @@ def _keep_bounds_current(
         certify_quickly(master, certifier, watch.run)
     elif for_history and not pricing.holds_all and watch.milestone(master.gap):
         with suppress(Stop):
-            certify(master, certifier, watch.run.briefly(GLANCE_SECONDS))
+            certify(master, certifier, watch.run.control.overtime(GLANCE_SECONDS))
 
 
 def _price(
@@ -196,7 +196,7 @@ def _price(
         found, scores = pricing.candidates(master, thorough=True)
     if scan_is_worth_it():
         with stopping_if_scan_refused():
-            best = certifier.offer_dual(master, found[[scores.argmax()]], run)
+            best = certifier.offer_dual(master, found[[scores.argmax()]], run.control)
         found = np.concatenate([found, best])
         scores = np.concatenate([scores, master.scores(master.features.of(best))])
     return found, scores
@@ -227,7 +227,9 @@ def _dive(master: Master, certifier: Certifier, run: Run) -> None:
     """Step until the aim is passed or rounding takes over, and end at the best point on the way."""
     least, best = np.inf, master.position()
     for _ in range(DIVE_STEPS):
-        master.step(max(SHRINK_VIOLATED * master.gap, master.misfit), careful=True)
+        master.step(
+            max(SHRINK_VIOLATED * master.gap, master.misfit), careful=True, control=run.control
+        )
         certifier.offer_primal(master)
         run.record()
         if (error := max(master.gap, master.misfit)) < least:

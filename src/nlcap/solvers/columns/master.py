@@ -20,6 +20,7 @@ from nlcap.solvers.columns.features import Features
 from nlcap.solvers.columns.interior import Direction, bold_length, brought_back, predictor_corrector
 from nlcap.solvers.columns.newton import factorise
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 
 MOST_NEW_MASS = 0.1  # a new column starts on the path, but with at most this share of the mean mass
 
@@ -92,7 +93,7 @@ class Master(ABC):
         """The z > 0 with z · ratio(top + z) = ζ, which makes a new column's x z equal its q ζ."""
 
     @abstractmethod
-    def linearise(self) -> Callable[[Array], Direction]:
+    def linearise(self, control: Control) -> Callable[[Array], Direction]:
         """Newton's equations at this point, as a map from a change in the products to a step."""
 
     @cached_property
@@ -126,10 +127,10 @@ class Master(ABC):
         """Σ_a w load(max_r Λ) for columns with features M. The dual asks that it be ≤ 1."""
         return self.w @ self.response(self.features.totals(self.multipliers, M).max(axis=0))[2]
 
-    def step(self, least_gap: float, careful: bool) -> float:
+    def step(self, least_gap: float, careful: bool, control: Control) -> float:
         """Move along the path, toward a gap of no less than ``least_gap``; return how far."""
         direction, length = predictor_corrector(
-            self.pairs, self.weights, self.linearise(), least_gap, careful
+            self.pairs, self.weights, self.linearise(control), least_gap, careful
         )
         plain = length
         if not careful and self.may_be_bold:
@@ -199,7 +200,7 @@ class ColumnEquations:
         The factorised system in dλ and dq.
     """
 
-    def __init__(self, master: Master, stiffness: Array | None = None) -> None:
+    def __init__(self, master: Master, control: Control, stiffness: Array | None = None) -> None:
         self.master, features = master, master.features
         self.ratio, slope, load = master.response(master.levels)
         self.weighted_ratio = master.w[:, None] * self.ratio
@@ -217,9 +218,9 @@ class ColumnEquations:
         if stiffness is not None and ties_settings:
             np.einsum("aiaj->aij", stiffness.reshape(2 * blocks.shape[:2]))[...] += blocks
             G = coupling(slice(None)).reshape(1, -1, len(c))
-            self.solve = factorise(stiffness[None], lambda _: G, c, delicate)
+            self.solve = factorise(stiffness[None], lambda _: G, c, control, delicate)
         else:
-            self.solve = factorise(blocks, coupling, c, delicate)
+            self.solve = factorise(blocks, coupling, c, control, delicate)
 
     def _blocks(self, ratio_ease: Array, stiffness: Array | None) -> Array:
         """B_a = Σ_k W ⊗ M_k M_kᵀ with W = w (diag D − D Dᵀ / N), and the proximal term."""

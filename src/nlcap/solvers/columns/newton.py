@@ -12,14 +12,13 @@ K × K for the columns.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control
 from nlcap.support.errors import TooLargeError
 from nlcap.support.executors import parallel_map
 
@@ -32,19 +31,6 @@ TASK_FLOPS = 2e7  # a product smaller than this is not worth handing to another 
 MOST_TASKS = 4  # each holds a whole matrix. It is fixed so that rounding is the same on any cores
 
 Coupling: TypeAlias = Callable[[slice], Array]
-
-# Called between the costly parts of a step, which it may end by raising an exception.
-_POLL: ContextVar[Callable[[], None]] = ContextVar("poll", default=lambda: None)
-
-
-@contextmanager
-def polling(poll: Callable[[], None]) -> Iterator[None]:
-    """Let a clock stop a large step part of the way through, which leaves its master unchanged."""
-    token = _POLL.set(poll)
-    try:
-        yield
-    finally:
-        _POLL.reset(token)
 
 
 def check_newton_size(shape: tuple[int, ...]) -> None:
@@ -68,25 +54,28 @@ class Solver(ABC):
     def __call__(self, f: Array, h: Array) -> tuple[Array, Array]:
         """dλ and dq."""
 
-    def respond(self, h: Array) -> tuple[Array, Callable[[Array], Array]]:
+    def respond(self, h: Array, control: Control) -> tuple[Array, Callable[[Array], Array]]:
         """With f = 0: dq for each row of h, and a function that gives dλ for a mixture of them."""
-        parts = [self(np.zeros((len(rows), self.n)), rows) for rows in _in_parts(h)]
+        parts = [self(np.zeros((len(rows), self.n)), rows) for rows in _in_parts(h, control)]
         multipliers, masses = map(np.concatenate, zip(*parts, strict=True))
         return masses, lambda weights: weights @ multipliers
 
 
-def factorise(blocks: Array, coupling: Coupling, c: Array, delicate: bool = False) -> Solver:
+def factorise(
+    blocks: Array, coupling: Coupling, c: Array, control: Control, delicate: bool = False
+) -> Solver:
     """Prepare to solve the system. ``coupling`` gives G[a, d, k] for a slice of Alice's settings.
 
-    A ``delicate`` system is solved at about twice the cost, to keep its digits.
+    A ``delicate`` system is solved at about twice the cost, to keep its digits. The clock may stop
+    a large one part of the way through, which leaves its master unchanged.
     """
     n, K = blocks.shape[0] * blocks.shape[1], len(c)
     if n + K <= SMALL:
         return _Whole(blocks, coupling, c)
-    _POLL.get()()
+    control.check()
     if n > K:
-        return _InColumns(blocks, coupling, c)
-    return (_Sparing if delicate else _InMultipliers)(blocks, coupling, c)
+        return _InColumns(blocks, coupling, c, control)
+    return (_Sparing if delicate else _InMultipliers)(blocks, coupling, c, control)
 
 
 class _Whole(Solver):
@@ -109,7 +98,7 @@ class _Whole(Solver):
         solution = lapack.dgetrs(*self.factors, np.concatenate([f, -h], axis=1).T)[0].T
         return solution[:, : self.n], solution[:, self.n :]
 
-    def respond(self, h: Array) -> tuple[Array, Callable[[Array], Array]]:
+    def respond(self, h: Array, control: Control) -> tuple[Array, Callable[[Array], Array]]:
         multipliers, masses = self(np.zeros((len(h), self.n)), h)
         return masses, multipliers.T.dot
 
@@ -120,9 +109,10 @@ class _Sparing(Solver):
     Near the optimum, c falls to zero on the heavy columns, and dividing by it would drown B.
     """
 
-    def __init__(self, blocks: Array, coupling: Coupling, c: Array) -> None:
+    def __init__(self, blocks: Array, coupling: Coupling, c: Array, control: Control) -> None:
         A, d, _ = blocks.shape
         self.n = A * d
+        control.check_before(len(c) * self.n**2 + 5 * self.n**3)  # a product, and an LU of order 2n
         G = coupling(slice(None)).reshape(self.n, len(c))
         self.heavy, self.light = np.split(np.argsort(c, kind="stable"), [self.n])
         self.eliminated, self.c_light = G[:, self.light], c[self.light]
@@ -142,7 +132,7 @@ class _Sparing(Solver):
 class _InMultipliers(Solver):
     """Factorise B + G c⁻¹ Gᵀ."""
 
-    def __init__(self, blocks: Array, coupling: Coupling, c: Array) -> None:
+    def __init__(self, blocks: Array, coupling: Coupling, c: Array, control: Control) -> None:
         (A, d, _), K = blocks.shape, len(c)
         self.n, self.c, self.coupling = A * d, c, coupling(slice(None)).reshape(A * d, K)
 
@@ -150,7 +140,7 @@ class _InMultipliers(Solver):
             part = self.coupling[:, columns] / np.sqrt(c[columns])
             return part @ part.T
 
-        H = _sum_in_parallel(product, K, flops=K * (A * d) ** 2)
+        H = _sum_in_parallel(product, K, control, flops=K * (A * d) ** 2)
         np.einsum("aiaj->aij", H.reshape(A, d, A, d))[...] += blocks
         self.factor = _cholesky(H)
 
@@ -162,7 +152,7 @@ class _InMultipliers(Solver):
 class _InColumns(Solver):
     """Factorise c + Vᵀ V. With B = L Lᵀ, ``whiten`` is L⁻¹ and ``white_coupling`` is V = L⁻¹ G."""
 
-    def __init__(self, blocks: Array, coupling: Coupling, c: Array) -> None:
+    def __init__(self, blocks: Array, coupling: Coupling, c: Array, control: Control) -> None:
         (A, d, _), K = blocks.shape, len(c)
         self.n, self.white_coupling = A * d, np.empty((A * d, K))
         self.whiten = np.array([lapack.dtrtri(_cholesky(B), lower=True)[0] for B in blocks])
@@ -172,7 +162,7 @@ class _InColumns(Solver):
             part = np.matmul(self.whiten[settings], coupling(settings), out=out).reshape(-1, K)
             return part.T @ part
 
-        H = _sum_in_parallel(product, A, flops=A * d * K * (K + 2 * d))
+        H = _sum_in_parallel(product, A, control, flops=A * d * K * (K + 2 * d))
         np.einsum("kk->k", H)[...] += c
         self.factor = _cholesky(H)
 
@@ -181,9 +171,11 @@ class _InColumns(Solver):
         masses = _back_substitute(self.factor, h + white @ self.white_coupling)
         return self._unwhitened(white - masses @ self.white_coupling.T), masses
 
-    def respond(self, h: Array) -> tuple[Array, Callable[[Array], Array]]:
+    def respond(self, h: Array, control: Control) -> tuple[Array, Callable[[Array], Array]]:
         """Here dq needs no dλ, which saves the most when Alice has many settings."""
-        masses = np.concatenate([_back_substitute(self.factor, rows) for rows in _in_parts(h)])
+        masses = np.concatenate(
+            [_back_substitute(self.factor, rows) for rows in _in_parts(h, control)]
+        )
 
         def multipliers(weights: Array) -> Array:
             return self._unwhitened(-(self.white_coupling @ (weights @ masses))[None])[0]
@@ -195,24 +187,25 @@ class _InColumns(Solver):
         return (by_setting @ self.whiten).transpose(1, 0, 2).reshape(-1, self.n)
 
 
-def _in_parts(sides: Array) -> Iterator[Array]:
+def _in_parts(sides: Array, control: Control) -> Iterator[Array]:
     """Right-hand sides, with a look at the clock before each `SIDES` of them."""
     for start in range(0, len(sides), SIDES):
-        _POLL.get()()
+        control.check()
         yield sides[start : start + SIDES]
 
 
-def _sum_in_parallel(term: Callable[[slice], Array], length: int, flops: float) -> Array:
+def _sum_in_parallel(
+    term: Callable[[slice], Array], length: int, control: Control, flops: float
+) -> Array:
     """Cut ``range(length)`` into slices, and add up their terms."""
     tasks = min(MOST_TASKS, length, max(1, int(flops / TASK_FLOPS) // 2 * 2))
     cuts = [slice(length * i // tasks, length * (i + 1) // tasks) for i in range(tasks)]
-    poll = _POLL.get()
 
-    def polled(cut: slice) -> Array:
-        poll()
+    def in_time(cut: slice) -> Array:
+        control.check_before(flops / tasks)
         return term(cut)
 
-    total, *rest = parallel_map(polled, cuts)
+    total, *rest = parallel_map(in_time, cuts)
     for part in rest:
         total += part
     return total

@@ -24,6 +24,7 @@ from nlcap.solvers.columns.loop import generate_columns
 from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
+from nlcap.support.control import Control
 
 BARRIER = 10.0  # strengthens the barrier on σ, to which many boxes are nearly indifferent
 LEAST_SCORE = 1e-9  # a local bound far from the optimum may be negative, and has no logarithm
@@ -61,8 +62,8 @@ class StrengthMaster(LocalMaster):
         Q, nu = self.unpack(self.head[0], 1.0)[0], self.unpack(self.head[1], 0.0)[0]
         return self.distribution * self.P / Q + nu
 
-    def linearise(self) -> Callable[[Array], Direction]:
-        return StrengthEquations(self).direction
+    def linearise(self, control: Control) -> Callable[[Array], Direction]:
+        return StrengthEquations(self, control).direction
 
 
 class StrengthEquations:
@@ -73,14 +74,16 @@ class StrengthEquations:
     H is the objective's Hessian, slope is that of −D_ab, and ease = σ / slack, or 0 if σ is fixed.
     """
 
-    def __init__(self, master: StrengthMaster) -> None:
+    def __init__(self, master: StrengthMaster, control: Control) -> None:
         self.master, self.w, sigma = master, master.w[:, None], master.distribution
         self.Q, _ = master.unpack(master.head[0], 1.0)
         _, self.slack = master.unpack(master.head[1], 1.0)
         self.ease = sigma / (BARRIER * self.slack) * (master.fixed is None)
         self.slopes = np.einsum("cab,cbi->abi", master.P / self.Q, master.basis)
         self.whitening = U = self._whitening()
-        self.columns = ColumnEquations(master, self.w[:, :, None] ** 2 * U @ U.transpose(0, 2, 1))
+        self.columns = ColumnEquations(
+            master, control, self.w[:, :, None] ** 2 * U @ U.transpose(0, 2, 1)
+        )
         self.moments = master.features.moments_of(self.Q.reshape(master.features.shape))
         self.level = rel_entr(master.P, self.Q).sum(axis=0) + BARRIER * self.slack
         self.level -= np.vdot(sigma, self.level)  # t is measured from here, so that it stays small
@@ -143,11 +146,9 @@ class StrengthCertifier(Certifier):
         hoped = xlogy(sigma * master.P, ratios).sum() - np.log(max(score, LEAST_SCORE))
         return float(self.ledger.upper - hoped / LN2)
 
-    def offer_dual(self, master: StrengthMaster, hints: Array, clock: Run) -> Array:
+    def offer_dual(self, master: StrengthMaster, hints: Array, control: Control) -> Array:
         coefficients = master.coefficients.reshape(master.features.shape)
-        return self.ledger.offer_inequality(
-            coefficients, master.distribution, hints, clock.check_clock
-        )
+        return self.ledger.offer_inequality(coefficients, master.distribution, control, hints)
 
 
 def solve_strength(ledger: StrengthLedger, run: Run) -> None:

@@ -15,14 +15,15 @@ import numpy as np
 
 from nlcap.boxes.families import noisy
 from nlcap.certificates.local_ledgers import VisibilityLedger
-from nlcap.solvers.columns.certifier import PART_SECONDS, PART_TOLERANCE, Certifier, Part, has_part
+from nlcap.solvers.columns.certifier import PART_TOLERANCE, Certifier, Part, has_part
 from nlcap.solvers.columns.features import Features, features_for
 from nlcap.solvers.columns.interior import Direction
 from nlcap.solvers.columns.local_master import FIRST_TOTAL, LocalMaster, attempts
 from nlcap.solvers.columns.loop import generate_columns
 from nlcap.solvers.columns.master import ColumnEquations
-from nlcap.solvers.run import Run, Stop
+from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
+from nlcap.support.control import Control, Stop
 
 DEEPEST = 1.01  # a model at this visibility has room to spare, and proves a box local exactly
 TYPICAL = 0.8  # a guess at the visibility, for drawing columns
@@ -43,8 +44,8 @@ class VisibilityMaster(LocalMaster):
         """μ: the mass of the uniform box that is added to P."""
         return float(self.head[0, 0] + LEAST_NOISE)
 
-    def linearise(self) -> Callable[[Array], Direction]:
-        equations, (mu, sigma) = ColumnEquations(self), self.head[:, 0]
+    def linearise(self, control: Control) -> Callable[[Array], Direction]:
+        equations, (mu, sigma) = ColumnEquations(self, control), self.head[:, 0]
         u = (self.w[:, None] * self.uniform).ravel()
         (multipliers_by_mu,), (q_by_mu,) = equations.solve(u[None], np.zeros((1, len(self.q))))
         target = self.features.target + self.noise * self.uniform
@@ -88,19 +89,21 @@ class VisibilityCertifier(Certifier):
         hoped = (score - noise) / (value - noise) if value > max(score, noise) else np.inf
         return float(hoped - self.ledger.lower)
 
-    def offer_dual(self, master: VisibilityMaster, hints: Array, clock: Run) -> Array:
+    def offer_dual(self, master: VisibilityMaster, hints: Array, control: Control) -> Array:
         coefficients = master.features.table(master.multipliers * master.w[:, None])
-        return self.ledger.offer_inequality(coefficients, hints, clock.check_clock)
+        return self.ledger.offer_inequality(coefficients, control, hints)
 
-    def offer_part(self, master: VisibilityMaster) -> None:
+    def offer_part(self, master: VisibilityMaster, control: Control) -> None:
         if self.part_is_done or not has_part(self.ledger.box):
             return
         self.part_is_done = True
         small = Part(self.ledger.box, master.features.table(master.multipliers))
         ledger = VisibilityLedger(small.box)
         with suppress(Stop):
-            solve_visibility(ledger, Run(ledger, PART_TOLERANCE, PART_SECONDS))
-        self.ledger.offer_inequality(small.embedded(ledger.dual.coefficients))
+            solve_visibility(ledger, Run(ledger, control, PART_TOLERANCE))
+        coefficients = small.embedded(ledger.dual.coefficients)
+        with suppress(Stop):
+            self.ledger.offer_inequality(coefficients, control.overtime())
 
 
 def solve_visibility(ledger: VisibilityLedger, run: Run) -> None:
