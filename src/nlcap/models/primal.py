@@ -57,8 +57,9 @@ class PrimalModel(PrimalParts):
     def bits(self) -> float | None:
         """The answer in bits, after solving ``problem`` or one that extends it; else None.
 
-        For Problem 1 it is the capacity of the box that was found, whatever was optimised. For
-        Problem 2 it is the objective.
+        It is the solver's own objective for Problem 2, and for a known box whose ``problem`` itself
+        was solved last. Otherwise the objective may only bound the capacity from above, so this is
+        the capacity of the box that was found.
         """
         if self.rho.value is None:
             return None
@@ -69,6 +70,8 @@ class PrimalModel(PrimalParts):
             # ρ belongs to this model alone. Another solve may since have changed the box's value.
             rows = self.rho.value @ self._tables.passes
             box = nearby_box(from_rows(rows.reshape(R, A, -1), S))
+        elif self.problem.value == self.problem.objective.value:  # no other solve has moved it
+            return super().bits
         return capacity(box).value
 
     def solve(
