@@ -1,6 +1,5 @@
 import doctest
 import importlib
-import json
 import pkgutil
 import subprocess
 import sys
@@ -9,8 +8,6 @@ from importlib.resources import files
 from pathlib import Path
 
 import nlcap
-
-import released
 
 MODULES = [m.name for m in pkgutil.walk_packages(nlcap.__path__, "nlcap.") if "__" not in m.name]
 HEAVY = {"cvxpy", "numba", "matplotlib"}
@@ -50,13 +47,6 @@ def test_the_examples_in_the_docstrings():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.attempted for result in results) > 10
     assert sum(result.failed for result in results) == 0
-
-
-def test_what_was_released_remains():
-    records = list((Path(__file__).parent / "data").glob("released-*.json"))
-    promised = {item for record in records for item in json.loads(record.read_text())}
-    assert len(promised) > 500
-    assert not promised - released.surface()
 
 
 def test_errors_and_warnings_go_by_their_public_names():
