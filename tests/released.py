@@ -209,6 +209,9 @@ CALLS = (
      ".solve('CLARABEL')"),
     (CONIC, "cp.Problem(cp.Maximize(chsh.value(P)), [models.problem1(P).capacity <= 0.1])",
      ".solve('CLARABEL')"),
+    (EXACT, "solved(models.problem1(lab), 'SCS', max_iters=10)",  # stopped far from the optimum
+     "np.isclose(it.bits, it.problem.value / np.log(2));"
+     "abs(it.bits - capacity(lab).value) > 1e-4"),
     (CONIC, "held_up(models.problem1(lab))", ".bits"),
     (CONIC, "held_up(solved(models.problem1(lab)))", ".bits"),
     (CONIC, "held_up(models.problem1(P), P == lab.probabilities)", ".bits"),
@@ -274,6 +277,11 @@ CORRECTED = (
         "ebde004",
         r"^held_up\(",
         "In a user's own problem the objective only bounds the capacity, which `bits` now gives.",
+    ),
+    (
+        "b33c315",
+        r"'SCS', max_iters=10",
+        "For a known box, `bits` ignored the solver, which hid the error of one stopped early.",
     ),
 )
 
