@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from nlcap.files.layouts.table import GUESS_TIER, Candidate, Table
+from nlcap.files.layouts.table import GUESS_TIER, CandidateTable, Table
 from nlcap.files.questions import Hint, Misfit, Question, Unlike
 from nlcap.files.signalling import UNLIKELY_P_VALUE, is_strong
 from nlcap.support.errors import InputError
@@ -22,11 +22,11 @@ QUIET_P_VALUE = 0.05  # the usual level, above which a reading shows no sign of 
 # is this many times the other's. Drift signals a little, and a wrong order of columns a great deal.
 SIGNALLING_RATIO = 10
 
-Built = tuple[Candidate, Table]
-Faulty = tuple[Candidate, InputError]
+Built = tuple[CandidateTable, Table]
+Faulty = tuple[CandidateTable, InputError]
 
 
-def choose(candidates: Iterable[Candidate]) -> Table:
+def choose(candidates: Iterable[CandidateTable]) -> Table:
     """The reading of the first tier that has any. If none has, the likeliest misfit is raised."""
     ranked = sorted(candidates, key=lambda candidate: (candidate.tier, candidate.cost))
     tiers = [list(tier) for n, tier in groupby(ranked, lambda c: c.tier) if n < GUESS_TIER]
@@ -45,7 +45,7 @@ def choose(candidates: Iterable[Candidate]) -> Table:
     raise Misfit(str(telling[0]) if telling else "no known layout fits it.", hints)
 
 
-def _built(tier: list[Candidate], misfits: list[Misfit]) -> tuple[list[Built], list[Faulty]]:
+def _built(tier: list[CandidateTable], misfits: list[Misfit]) -> tuple[list[Built], list[Faulty]]:
     """The candidates that could be built, and the faults of those that cost little more."""
     built: list[Built] = []
     faults: list[Faulty] = []
@@ -65,7 +65,7 @@ def _built(tier: list[Candidate], misfits: list[Misfit]) -> tuple[list[Built], l
 
 
 def _check_others(
-    table: Table, chosen: Candidate, faults: list[Faulty], later: list[Candidate]
+    table: Table, chosen: CandidateTable, faults: list[Faulty], later: list[CandidateTable]
 ) -> None:
     """Raise if the chosen table is implausible, and another candidate may be the one that is meant.
 
@@ -118,12 +118,12 @@ def _best(built: list[Built]) -> Table:
             return table.doubt(text, *hints[1:])
         raise Question("it can be read in more than one way, so say which.", hints)
     if best.cost > cheapest.cost and not first.flaw:
-        how = "; ".join(table.frame.used) or table.layout
+        how = "; ".join(table.draft.used) or table.layout
         return table.doubt(f"it was read with {how}, since the usual reading signals strongly.")
     return table
 
 
-def _rivals(sound: list[Built]) -> list[Candidate]:
+def _rivals(sound: list[Built]) -> list[CandidateTable]:
     """The different readings that are as good as the first.
 
     They cost the same, or they cost a little more and are free of some signalling that it has.
@@ -142,7 +142,7 @@ def _rivals(sound: list[Built]) -> list[Candidate]:
 
 def _same(table: Table, other: Table) -> bool:
     """Whether two readings differ at most in the names and the order of their labels."""
-    mine, theirs = table.frame, other.frame
+    mine, theirs = table.draft, other.draft
     if table.values.shape != other.values.shape:
         return False
     if np.allclose(table.values, other.values):

@@ -13,7 +13,7 @@ from nlcap.files.containers import open_source
 from nlcap.files.containers.grid import Grid, Part, Saved
 from nlcap.files.hints import answered, in_group
 from nlcap.files.labels import listing, shown
-from nlcap.files.layouts.frame import Split
+from nlcap.files.layouts.draft import Split
 from nlcap.files.layouts.review import reviewed
 from nlcap.files.layouts.table import Table
 from nlcap.files.log import Log, log_of
@@ -110,12 +110,12 @@ def _explained(parts: list[Part], options: Options) -> Reading:
     box, merged, moved = _as_box(table, options)
     if isinstance(table, Box):
         return Reading(box, part.about, notes=merged)
-    frame = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
+    draft = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
     attempt = partial(_attempt, parts)
-    doubts = tuple(answered(doubt, options, attempt, is_error=False) for doubt in frame.doubts)
+    doubts = tuple(answered(doubt, options, attempt, is_error=False) for doubt in draft.doubts)
     layout = f"{part.about}; {table.layout}"
-    notes, log = (*frame.notes, *merged), log_of(part, table, box, moved)
-    return Reading(box, layout, "; ".join(frame.used), notes, doubts, {}, log, table.errors)
+    notes, log = (*draft.notes, *merged), log_of(part, table, box, moved)
+    return Reading(box, layout, "; ".join(draft.used), notes, doubts, {}, log, table.errors)
 
 
 def _attempt(parts: list[Part], options: Options) -> Table | None:
@@ -128,7 +128,7 @@ def _attempt(parts: list[Part], options: Options) -> Table | None:
 def _as_box(table: Table | Box, options: Options) -> tuple[Box, tuple[str, ...], list[Array]]:
     """The box, and if outcomes were merged, a note and their new indices."""
     groups = [*options.where, *options.by]
-    if groups and (isinstance(table, Box) or "a" not in table.frame.roles):
+    if groups and (isinstance(table, Box) or "a" not in table.draft.roles):
         raise InputError(f"it is one table, with no column {shown(groups[0])} to group by.")
     box = table if isinstance(table, Box) else table.box()
     if not options.merge:

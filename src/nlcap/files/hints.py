@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlcap.files.choice import beats
-from nlcap.files.layouts.frame import Split
+from nlcap.files.layouts.draft import Split
 from nlcap.files.layouts.table import Table
 from nlcap.files.options import VALUES, Options, checked_options
 from nlcap.files.questions import Hint, Misfit, Question, spelled

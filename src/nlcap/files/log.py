@@ -8,7 +8,7 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.files.containers.grid import Grid, Part
-from nlcap.files.layouts.frame import Frame
+from nlcap.files.layouts.draft import Draft
 from nlcap.files.layouts.table import Table
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
@@ -18,10 +18,10 @@ CHUNK = 2**16  # trials that are held at a time: half a megabyte, however long t
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """The rows of a grid as trials. ``cells`` has the flat index [r, s, a, b] of each frame row."""
+    """The rows of a grid as trials. ``cells`` has the flat index [r, s, a, b] of each draft row."""
 
     grid: Grid
-    frame: Frame
+    draft: Draft
     cells: Array
     box: Box
 
@@ -40,11 +40,11 @@ class Log:
     def _trials(self) -> Iterator[int]:
         """The flat index of each trial.
 
-        The frame of a long file holds equal rows only once, under the number of the first. The
+        The draft of a long file holds equal rows only once, under the number of the first. The
         later ones are recognised by their cells.
         """
-        grid, dropped = self.grid, self.frame.dropped
-        firsts = dict(zip(self.frame.numbers.tolist(), self.cells.tolist(), strict=True))
+        grid, dropped = self.grid, self.draft.dropped
+        firsts = dict(zip(self.draft.numbers.tolist(), self.cells.tolist(), strict=True))
         kinds: dict[tuple[str, ...], int] = {}
         for number, texts, times in chain(grid.head, grid.rest(None) if grid.rest else ()):
             cell = firsts.get(number)
@@ -57,12 +57,12 @@ class Log:
 
 def log_of(part: Part, table: Table, box: Box, merged: list[Array]) -> Log | None:
     """None unless each row is one trial. ``merged`` has the new index of each party's outcomes."""
-    frame = table.frame
-    if not isinstance(part, Grid) or "value" in frame.roles or frame.is_melted:
+    draft = table.draft
+    if not isinstance(part, Grid) or "value" in draft.roles or draft.is_melted:
         return None
-    if box.counts is None or not set("rsab") <= frame.roles.keys():
+    if box.counts is None or not set("rsab") <= draft.roles.keys():
         return None
-    r, s, a, b = (frame.roles[role].codes for role in "rsab")
+    r, s, a, b = (draft.roles[role].codes for role in "rsab")
     if merged:
         r, s = merged[0][r], merged[1][s]
-    return Log(part, frame, np.ravel_multi_index((r, s, a, b), box.shape), box)
+    return Log(part, draft, np.ravel_multi_index((r, s, a, b), box.shape), box)

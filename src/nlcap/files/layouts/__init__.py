@@ -1,7 +1,7 @@
 """Layouts: from a grid to candidate tables. None of them knows which container the grid is from.
 
-A layout is a function that yields a `Candidate` for each way in which it could explain the grid.
-To add one, write that function and list it here.
+A layout is a function that yields a `CandidateTable` for each way in which it could explain the
+grid. To add one, write that function and list it here.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from functools import partial
 
 from nlcap.files.containers.grid import Cube, Grid
 from nlcap.files.layouts import arrays, long, matrix, slices
-from nlcap.files.layouts.table import Candidate, Table
+from nlcap.files.layouts.table import CandidateTable, Table
 from nlcap.files.options import Options
 from nlcap.files.questions import Misfit
 from nlcap.support.errors import InputError
@@ -20,7 +20,7 @@ LAYOUTS = (long.candidates, matrix.candidates, slices.candidates)
 FAULT_COST = 6.5
 
 
-def candidates(part: Grid | Cube, options: Options) -> Iterator[Candidate]:
+def candidates(part: Grid | Cube, options: Options) -> Iterator[CandidateTable]:
     """Those of every layout. A layout that raises gives one candidate, which raises when built."""
     if isinstance(part, Cube):
         yield from arrays.candidates(part, options)
@@ -29,7 +29,7 @@ def candidates(part: Grid | Cube, options: Options) -> Iterator[Candidate]:
         try:
             yield from list(layout(part, options))
         except InputError as error:
-            yield Candidate(
+            yield CandidateTable(
                 -1 if isinstance(error, Misfit) else FAULT_COST, {}, partial(_fail, error)
             )
 

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from nlcap.files.labels import folded_key, shown
-from nlcap.files.layouts.frame import SPLIT_RATIO, Column, Frame, distinct
+from nlcap.files.layouts.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.layouts.table import Table, summed
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
@@ -31,22 +31,22 @@ _TURNS = re.compile(r"([-+]?)(\d*) ?\*? ?(?:pi|π) ?(?:/ ?([1-9]\d*))?")
 _CROSSED = re.compile(r"[ _-]?(⊥|┴|perp|_\|_|orth\w*|\+ ?90°?)")
 
 
-def angle_table(layout: str, frame: Frame, options: Options) -> Table:
+def angle_table(layout: str, draft: Draft, options: Options) -> Table:
     """The roles a and b hold angles, and each row is a counting run of its own."""
-    names = " ".join(frame.roles[role].name for role in "ab")
+    names = " ".join(draft.roles[role].name for role in "ab")
     plates = options.angles == "half-wave" if options.angles else bool(HALF_WAVE_NAME.search(names))
     other = {"angles": "polariser" if plates else "half-wave"}
     if "r" not in options.columns:
-        _check_no_outcomes(frame)
-    (r, a), (s, b) = (_pair_up(frame.roles[role], 2 if plates else 1, other) for role in "ab")
-    frame = with_value(frame, options)
-    if "value" not in frame.roles:
+        _check_no_outcomes(draft)
+    (r, a), (s, b) = (_pair_up(draft.roles[role], 2 if plates else 1, other) for role in "ab")
+    draft = with_value(draft, options)
+    if "value" not in draft.roles:
         raise Unlike("it has neither outcomes nor counts.")
     if plates and not options.angles and min(len(a.texts), len(b.texts)) == 1:
         text = "as angles of half-wave plates, these give a party one setting. Say what they are."
         raise Question(text, [other, {"angles": "half-wave"}])
-    frame = frame.assign(r=r, s=s, a=a, b=b)
-    runs = summed(frame, np.ones(1))
+    draft = draft.assign(r=r, s=s, a=a, b=b)
+    runs = summed(draft, np.ones(1))
     for i, j, x, y in np.argwhere((runs == 0) & runs.any(axis=(0, 1))):
         alice, bob = a.texts[x].split("/")[i], b.texts[y].split("/")[j]
         raise InputError(
@@ -54,18 +54,18 @@ def angle_table(layout: str, frame: Frame, options: Options) -> Table:
             "four of its counting runs, so add that row, even if its count is 0."
         )
     kind = "half-wave-plate angles 45° apart" if plates else "polariser angles 90° apart"
-    frame = frame.note(f"{kind} are the two outcomes of one setting")
-    return tabulate(layout, frame, options, separate=True)
+    draft = draft.note(f"{kind} are the two outcomes of one setting")
+    return tabulate(layout, draft, options, separate=True)
 
 
-def _check_no_outcomes(frame: Frame) -> None:
+def _check_no_outcomes(draft: Draft) -> None:
     """Columns with few values that tell apart the rows of a pair of settings may be outcomes."""
-    pairs = frame.codes("ab")
-    few = [column for column in frame.columns if len(column.texts) <= 4]
+    pairs = draft.codes("ab")
+    few = [column for column in draft.columns if len(column.texts) <= 4]
     few = [
         column for column in few if distinct(pairs, column.codes) > SPLIT_RATIO * distinct(pairs)
     ]
-    suspects = [column for column in few if column in frame.paired]
+    suspects = [column for column in few if column in draft.paired]
     for first, second in combinations([c for c in few if c.kind in ("", "outcome")], 2):
         if set(first.texts) == set(second.texts) and not second.follows(first.codes):
             suspects.append(first)

@@ -7,9 +7,9 @@ import numpy as np
 
 from nlcap.boxes.validation import as_table
 from nlcap.files.containers.grid import Cube
-from nlcap.files.layouts.frame import Frame
+from nlcap.files.layouts.draft import Draft
 from nlcap.files.layouts.orders import ORDERS
-from nlcap.files.layouts.table import Candidate, Table
+from nlcap.files.layouts.table import CandidateTable, Table
 from nlcap.files.numbers import stored_tolerance
 from nlcap.files.options import Options
 from nlcap.support.errors import InputError
@@ -17,22 +17,22 @@ from nlcap.support.errors import InputError
 OTHER_ORDER_COST = 5  # above `choice.NEAR_COST`, so that another order is only ever offered
 
 
-def candidates(cube: Cube, options: Options) -> Iterator[Candidate]:
+def candidates(cube: Cube, options: Options) -> Iterator[CandidateTable]:
     """Whole numbers are counts, unless each pair of settings sums to 1: a deterministic box."""
     array = as_table(cube.load(), cube.holds or "entries")
 
     def build(order: str) -> Table:
         table = array.transpose([order.index(role) for role in "rsab"])
-        frame = Frame((), np.zeros(1, int), np.ones(1, int))
-        frame = frame.using(f"axes in the order [{', '.join(order)}]")
+        draft = Draft((), np.zeros(1, int), np.ones(1, int))
+        draft = draft.using(f"axes in the order [{', '.join(order)}]")
         look_like_counts = np.array_equal(table, table.round()) and table.sum(axis=(0, 1)).max() > 1
         if cube.holds == "counts" or (look_like_counts and not cube.holds):
-            return Table("counts", frame, table, counts=np.ones(1))
-        return Table("probabilities", frame, table, atol=stored_tolerance(table))
+            return Table("counts", draft, table, counts=np.ones(1))
+        return Table("probabilities", draft, table, atol=stored_tolerance(table))
 
     stated = options.order or _numbered(options)
     for order in [stated] if stated else ORDERS:
-        yield Candidate(
+        yield CandidateTable(
             OTHER_ORDER_COST * (order != ORDERS[0]), {"order": order}, partial(build, order)
         )
 

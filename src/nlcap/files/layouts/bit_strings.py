@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from nlcap.files.labels import shown
-from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.options import CHOICES, Options
 from nlcap.files.questions import Question, more_parties
 from nlcap.support.errors import InputError
@@ -32,15 +32,15 @@ def as_bits(labels: Sequence[str]) -> list[str] | None:
     return [label and format(int(label, 0), f"0{width}b") for label in labels]
 
 
-def halves(frame: Frame, column: Column, options: Options) -> tuple[Frame, Column, Column]:
-    """Alice's bits and Bob's, with what the frame should say of them."""
+def halves(draft: Draft, column: Column, options: Options) -> tuple[Draft, Column, Column]:
+    """Alice's bits and Bob's, with what the draft should say of them."""
     keys = as_bits(column.texts) or []
     column = column.mapped(keys)
     keys = [key for key in column.texts if key]
     for key in keys:
         if key.replace("1", "0") != keys[0].replace("1", "0"):
             raise InputError(
-                f"{frame.at(column.where(text == key for text in column.texts))}: {shown(key)} has "
+                f"{draft.at(column.where(text == key for text in column.texts))}: {shown(key)} has "
                 "another length than the keys before it. Measure the same bits in every circuit."
             )
     places = [i for i, bit in enumerate(keys[0]) if bit != " "][::-1]  # of bit 0, bit 1, ...
@@ -51,7 +51,7 @@ def halves(frame: Frame, column: Column, options: Options) -> tuple[Frame, Colum
             raise InputError(f"bits must name different bits, from 0 to {len(places) - 1}.")
         alice, bob = (sorted(places[bit] for bit in party) for party in chosen)
     else:
-        frame, left, right = _sides(frame, column, keys, places)
+        draft, left, right = _sides(draft, column, keys, places)
         if options.bit_order is None:
             raise Question(
                 "bit strings do not say which bits are Alice's. Qiskit prints bit 0 on the right, "
@@ -60,17 +60,17 @@ def halves(frame: Frame, column: Column, options: Options) -> tuple[Frame, Colum
             )
         alice, bob = (right, left) if options.bit_order == "alice-right" else (left, right)
     hers, his = ("+".join(str(places.index(i)) for i in reversed(side)) for side in (alice, bob))
-    frame = frame.note(f"Alice is bit {hers} and Bob is bit {his}, counting from 0 on the right")
+    draft = draft.note(f"Alice is bit {hers} and Bob is bit {his}, counting from 0 on the right")
 
     def part(side: list[int]) -> Column:
         return column.mapped(key and "".join(key[i] for i in side) for key in column.texts)
 
-    return frame, part(alice), part(bob)
+    return draft, part(alice), part(bob)
 
 
 def _sides(
-    frame: Frame, column: Column, keys: list[str], places: list[int]
-) -> tuple[Frame, list[int], list[int]]:
+    draft: Draft, column: Column, keys: list[str], places: list[int]
+) -> tuple[Draft, list[int], list[int]]:
     """The places of the two parties' bits. Constant bits and copied registers are spare."""
     registers, contents = [], []
     for start, end in (found.span() for found in re.finditer("[01]+", keys[0])):
@@ -86,22 +86,22 @@ def _sides(
         left, right = live[0][:middle], live[0][middle:]
         if len(varying) < 2 or len(set(left) & set(varying)) == len(set(right) & set(varying)):
             if len(varying) > 2:
-                frame = frame.doubt(
+                draft = draft.doubt(
                     f"each party was given half of the {len(live[0])} bits. If only two qubits are "
                     "the test's, pick them with bits (--bits), counting from 0 on the right."
                 )
-            return frame, left, right
+            return draft, left, right
     if len(live) == 2:
-        return frame, live[0], live[1]
+        return draft, live[0], live[1]
     if len(varying) == 2:
-        return frame, varying[:1], varying[1:]
+        return draft, varying[:1], varying[1:]
     if len(varying) < 2:
         raise InputError(
             f"the key {shown(keys[0])} is not two registers or an even number of bits. Pick two "
             "with bits (--bits)."
         )
     error = more_parties(f"{len(varying)} bits of its bit strings vary")
-    first, second = sorted(places.index(i) for i in _most_correlated(frame, column, varying))
+    first, second = sorted(places.index(i) for i in _most_correlated(draft, column, varying))
     raise Question(
         f"{error} If the test is on two qubits of a wider register, give Alice's bit and then "
         "Bob's, counting from 0 on the right.",
@@ -109,11 +109,11 @@ def _sides(
     )
 
 
-def _most_correlated(frame: Frame, column: Column, varying: list[int]) -> tuple[int, int]:
+def _most_correlated(draft: Draft, column: Column, varying: list[int]) -> tuple[int, int]:
     """The places of the two bits that most likely hold the test, to be offered in a hint."""
-    named = (other for other in frame.columns if other.kind in ("count", "number"))
-    counts = frame.roles.get("value") or next(named, None)
-    weights = np.nan_to_num(counts.numbers).clip(0) if counts else frame.times
+    named = (other for other in draft.columns if other.kind in ("count", "number"))
+    counts = draft.roles.get("value") or next(named, None)
+    weights = np.nan_to_num(counts.numbers).clip(0) if counts else draft.times
     bits = np.array([[key[i : i + 1] == "1" for key in column.texts] for i in varying])
     covariance = np.cov(bits, aweights=np.bincount(column.codes, weights + 1e-9), ddof=0)
     i, j = max(combinations(range(len(varying)), 2), key=lambda pair: abs(covariance[pair]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.labels import listing
-from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.furniture import TOTAL, another_table, is_rule
 from nlcap.files.numbers import is_number
 from nlcap.support.arrays import Array
@@ -28,9 +28,9 @@ class Block(NamedTuple):
 
 
 class Matrix(NamedTuple):
-    """The frame has a row for each entry. An edge with no labels has one field, of kind "index"."""
+    """The draft has a row for each entry. An edge with no labels has one field, of kind "index"."""
 
-    frame: Frame
+    draft: Draft
     down: list[Column]
     across: list[Column]
     title: str
@@ -131,14 +131,14 @@ def _matrix(block: Block, levels: int, labels: int, grid: Grid) -> Matrix | None
             names, corner[-1] = top[-1][1][:labels], ""
         i, j = np.indices((len(rest), width - labels)).reshape(2, -1)
         value, numbers = Column.of("", cells, kind="value"), np.array([row[0] for row in rest])
-        frame = Frame.of_values(value, numbers[i], grid)
+        draft = Draft.of_values(value, numbers[i], grid)
         if block.notes:
-            frame = frame.note(f"skipped {listing(block.notes, 3)}")
+            draft = draft.note(f"skipped {listing(block.notes, 3)}")
         if block.second:
-            frame = frame.doubt(another_table(grid.unit, block.second))
+            draft = draft.doubt(another_table(grid.unit, block.second))
         titles = [" ".join(row[1]) for row in block.titles if row not in top]
         fields = _fields(names or [""] * labels, down, i), _fields(corner, across, j)
-        return Matrix(frame, *fields, "".join(titles[-1:]))
+        return Matrix(draft, *fields, "".join(titles[-1:]))
     return None
 
 

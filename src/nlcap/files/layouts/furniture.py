@@ -9,7 +9,7 @@ import numpy as np
 
 from nlcap.files.containers.grid import Grid, Row
 from nlcap.files.labels import MISSING, label_key, listing
-from nlcap.files.layouts.frame import Column
+from nlcap.files.layouts.draft import Column
 from nlcap.files.numbers import is_number, number
 from nlcap.files.questions import Question
 from nlcap.support.errors import InputError

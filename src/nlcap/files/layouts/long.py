@@ -10,15 +10,15 @@ from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.angles import angle_table
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.correlators import correlator_table
-from nlcap.files.layouts.frame import Column, Frame, distinct, select
+from nlcap.files.layouts.draft import Column, Draft, distinct, select
 from nlcap.files.layouts.header import HEADER_ROWS, Header, find_header
 from nlcap.files.layouts.names import THEORY, THIRD_PARTY, words
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.positions import by_position
-from nlcap.files.layouts.rows import frame_under
+from nlcap.files.layouts.rows import draft_under
 from nlcap.files.layouts.runs import with_spans
 from nlcap.files.layouts.sources import PACKED_COSTS, Source, label_columns, sources, unpacked
-from nlcap.files.layouts.table import GUESS_TIER, Candidate, Table
+from nlcap.files.layouts.table import GUESS_TIER, CandidateTable, Table
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
 from nlcap.files.layouts.wide import melted, stacked
@@ -34,78 +34,78 @@ CROSSED_COST = 5  # of Alice down a wide table and Bob across, as for any matrix
 MOST_OFFERED = 6  # columns among which four are offered as labels, which makes 90 hints to try
 
 
-def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
+def candidates(grid: Grid, options: Options) -> Iterator[CandidateTable]:
     """The readings of the rows as they stand, as a wide table, and as labels that pack a cell."""
     if (key := ("header", *options.columns.values())) not in grid.cache:
         grid.cache[key] = find_header(grid, options)
     header = grid.cache[key]
-    frame = _with_other_tables(with_spans(frame_under(header, grid, options)), header, grid)
+    draft = _with_other_tables(with_spans(draft_under(header, grid, options)), header, grid)
     if header.names and not grid.headed:
-        frame = frame.note(f"header on {grid.unit} {grid.head[header.start - 1][0]}")
+        draft = draft.note(f"header on {grid.unit} {grid.head[header.start - 1][0]}")
     for name in filter(None, options.columns.values()):
-        if frame.find(name) is None:
-            raise Misfit(f"no column is named {shown(str(name))}. It has {_titles(frame)}.")
-    frame = select(frame, options)
+        if draft.find(name) is None:
+            raise Misfit(f"no column is named {shown(str(name))}. It has {_titles(draft)}.")
+    draft = select(draft, options)
     has_outcomes = options.states("r", "s", "outcomes") and not options.order
-    wide = None if has_outcomes else melted(frame, options)
+    wide = None if has_outcomes else melted(draft, options)
     if wide:
         yield from readings(wide, options, wide.columns[-1])
         yield from _crossed(wide, options)
     if not wide or wide.columns[-1].kind == "header":
-        for candidate in readings(frame, options):
+        for candidate in readings(draft, options):
             yield candidate._replace(cost=candidate.cost + (NOT_WIDE_COST if wide else 0))
-    if not wide and not options.states(*VALUES) and (runs := stacked(frame)):
+    if not wide and not options.states(*VALUES) and (runs := stacked(draft)):
         for found in readings(runs, options):
-            yield found._replace(cost=found.cost - 1, build=partial(_once_each, found, len(frame)))
-    for packed in (wide or frame).columns:
-        yield from _cells(wide or frame, packed, options)
-    yield from _guesses(frame)
+            yield found._replace(cost=found.cost - 1, build=partial(_once_each, found, len(draft)))
+    for packed in (wide or draft).columns:
+        yield from _cells(wide or draft, packed, options)
+    yield from _guesses(draft)
 
 
-def _once_each(candidate: Candidate, rows: int) -> Table:
+def _once_each(candidate: CandidateTable, rows: int) -> Table:
     """Build a reading of repeated runs side by side, which must have one row for each cell."""
     table = candidate.build()
-    if table.counts is None or distinct(table.frame.codes("abrs")) != rows:
+    if table.counts is None or distinct(table.draft.codes("abrs")) != rows:
         raise Unlike("its numbered columns are singles beside a log, and not repeated runs.")
     return table
 
 
-def _with_other_tables(frame: Frame, header: Header, grid: Grid) -> Frame:
+def _with_other_tables(draft: Draft, header: Header, grid: Grid) -> Draft:
     """Doubt a table above the header, and one under the same header whose title says theory."""
     rows = [cells for _, cells, _ in grid.head[:HEADER_ROWS]]
     if sum(map(_holds_data, rows[: header.start])) > 2:
-        frame = frame.doubt(
+        draft = draft.doubt(
             "the rows above the header look like another table, and were left out. Check that the "
             "lower one is meant."
         )
     titles = [cells[0] for cells in rows if not any(cells[1:]) and THEORY.search(cells[0])]
     if titles and rows.count(header.names) > 1:
         text = f"the table under {shown(titles[0])} was pooled with the others, as if measured."
-        frame = frame.doubt(text, {"where": {"repeat": "1"}}, {"where": {"repeat": "2"}})
-    return frame
+        draft = draft.doubt(text, {"where": {"repeat": "1"}}, {"where": {"repeat": "2"}})
+    return draft
 
 
 def _holds_data(cells: list[str]) -> bool:
     return not is_comment(cells) and sum(map(is_number, cells)) > max(2, len(cells) // 2)
 
 
-def _titles(frame: Frame) -> str:
-    return listing([column.title for column in frame.columns])
+def _titles(draft: Draft) -> str:
+    return listing([column.title for column in draft.columns])
 
 
 def readings(
-    frame: Frame, options: Options, labels: Column | None = None, layout: str = ""
-) -> Iterator[Candidate]:
+    draft: Draft, options: Options, labels: Column | None = None, layout: str = ""
+) -> Iterator[CandidateTable]:
     """A candidate for each source of settings, with each source of outcomes and with none.
 
     ``labels`` is the column that the header of a wide table became, which each must use.
     """
-    settings = sources(frame, "ab", options)
-    row_for_each_pair = labels or any(column.kind == "correlator" for column in frame.columns)
+    settings = sources(draft, "ab", options)
+    row_for_each_pair = labels or any(column.kind == "correlator" for column in draft.columns)
     if row_for_each_pair and not options.states("a", "b", "settings"):
         settings = [by_position(options), *([] if options.settings else settings)]
     no_outcomes = options.columns.get("r") == "" or options.states("correlator")
-    outcomes = [] if no_outcomes else sources(frame, "rs", options)
+    outcomes = [] if no_outcomes else sources(draft, "rs", options)
     for ab in settings:
         for rs in outcomes:
             used, hint = [*ab.columns, *rs.columns], _joined(ab.hint, rs.hint)
@@ -115,13 +115,13 @@ def readings(
                 hint["order"] = "abrs" if labels in rs.columns else "rsab"
                 if options.order not in (None, hint["order"]):
                     continue
-            build = partial(_with_outcomes, layout or _layout(labels, rs), frame, ab, rs, options)
+            build = partial(_with_outcomes, layout or _layout(labels, rs), draft, ab, rs, options)
             tier = GUESS_TIER if ab.tier and rs.tier else max(ab.tier, rs.tier)
-            if labels and tier == 1 and len(frame.columns) == 3:  # a rival of `_crossed`
+            if labels and tier == 1 and len(draft.columns) == 3:  # a rival of `_crossed`
                 tier = 0
-            yield Candidate(ab.cost + rs.cost, hint, build, tier)
+            yield CandidateTable(ab.cost + rs.cost, hint, build, tier)
         if labels in (None, *ab.columns) and not options.states("r", "s", "outcomes"):
-            yield from _without_outcomes(layout, frame, ab, options)
+            yield from _without_outcomes(layout, draft, ab, options)
 
 
 def _layout(labels: Column | None, outcomes: Source) -> str:
@@ -139,23 +139,23 @@ def _joined(first: Hint, second: Hint) -> Hint:
     return first | second | ({"columns": columns} if columns else {})
 
 
-def _with_outcomes(layout: str, frame: Frame, ab: Source, rs: Source, options: Options) -> Table:
-    frame = ab.apply(frame)
-    frame = rs.apply(frame)
+def _with_outcomes(layout: str, draft: Draft, ab: Source, rs: Source, options: Options) -> Table:
+    draft = ab.apply(draft)
+    draft = rs.apply(draft)
     if not options.states("r", "s"):
-        labels = {*frame.roles["r"].texts, *frame.roles["s"].texts}
-        _check_two_parties(frame, rs.third if rs.third and set(rs.third.texts) <= labels else None)
-        _check_two_parties(frame, _namesake(frame))
-    return tabulate(layout, with_value(with_axes(frame, options), options), options)
+        labels = {*draft.roles["r"].texts, *draft.roles["s"].texts}
+        _check_two_parties(draft, rs.third if rs.third and set(rs.third.texts) <= labels else None)
+        _check_two_parties(draft, _namesake(draft))
+    return tabulate(layout, with_value(with_axes(draft, options), options), options)
 
 
 def _without_outcomes(
-    layout: str, frame: Frame, ab: Source, options: Options
-) -> Iterator[Candidate]:
+    layout: str, draft: Draft, ab: Source, options: Options
+) -> Iterator[CandidateTable]:
     """The settings may be angles, or the values may be correlators."""
 
-    def build(table: Callable[[str, Frame, Options], Table], name: str) -> Table:
-        known = ab.apply(frame)
+    def build(table: Callable[[str, Draft, Options], Table], name: str) -> Table:
+        known = ab.apply(draft)
         if not options.states("a", "b"):
             has_third = ab.third and 2 * len(ab.third.texts) <= len(known)
             _check_two_parties(known, ab.third if has_third else None)
@@ -167,19 +167,21 @@ def _without_outcomes(
     cost, hint = ab.cost + ANGLES_COST, _joined(ab.hint, {"columns": {"r": "", "s": ""}})
     if ab.columns and not options.states("correlator"):
         name = layout or "a row for each pair of angles"
-        yield Candidate(cost, hint, partial(build, angle_table, name), ab.tier)
+        yield CandidateTable(cost, hint, partial(build, angle_table, name), ab.tier)
     if not options.states("count", "probability"):
-        if named := [column for column in frame.columns if column.kind == "correlator"]:
-            hint = _joined(ab.hint, {"columns": {"correlator": frame.handle(named[0])}})
-        yield Candidate(cost + 1, hint, partial(build, correlator_table, "correlators"), ab.tier)
+        if named := [column for column in draft.columns if column.kind == "correlator"]:
+            hint = _joined(ab.hint, {"columns": {"correlator": draft.handle(named[0])}})
+        yield CandidateTable(
+            cost + 1, hint, partial(build, correlator_table, "correlators"), ab.tier
+        )
 
 
-def _namesake(frame: Frame) -> Column | None:
+def _namesake(draft: Draft) -> Column | None:
     """Eve's outcome, if her two columns are named like Alice's, but for the party's name."""
     found: list[dict[str, Column]] = [{}, {}]
     for others, roles in zip(found, ("ab", "rs"), strict=True):
-        alice, bob = (set(words(frame.roles[role].name).split()) for role in roles)
-        for column in frame.columns if alice != bob else ():
+        alice, bob = (set(words(draft.roles[role].name).split()) for role in roles)
+        for column in draft.columns if alice != bob else ():
             name = set(words(column.name).split())
             if alice & bob <= name and len(name - bob - alice) == len(alice - bob) == 1:
                 others[(name - bob - alice).pop()] = column
@@ -187,13 +189,13 @@ def _namesake(frame: Frame) -> Column | None:
     return next((c for word, c in outcomes.items() if settings.get(word, c) is not c), None)
 
 
-def _check_two_parties(frame: Frame, third: Column | None) -> None:
-    for column in frame.columns:
+def _check_two_parties(draft: Draft, third: Column | None) -> None:
+    for column in draft.columns:
         if (column is third or THIRD_PARTY.search(column.name)) and len(column.texts) > 1:
             raise more_parties(f"it has a column {shown(column.name)} beside Alice's and Bob's")
 
 
-def _crossed(wide: Frame, options: Options) -> Iterator[Candidate]:
+def _crossed(wide: Draft, options: Options) -> Iterator[CandidateTable]:
     """A matrix whose labels hold a setting and an outcome each, as a+ and a'- do."""
     *left, header = wide.columns
     if header.kind != "header" or not left or not (across := _halves(header)):
@@ -204,8 +206,8 @@ def _crossed(wide: Frame, options: Options) -> Iterator[Candidate]:
     cost = -1 if options.order else CROSSED_COST
     for down, used in edges:
         if all(len(field.texts) > 1 for field in down):
-            frame, fields = wide.without(*used, header), [*down, *across]
-            yield from ordered("a matrix", frame, fields, options, cost, ("arbs", "rasb"))
+            draft, fields = wide.without(*used, header), [*down, *across]
+            yield from ordered("a matrix", draft, fields, options, cost, ("arbs", "rasb"))
 
 
 def _halves(edge: Column) -> list[Column]:
@@ -216,32 +218,32 @@ def _halves(edge: Column) -> list[Column]:
     return [replace(field, name=name, place=0) if name in ("a", "b") else field for field in fields]
 
 
-def _cells(frame: Frame, packed: Column, options: Options) -> Iterator[Candidate]:
+def _cells(draft: Draft, packed: Column, options: Options) -> Iterator[CandidateTable]:
     """One label for a whole cell, such as 0110 or P(01|10)."""
     if len(packed.texts) <= 4 or packed.kind not in PACKED_COSTS.keys() | {"keys"}:
         return
     fields, _ = unpacked(packed, 4) or ([], False)
     if fields and all(1 < len(field.texts) <= len(packed.texts) // 4 for field in fields):
-        frame = frame.without(packed).using(f"labels in {packed.title}")
+        draft = draft.without(packed).using(f"labels in {packed.title}")
         tier = GUESS_TIER if packed.kind == "keys" and not options.order else 1
         orders = ("rsab",) if all("|" in text for text in packed.texts) else ORDERS
-        yield from ordered("a packed label for each cell", frame, fields, options, 0, orders, tier)
+        yield from ordered("a packed label for each cell", draft, fields, options, 0, orders, tier)
 
 
-def _guesses(frame: Frame) -> Iterator[Candidate]:
+def _guesses(draft: Draft) -> Iterator[CandidateTable]:
     """Nothing more is known, so say what was seen, and offer the columns that could be labels."""
-    few = label_columns(frame)[:MOST_OFFERED]
+    few = label_columns(draft)[:MOST_OFFERED]
     codes = [column.codes for column in few]
     independent = 1 + sum(not few[i].follows(*codes[:i]) for i in range(1, len(few)))
-    named = any(column.name for column in frame.columns)
-    seen = f"the likeliest header has {_titles(frame)}." if named else "it has no header."
+    named = any(column.name for column in draft.columns)
+    seen = f"the likeliest header has {_titles(draft)}." if named else "it has no header."
     hints = []
     if independent > 4:
         seen += " So many columns of labels may be three parties, and nlcap handles two."
     for four in combinations(few, 4) if independent <= 4 else ():
         for ab in combinations(four, 2):
             columns = [*ab, *(column for column in four if column not in ab)]
-            hints.append({"columns": dict(zip("abrs", map(frame.handle, columns), strict=True))})
+            hints.append({"columns": dict(zip("abrs", map(draft.handle, columns), strict=True))})
 
     def build() -> Table:
         raise Misfit(
@@ -250,4 +252,4 @@ def _guesses(frame: Frame) -> Iterator[Candidate]:
             hints,
         )
 
-    yield Candidate(0, {}, build, GUESS_TIER - 1)
+    yield CandidateTable(0, {}, build, GUESS_TIER - 1)

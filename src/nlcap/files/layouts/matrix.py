@@ -12,12 +12,12 @@ from nlcap.files.containers.grid import Grid
 from nlcap.files.layouts.angles import HALF_WAVE_NAME, angle_table
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.correlators import correlator_table
+from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.edges import Matrix, matrices
-from nlcap.files.layouts.frame import Column, Frame
 from nlcap.files.layouts.long import readings
 from nlcap.files.layouts.names import kind_of, named_pairs, words
 from nlcap.files.layouts.orders import ORDERS, ordered
-from nlcap.files.layouts.table import GUESS_TIER, Candidate, Table
+from nlcap.files.layouts.table import GUESS_TIER, CandidateTable, Table
 from nlcap.files.options import Options
 from nlcap.files.questions import Unlike
 from nlcap.files.signalling import is_strong
@@ -35,30 +35,32 @@ _PARTIES = [
 ]
 
 
-def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
+def candidates(grid: Grid, options: Options) -> Iterator[CandidateTable]:
     has_columns = options.states(*"abrs", "settings", "outcomes", "count")
     if grid.rest or options.grouped or has_columns or grid.unit == "dictionary":
         return
     for matrix in matrices(grid):
-        frame, fields = matrix.frame, [*matrix.down, *matrix.across]
+        draft, fields = matrix.draft, [*matrix.down, *matrix.across]
         are_named = len(named_pairs([field.name for field in fields])) > 1
         if len(fields) == 2:
             yield from _two_edges(matrix, options)
         elif len(fields) == 4 and are_named and not options.order:
-            yield from readings(frame.plus(*fields), options, layout="a matrix")
+            yield from readings(draft.plus(*fields), options, layout="a matrix")
         elif len(fields) == 4:
-            yield from ordered("a matrix", frame, fields, options, LABELLED_COST)
+            yield from ordered("a matrix", draft, fields, options, LABELLED_COST)
 
 
-def _two_edges(matrix: Matrix, options: Options) -> Iterator[Candidate]:
+def _two_edges(matrix: Matrix, options: Options) -> Iterator[CandidateTable]:
     """With one label for each line, it holds coincidences or correlators, or it is bare."""
     edges = [*matrix.down, *matrix.across]
     unlabelled = sum(edge.kind == "index" for edge in edges)
     are_numbered = all(map(_is_index, edges))
     if not unlabelled and not options.order:
-        yield Candidate(LABELLED_COST, {}, partial(_coincidences, matrix, options))
+        yield CandidateTable(LABELLED_COST, {}, partial(_coincidences, matrix, options))
     if (are_numbered or not unlabelled) and not options.order:
-        yield Candidate(LABELLED_COST + 1 + unlabelled, {}, partial(_correlators, matrix, options))
+        yield CandidateTable(
+            LABELLED_COST + 1 + unlabelled, {}, partial(_correlators, matrix, options)
+        )
     if are_numbered or (options.order and not unlabelled):
         yield from _bare(matrix, options, BARE_COST if unlabelled == 2 else BARE_COST - 1)
     elif not unlabelled and not np.isfinite(edges[1].numbers).any():
@@ -75,13 +77,13 @@ def _is_index(edge: Column) -> bool:
 
 
 def _coincidences(matrix: Matrix, options: Options) -> Table:
-    numbers = matrix.frame.roles["value"].numbers
+    numbers = matrix.draft.roles["value"].numbers
     if (np.abs(numbers) <= 1).all() and (numbers < 0).any():
         raise Unlike("it has negative entries.")
-    frame = with_axes(_with_parties(matrix), options)
+    draft = with_axes(_with_parties(matrix), options)
     if not options.angles and HALF_WAVE_NAME.search(f"{matrix.title} {matrix.down[0].name}"):
-        frame = frame.assign(a=replace(frame.roles["a"], name="the edge of half-wave plates"))
-    return angle_table("a matrix of coincidences", frame, options)
+        draft = draft.assign(a=replace(draft.roles["a"], name="the edge of half-wave plates"))
+    return angle_table("a matrix of coincidences", draft, options)
 
 
 def _correlators(matrix: Matrix, options: Options) -> Table:
@@ -90,28 +92,28 @@ def _correlators(matrix: Matrix, options: Options) -> Table:
         raise Unlike("one line, with or without its errors, is no matrix.")
     if matrix.across[0].kind == "index" and {0, 1} in map(set, _columns(matrix)):
         raise Unlike("a column of 0 and 1 holds labels, and no correlators.")
-    frame = with_axes(_with_parties(matrix), options)
-    return correlator_table("a matrix of correlators", frame, options)
+    draft = with_axes(_with_parties(matrix), options)
+    return correlator_table("a matrix of correlators", draft, options)
 
 
 def _columns(matrix: Matrix) -> Array:
-    return matrix.frame.roles["value"].numbers.reshape(len(matrix.down[0].texts), -1).T
+    return matrix.draft.roles["value"].numbers.reshape(len(matrix.down[0].texts), -1).T
 
 
-def _with_parties(matrix: Matrix) -> Frame:
-    """The frame with the two edges as settings."""
+def _with_parties(matrix: Matrix) -> Draft:
+    """The draft with the two edges as settings."""
     rows = replace(matrix.down[0], name="the first column")
     top = replace(matrix.across[0], name="the header")
     owner = _owner_of_rows(matrix)
     if owner == 1:
-        return matrix.frame.using("Alice across the top").assign(a=top, b=rows)
-    frame = matrix.frame.using("Alice down the rows").assign(a=rows, b=top)
+        return matrix.draft.using("Alice across the top").assign(a=top, b=rows)
+    draft = matrix.draft.using("Alice down the rows").assign(a=rows, b=top)
     if owner is None:
-        return frame.doubt(
+        return draft.doubt(
             "nothing says whose the rows are, so they were taken for Alice's. If they are Bob's, "
             "the two directions of the capacity are exchanged."
         )
-    return frame
+    return draft
 
 
 def _owner_of_rows(matrix: Matrix) -> int | None:
@@ -134,7 +136,7 @@ def _party(text: str) -> int | None:
     return named[0] if len(named) == 1 and not said.isdigit() else None
 
 
-def _bare(matrix: Matrix, options: Options, cost: float) -> Iterator[Candidate]:
+def _bare(matrix: Matrix, options: Options, cost: float) -> Iterator[CandidateTable]:
     """Each edge stands for two indices. Most ways to choose those make the counts signal."""
     entries = _columns(matrix)
     columns, rows = entries.shape
@@ -147,7 +149,7 @@ def _bare(matrix: Matrix, options: Options, cost: float) -> Iterator[Candidate]:
             indices = np.unravel_index(np.arange(entries.size), [sizes[role] for role in order])
             fields = [Column.numbered("an index", codes) for codes in indices]
             extra = sizes["r"] * sizes["s"] > 4
-            (found,) = ordered(layout, matrix.frame, fields, options, cost + extra, [order])
+            (found,) = ordered(layout, matrix.draft, fields, options, cost + extra, [order])
             settings = {"settings": f"{sizes['a']}x{sizes['b']}"} if entries.size > 16 else {}
             build = partial(_not_absurd, found, options)
             yield found._replace(hint=found.hint | settings, build=build)
@@ -168,7 +170,7 @@ def _scenarios(
                 yield sizes
 
 
-def _not_absurd(candidate: Candidate, options: Options) -> Table:
+def _not_absurd(candidate: CandidateTable, options: Options) -> Table:
     table = candidate.build()
     test = table.signalling
     if (

@@ -54,7 +54,7 @@ BARE_COSTS = {
     "ca cb cc": (4, 1),
 }
 # The costs of taking any other pair of columns for the settings, and for the outcomes, by the kind
-# of their names less the marks. `table.Candidate` gives the scale.
+# of their names less the marks. `table.CandidateTable` gives the scale.
 PAIR_COSTS = {"setting": (0, 7), "outcome": (7, 0), "bare": (2, 2), "": (3, 3)}
 THEORY = re.compile(r"(?i)theor|ideal|expected|predict|exact|simul")
 THIRD_PARTY = re.compile(r"(?i)charl|carol|claire")

@@ -6,9 +6,9 @@ from functools import partial
 
 from nlcap.files.labels import folded_key
 from nlcap.files.layouts.axes import with_axes
-from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.packed import party_of
-from nlcap.files.layouts.table import Candidate, Table
+from nlcap.files.layouts.table import CandidateTable, Table
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
 from nlcap.files.options import Options
@@ -39,21 +39,21 @@ def label_cost(role: str, *columns: Column) -> int:
 
 def ordered(
     layout: str,
-    frame: Frame,
+    draft: Draft,
     fields: Sequence[Column],
     options: Options,
     cost: float,
     orders: Sequence[str] = ORDERS,
     tier: int = 0,
-) -> Iterator[Candidate]:
+) -> Iterator[CandidateTable]:
     """A candidate for each order in which four columns of labels could be r, s, a and b.
 
-    Those columns are ``fields``, and ``frame`` has none of them among its own.
+    Those columns are ``fields``, and ``draft`` has none of them among its own.
     """
     owners = list(map(_owner, fields))
 
     def build(order: str, is_named: bool) -> Table:
-        known = frame.assign(**dict(zip(order, fields, strict=True)))
+        known = draft.assign(**dict(zip(order, fields, strict=True)))
         if options.order or is_named:
             known = known.note(f"the labels are {in_words(order)}")
         else:
@@ -75,7 +75,7 @@ def ordered(
         roles = dict(zip(order, fields, strict=True))
         against = label_cost("a", roles["a"], roles["b"]) + label_cost("r", roles["r"], roles["s"])
         against += 2 * (len(agree) > 1)
-        yield Candidate(
+        yield CandidateTable(
             cost + against, {"order": order}, partial(build, order, len(agree) == 1), tier
         )
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nlcap.files.labels import listing
-from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.names import plain_name
 from nlcap.files.layouts.sources import Source
 from nlcap.files.options import Options
@@ -19,25 +19,25 @@ def by_position(options: Options) -> Source:
     If there are rows for several tests of that size, a new column "test" numbers the tests.
     """
 
-    def apply(frame: Frame) -> Frame:
-        if frame.times.max() > 1:
+    def apply(draft: Draft) -> Draft:
+        if draft.times.max() > 1:
             raise Misfit("it is too long for its order to give the settings. Add their columns.")
-        run = np.unique(frame.numbers, return_inverse=True)[1]
-        n, rows = int(run.max()) + 1, "count dictionaries" if frame.unit == "dictionary" else "rows"
+        run = np.unique(draft.numbers, return_inverse=True)[1]
+        n, rows = int(run.max()) + 1, "count dictionaries" if draft.unit == "dictionary" else "rows"
         A, B = options.shape or (math.isqrt(n), math.isqrt(n))
         if not options.shape:
-            frame = _check_order(frame, n, rows)
+            draft = _check_order(draft, n, rows)
         elif n % (A * B):
             raise InputError(f"its {n} {rows} do not divide into tests of {A} × {B} settings.")
         if n > A * B:
-            frame = frame.plus(Column.numbered("test", run // (A * B), start=1))
-        frame = frame.using(f"settings from the order of the {rows}, with Bob's changing fastest")
-        return frame.assign(a=Column.numbered("a", run // B % A), b=Column.numbered("b", run % B))
+            draft = draft.plus(Column.numbered("test", run // (A * B), start=1))
+        draft = draft.using(f"settings from the order of the {rows}, with Bob's changing fastest")
+        return draft.assign(a=Column.numbered("a", run // B % A), b=Column.numbered("b", run % B))
 
     return Source((), 0, {}, apply, tier=0 if options.shape else 2)
 
 
-def _check_order(frame: Frame, n: int, rows: str) -> Frame:
+def _check_order(draft: Draft, n: int, rows: str) -> Draft:
     """Ask, unless the rows are plainly one for each of m × m pairs of settings."""
     if n == 1:
         raise Misfit(
@@ -49,8 +49,8 @@ def _check_order(frame: Frame, n: int, rows: str) -> Frame:
         {"settings": f"{k}x{k}", "by": "test"} for k in (2, 3) if n > k * k and n % (k * k) == 0
     ]
     shapes = [{"settings": f"{k}x{n // k}"} for k in (m, 2, 3) if n % k == 0 and 1 < k < n]
-    spare = [c for c in frame.columns if len(c.texts) > 1 and c.kind in ("", "setting", "context")]
-    groups = [c for c in spare if len(c.texts) <= n // 4 and c.follows(frame.numbers)]
+    spare = [c for c in draft.columns if len(c.texts) > 1 and c.kind in ("", "setting", "context")]
+    groups = [c for c in spare if len(c.texts) <= n // 4 and c.follows(draft.numbers)]
     labels = [c for c in spare if c.kind == "setting" or plain_name(c.name) == "key"]
     if labels and not groups:
         raise Question(
@@ -63,14 +63,14 @@ def _check_order(frame: Frame, n: int, rows: str) -> Frame:
         raise Question(
             f"a list of {n} {rows} does not settle which pair of settings each belongs to. Say "
             "how many settings there are, or pick one test.",
-            frame.group_hints(groups[0]) if groups else [*tests, *shapes[:2]],
+            draft.group_hints(groups[0]) if groups else [*tests, *shapes[:2]],
         )
     if tests:
         text = f"the {n} {rows} were read as one test with {m} × {m} settings"
-        return frame.doubt(f"{text}, and may be several smaller tests in a row.", *tests)
-    if frame.unit == "dictionary" and not spare:
-        return frame
-    return frame.doubt(
+        return draft.doubt(f"{text}, and may be several smaller tests in a row.", *tests)
+    if draft.unit == "dictionary" and not spare:
+        return draft
+    return draft.doubt(
         f"nothing names the settings, so the {rows} were taken to be in the order 00, 01, ..., "
         "with Bob's changing fastest."
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlcap.files.labels import listing, shown
-from nlcap.files.layouts.frame import Column, Frame, distinct
+from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.groups import group_columns, with_groups_tested
 from nlcap.files.layouts.runs import EARLIEST_DATE
 from nlcap.files.layouts.table import Table
@@ -15,37 +15,37 @@ from nlcap.support.arrays import Array
 SHOTS_RTOL, SHOTS_ATOL = 0.01, 2
 
 
-def reviewed(table: Table, options: Options) -> Frame:
-    """The frame with a note on each harmless column, and a doubt about each of the others."""
-    frame = table.frame
-    if "a" not in frame.roles:
-        return frame
-    groups = group_columns(frame)
-    accounted = [*groups, *map(frame.find, frame.selected)]
-    unused = [c for c in frame.columns if c not in accounted and (c.dropped or any(c.texts))]
+def reviewed(table: Table, options: Options) -> Draft:
+    """The draft with a note on each harmless column, and a doubt about each of the others."""
+    draft = table.draft
+    if "a" not in draft.roles:
+        return draft
+    groups = group_columns(draft)
+    accounted = [*groups, *map(draft.find, draft.selected)]
+    unused = [c for c in draft.columns if c not in accounted and (c.dropped or any(c.texts))]
     if unused:
-        frame = frame.note(f"not used: {listing([column.title for column in unused])}")
-    is_harmless = _is_harmless if "value" in frame.roles else _is_harmless_in_log
+        draft = draft.note(f"not used: {listing([column.title for column in unused])}")
+    is_harmless = _is_harmless if "value" in draft.roles else _is_harmless_in_log
     for column in unused:
-        if column not in table.frame.paired and not is_harmless(table, column, options):
-            frame = frame.doubt(
+        if column not in table.draft.paired and not is_harmless(table, column, options):
+            draft = draft.doubt(
                 f"the column {shown(column.title)} was not used, and nothing shows what it is. "
                 "Check that it holds neither the counts nor the lengths of the runs.",
-                *({"columns": {role: frame.handle(column)}} for role in _open_roles(table)),
+                *({"columns": {role: draft.handle(column)}} for role in _open_roles(table)),
             )
     if table.counts is None:
-        return frame
-    return with_groups_tested(_check_shots(frame, table.counts), table, groups)
+        return draft
+    return with_groups_tested(_check_shots(draft, table.counts), table, groups)
 
 
 def _open_roles(table: Table) -> list[str]:
     """The roles that no name has settled."""
-    value = table.frame.roles.get("value")
+    value = table.draft.roles.get("value")
     if table.counts is None or value is None:
         return [] if table.counts is None else ["count"]
     is_open = {
         "count": value.place and value.kind != "count",
-        "time": "time" not in table.frame.roles,
+        "time": "time" not in table.draft.roles,
     }
     return [role for role in is_open if is_open[role]]
 
@@ -59,12 +59,12 @@ def _is_harmless_in_log(table: Table, column: Column, options: Options) -> bool:
     numbers = column.numbers
     is_whole = (numbers >= 0).all() and (numbers % 1 == 0).all()
     is_clock = (np.diff(numbers) >= 0).all() or is_counter(column)
-    return bool(not is_whole or is_clock or column.follows(table.frame.codes("abrs")))
+    return bool(not is_whole or is_clock or column.follows(table.draft.codes("abrs")))
 
 
 def _is_harmless(table: Table, column: Column, options: Options) -> bool:
     """Whether a column beside the values has a known name, or follows from those in use."""
-    frame, numbers, value = table.frame, column.numbers, table.frame.roles["value"]
+    draft, numbers, value = table.draft, column.numbers, table.draft.roles["value"]
     if column.kind == "time" and not column.dropped:
         may_be_lengths = (numbers > 0).all() and numbers.min() < EARLIEST_DATE
         return table.lengths is None or "time" in options.columns or not may_be_lengths
@@ -75,14 +75,14 @@ def _is_harmless(table: Table, column: Column, options: Options) -> bool:
     if "time" in options.columns and value.kind == "count":
         return True
     keys = [
-        frame.codes(roles) for roles in ("ab", "rs", "ar", "bs") if set(roles) <= set(frame.roles)
+        draft.codes(roles) for roles in ("ab", "rs", "ar", "bs") if set(roles) <= set(draft.roles)
     ]
-    if frame.is_melted:  # where it may have a value for each line
-        keys.append(frame.numbers)
+    if draft.is_melted:  # where it may have a value for each line
+        keys.append(draft.numbers)
     may_be_correlators = table.counts is None and (np.abs(numbers) <= 1).all() and numbers.min() < 0
     if any(map(column.follows, keys)) and not may_be_correlators:
         return True
-    return _rises_with(numbers, value.numbers, frame.codes("ab"))
+    return _rises_with(numbers, value.numbers, draft.codes("ab"))
 
 
 def _rises_with(numbers: Array, values: Array, pairs: Array) -> bool:
@@ -92,15 +92,15 @@ def _rises_with(numbers: Array, values: Array, pairs: Array) -> bool:
     return bool(len(steps) and (steps >= 0).all())
 
 
-def _check_shots(frame: Frame, counts: Array) -> Frame:
+def _check_shots(draft: Draft, counts: Array) -> Draft:
     """Doubt counts that do not add up to the shots, since they were selected by their outcomes."""
-    shots, pairs = frame.roles.get("shots"), frame.codes("ab")
-    if shots is None or distinct(frame.codes("abrs")) < len(frame):
-        return frame
+    shots, pairs = draft.roles.get("shots"), draft.codes("ab")
+    if shots is None or distinct(draft.codes("abrs")) < len(draft):
+        return draft
     totals = np.bincount(pairs, counts)[pairs], counts.sum()  # of each run, or of them all
     if any(np.allclose(total, shots.numbers, rtol=SHOTS_RTOL, atol=SHOTS_ATOL) for total in totals):
-        return frame
-    return frame.doubt(
+        return draft
+    return draft.doubt(
         f"the counts do not add up to {shown(shots.title)}. If trials with no click were left "
         "out, the results hold only under fair sampling."
     )

@@ -1,4 +1,4 @@
-"""Gather the rows under a header into a frame. A long log is tallied as it streams by."""
+"""Gather the rows under a header into a draft. A long log is tallied as it streams by."""
 
 from dataclasses import replace
 from itertools import chain, islice
@@ -8,8 +8,8 @@ import numpy as np
 from nlcap.boxes.validation import MAX_CELLS
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.labels import MAX_SETTINGS, shown
+from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.families import families
-from nlcap.files.layouts.frame import Column, Frame, distinct
 from nlcap.files.layouts.furniture import filled_down, without_furniture
 from nlcap.files.layouts.header import Header
 from nlcap.files.layouts.names import is_plain_count, kind_of, named, named_pairs
@@ -24,19 +24,19 @@ FEW_VALUES = 32  # a column with no more different cells may hold labels, and is
 RISING_SHARE = 0.99  # of the steps of a clock go up; the others are where it was reset
 
 
-def frame_under(header: Header, grid: Grid, options: Options) -> Frame:
-    """The frame, from the grid's cache unless that lacks a column which the options name."""
+def draft_under(header: Header, grid: Grid, options: Options) -> Draft:
+    """The draft, from the grid's cache unless that lacks a column which the options name."""
     asked = [*options.columns.values(), *options.where, *options.by]
     stated = {i for name in asked for i in named(header.names, str(name))}
     stated |= {int(name) - 1 for name in asked if str(name).isdecimal()}
-    frame: Frame | None = grid.cache.get(key := (header.start, options.merges_blank))
-    if not frame or any(c.dropped and c.place - 1 in stated for c in frame.columns):
-        frame = grid.cache[key] = _gathered(header, grid, stated, options)
-    return frame
+    draft: Draft | None = grid.cache.get(key := (header.start, options.merges_blank))
+    if not draft or any(c.dropped and c.place - 1 in stated for c in draft.columns):
+        draft = grid.cache[key] = _gathered(header, grid, stated, options)
+    return draft
 
 
-def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) -> Frame:
-    """The frame of the rows of data. The columns at the ``stated`` places are never dropped."""
+def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) -> Draft:
+    """The draft of the rows of data. The columns at the ``stated`` places are never dropped."""
     rows = [row for row in grid.head[header.start :] if not is_comment(row[1])]
     width = max([len(header.names), *(len(cells) for _, cells, _ in rows)])
     names = header.names + [""] * (width - len(header.names))
@@ -66,8 +66,8 @@ def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) ->
         columns = filled_down(columns, values)
     numbers, times = (np.array([row[i] for row in rows]) for i in (0, 2))
     kept = tuple(column for column in columns if column.name or column.dropped or any(column.texts))
-    frame = Frame(kept, numbers, times, grid.unit, grid.delimiter, notes=notes, doubts=doubts)
-    return replace(frame, dropped=frozenset(dropped)) if is_tallied else frame
+    draft = Draft(kept, numbers, times, grid.unit, grid.delimiter, notes=notes, doubts=doubts)
+    return replace(draft, dropped=frozenset(dropped)) if is_tallied else draft
 
 
 def _columns(names: list[str], rows: list[Row]) -> list[Column]:

@@ -8,7 +8,7 @@ import numpy as np
 from nlcap.boxes.pearson import tail
 from nlcap.files.labels import shown
 from nlcap.files.layouts.digits import numbers_of
-from nlcap.files.layouts.frame import SPLIT_RATIO, Column, Frame, distinct
+from nlcap.files.layouts.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.layouts.names import SECONDS, words
 from nlcap.files.layouts.units import are_units, unit_in
 from nlcap.files.layouts.values import FEW_RUNS, is_counter
@@ -29,23 +29,23 @@ MISSING_SHARE = 0.2  # of the cells; if more lack a row in some run, the user is
 _WITH_UNIT = re.compile(rf"(.*?\d) ?({'|'.join(SECONDS)})|\d{{1,6}}(?::\d\d){{1,2}}")
 
 
-def with_time(frame: Frame, options: Options, separate: bool) -> Frame:
-    """The frame with the role "time", if a column holds the lengths of the runs."""
+def with_time(draft: Draft, options: Options, separate: bool) -> Draft:
+    """The draft with the role "time", if a column holds the lengths of the runs."""
     if "time" in options.columns:
-        column = frame.find(options.columns["time"]) if options.states("time") else None
-        return frame.assign(time=column) if column else frame
-    named = [column for column in frame.spare if column.kind == "duration"]
-    named = named or [c for c in frame.spare if c.kind == "time" and not _is_clock(c)]
-    named = [c for c in named if _is_plain(c) or not c.follows(frame.codes("ab"))]
+        column = draft.find(options.columns["time"]) if options.states("time") else None
+        return draft.assign(time=column) if column else draft
+    named = [column for column in draft.spare if column.kind == "duration"]
+    named = named or [c for c in draft.spare if c.kind == "time" and not _is_clock(c)]
+    named = [c for c in named if _is_plain(c) or not c.follows(draft.codes("ab"))]
     if len(named) == 1 and _is_plain(named[0]):
-        return frame.assign(time=named[0])
-    if suspects := named or [c for c in frame.spare if _may_be_lengths(frame, c, separate)]:
+        return draft.assign(time=named[0])
+    if suspects := named or [c for c in draft.spare if _may_be_lengths(draft, c, separate)]:
         raise Question(
             f"{' or '.join(shown(c.title) for c in suspects)} may be the length of each counting "
             "run. Say which column is, or that none is.",
-            [{"columns": {"time": name}} for name in (*map(frame.handle, suspects), "")],
+            [{"columns": {"time": name}} for name in (*map(draft.handle, suspects), "")],
         )
-    return frame
+    return draft
 
 
 def _is_plain(column: Column) -> bool:
@@ -55,10 +55,10 @@ def _is_plain(column: Column) -> bool:
     return bool(np.isfinite(column.mapped(map(_in_seconds, column.texts)).numbers).mean() > 0.5)
 
 
-def _may_be_lengths(frame: Frame, column: Column, separate: bool) -> bool:
+def _may_be_lengths(draft: Draft, column: Column, separate: bool) -> bool:
     """Whether a column has a few positive values, which differ within a pair of settings."""
-    numbers, cells = column.numbers, frame.codes("abrs")
-    are_few = 2 * len(column.texts) <= len(frame) or (
+    numbers, cells = column.numbers, draft.codes("abrs")
+    are_few = 2 * len(column.texts) <= len(draft) or (
         unit_in(column.name) and not _is_clock(column)
     )
     if column.kind not in VAGUE_KINDS or not are_few or is_counter(column):
@@ -66,11 +66,11 @@ def _may_be_lengths(frame: Frame, column: Column, separate: bool) -> bool:
     if not (numbers > 0).all() or numbers.max() <= UNEQUAL_RATIO * numbers.min():
         return False
     makes_groups = distinct(cells, column.codes) >= SPLIT_RATIO * distinct(cells)
-    if frame.is_melted and column.kind == "shots":  # a wide table's totals
+    if draft.is_melted and column.kind == "shots":  # a wide table's totals
         return False
     says_nothing = column.place and not column.kind and not unit_in(column.name)
     spells_labels = ("ab", "ar", "bs", "rs") if says_nothing and not separate else ("ab",)
-    return not makes_groups and not any(column.follows(frame.codes(r)) for r in spells_labels)
+    return not makes_groups and not any(column.follows(draft.codes(r)) for r in spells_labels)
 
 
 def _is_clock(column: Column) -> bool:
@@ -94,32 +94,32 @@ def _in_seconds(text: str) -> str:
     return str(sum(int(part) * 60**i for i, part in enumerate(reversed(text.split(":")))))
 
 
-def seconds(frame: Frame, options: Options) -> Array:
+def seconds(draft: Draft, options: Options) -> Array:
     """The length of each row's run in seconds, which are also the unit if the file names none."""
-    column = frame.roles["time"]
+    column = draft.roles["time"]
     plain = column.mapped(map(_in_seconds, column.texts))
-    lengths = numbers_of(frame, plain, "duration", options)[1]
+    lengths = numbers_of(draft, plain, "duration", options)[1]
     if (lengths <= 0).any():
-        raise InputError(f"{frame.at(lengths <= 0)}: {column.title} is not above zero. Correct it.")
-    for units in frame.columns:
+        raise InputError(f"{draft.at(lengths <= 0)}: {column.title} is not above zero. Correct it.")
+    for units in draft.columns:
         if are_units(units.name, units.texts):
             return lengths * np.array([SECONDS[text.lower()] for text in units.texts])[units.codes]
     has_unit = column.where(_WITH_UNIT.fullmatch(text) for text in column.texts)
     return lengths * np.where(has_unit, 1, unit_in(column.name) or 1)
 
 
-def with_spans(frame: Frame) -> Frame:
-    """The frame with one more column, if the time from a start to an end differs between rows."""
+def with_spans(draft: Draft) -> Draft:
+    """The draft with one more column, if the time from a start to an end differs between rows."""
     start, end = (
-        next((c for c in frame.columns if re.search(names, words(c.name))), None)
+        next((c for c in draft.columns if re.search(names, words(c.name))), None)
         for names in (r"\b(start|begin)", r"\b(end|stop|finish)")
     )
     if not start or not end or start is end:
-        return frame
+        return draft
     first, last = (np.array(list(map(_moment, c.texts)))[c.codes] for c in (start, end))
     if not (last > first).all() or np.ptp(spans := (last - first).round(3)) == 0:
-        return frame
-    return frame.plus(Column.of(f"{end.name} - {start.name}", map(cell_text, spans), kind=""))
+        return draft
+    return draft.plus(Column.of(f"{end.name} - {start.name}", map(cell_text, spans), kind=""))
 
 
 def _moment(text: str) -> float:
@@ -131,36 +131,36 @@ def _moment(text: str) -> float:
 
 
 def counted_apart(
-    frame: Frame, counts: Array, lengths: Array, options: Options
-) -> tuple[Frame, bool]:
+    draft: Draft, counts: Array, lengths: Array, options: Options
+) -> tuple[Draft, bool]:
     """Whether a table with columns of outcomes has a run of its own in each row.
 
     That matters only if the cells of a pair of settings have unequal lengths or numbers of rows.
     """
     if options.repeats:
-        return frame, options.repeats == "average"
-    cells, pairs = frame.codes("abrs"), frame.codes("ab")
-    exposure, total = (np.bincount(cells, frame.times * x)[cells] for x in (lengths, counts))
+        return draft, options.repeats == "average"
+    cells, pairs = draft.codes("abrs"), draft.codes("ab")
+    exposure, total = (np.bincount(cells, draft.times * x)[cells] for x in (lengths, counts))
     longest = np.zeros(distinct(pairs))
     np.maximum.at(longest, pairs, exposure)
     if np.allclose(exposure, longest[pairs]) or (counts == 1).all():
-        return frame, False
-    rows = np.bincount(cells, frame.times)[cells]
+        return draft, False
+    rows = np.bincount(cells, draft.times)[cells]
     if distinct(pairs, rows.astype(int)) == distinct(pairs):
-        return frame, True  # no row is missing, so it is the lengths that differ
+        return draft, True  # no row is missing, so it is the lengths that differ
     is_short = (longest[pairs] - exposure) * total / exposure >= NEVER_ZERO
     if not is_short.any():  # a tally of a run has no row for a cell that the run never met
-        return frame, False
-    if "time" in frame.roles:
-        return frame, True
+        return draft, False
+    if "time" in draft.roles:
+        return draft, True
     if rows.max() > FEW_RUNS:
         text = "its cells have many rows each, and the counts of those rows were added up."
-        return frame.doubt(text, {"columns": {"count": ""}}, {"repeats": "average"}), False
+        return draft.doubt(text, {"columns": {"count": ""}}, {"repeats": "average"}), False
     means = np.maximum(lengths * total / exposure, 1e-300)
-    pearson = frame.times @ ((counts - means) ** 2 / means)
-    agree = tail(pearson, len(frame) - distinct(cells)) > UNLIKELY_P_VALUE
+    pearson = draft.times @ ((counts - means) ** 2 / means)
+    agree = tail(pearson, len(draft) - distinct(cells)) > UNLIKELY_P_VALUE
     if agree and any(
-        distinct(cells, c.codes) == len(frame) > 2 * len(c.texts) for c in frame.columns
+        distinct(cells, c.codes) == len(draft) > 2 * len(c.texts) for c in draft.columns
     ):
         agree = False  # a column names the runs, so these are tallies of whole runs
         if len(set(cells[is_short])) > MISSING_SHARE * distinct(cells):
@@ -171,4 +171,4 @@ def counted_apart(
             )
     done, other = ("averaged, as repeated runs", "add") if agree else ("added up", "average")
     text = f"some cells have more rows than the others of their settings, and those were {done}."
-    return frame.doubt(text, {"repeats": other}), agree
+    return draft.doubt(text, {"repeats": other}), agree

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from nlcap.files.containers.grid import Grid
-from nlcap.files.layouts.frame import Column, Frame
+from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.furniture import TOTAL, is_rule
 from nlcap.files.layouts.orders import ordered
 from nlcap.files.layouts.packed import party_of
 from nlcap.files.layouts.sources import is_grid, unpacked
-from nlcap.files.layouts.table import Candidate
+from nlcap.files.layouts.table import CandidateTable
 from nlcap.files.numbers import is_number
 from nlcap.files.options import Options
 
@@ -21,7 +21,7 @@ Line = tuple[int, tuple[str, ...]]  # its number, and the cells that are filled
 SLICES_COST = 2  # low, since four titled matrices of one shape are no accident
 
 
-def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
+def candidates(grid: Grid, options: Options) -> Iterator[CandidateTable]:
     if grid.rest or options.grouped or options.columns:
         return
     lines = [(n, tuple(filter(None, cells))) for n, cells, _ in grid.head if not is_rule(cells)]
@@ -43,14 +43,14 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     if rows_are_bobs:
         down, across = across, down
     if (found := unpacked(titles, 2)) and is_grid(*found[0]):
-        frame = Frame.of_values(value, np.array(numbers), grid)
+        draft = Draft.of_values(value, np.array(numbers), grid)
         (first, second), says_whose = found
         if says_whose:
             first, second = replace(first, name="Alice"), replace(second, name="Bob")
         layout, fields = "a titled matrix for each pair of labels", [first, second, down, across]
-        yield from ordered(layout, frame, fields, options, SLICES_COST, ["abrs"])
+        yield from ordered(layout, draft, fields, options, SLICES_COST, ["abrs"])
         if not options.order:
-            yield from ordered(layout, frame, fields, options, SLICES_COST + 1, ["rsab"])
+            yield from ordered(layout, draft, fields, options, SLICES_COST + 1, ["rsab"])
 
 
 def _entries(lines: list[Line]) -> Iterator[tuple[int, str, str, str, str]]:

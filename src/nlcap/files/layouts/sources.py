@@ -11,7 +11,7 @@ import numpy as np
 
 from nlcap.files.labels import listing
 from nlcap.files.layouts import bit_strings
-from nlcap.files.layouts.frame import Column, Frame, distinct
+from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.names import PAIR_COSTS, kind_of, named_pairs, plain_name
 from nlcap.files.layouts.orders import label_cost
 from nlcap.files.layouts.packed import party_of, split
@@ -19,7 +19,7 @@ from nlcap.files.options import Options
 from nlcap.files.questions import Hint, more_parties
 from nlcap.support.errors import InputError
 
-Unpack: TypeAlias = Callable[[Frame], tuple[Frame, Column, Column]]  # gives Alice's, then Bob's
+Unpack: TypeAlias = Callable[[Draft], tuple[Draft, Column, Column]]  # gives Alice's, then Bob's
 Way: TypeAlias = tuple[float, Hint, Unpack]  # to unpack a column, with its cost and its hint
 
 MOST_PACKED = 2**14  # different labels in a packed column; splitting more, such as ids, is slow
@@ -39,62 +39,62 @@ _SAYS_ORDER = re.compile(r"(settings?|outcomes?|angles?|bas[ie]s)?(ab|xy|rs|alic
 class Source:
     """One place where a table may keep both parties' settings, or both their outcomes.
 
-    ``apply`` gives a frame those two roles. ``cost``, ``hint`` and ``tier`` go into the
-    `Candidate`. Two sources that share a column do not go together.
+    ``apply`` gives a draft those two roles. ``cost``, ``hint`` and ``tier`` go into the
+    `CandidateTable`. Two sources that share a column do not go together.
     """
 
     columns: tuple[Column, ...]
     cost: float
     hint: Hint
-    apply: Callable[[Frame], Frame]
+    apply: Callable[[Draft], Draft]
     tier: int = 0
     third: Column | None = None  # named as if it were a third party's
 
 
-def sources(frame: Frame, roles: str, options: Options) -> list[Source]:
+def sources(draft: Draft, roles: str, options: Options) -> list[Source]:
     """Every source of the settings, if ``roles`` is "ab", or of the outcomes, if it is "rs"."""
     alice, bob, packed = (
-        frame.find(options.columns[role]) if options.states(role) else None
+        draft.find(options.columns[role]) if options.states(role) else None
         for role in (*roles, NOUNS[roles])
     )
     if packed:
-        return list(_packed(frame, packed, roles, options))
+        return list(_packed(draft, packed, roles, options))
     if alice and bob:
-        return [_two(frame, alice, bob, roles, 0)]
-    found = list(_named(frame, roles, alice, bob))
-    for column in frame.spare if not (alice or bob) else ():
-        found += _packed(frame, column, roles, options)
-    return [*found, *_guessed(frame, roles, alice, bob)]
+        return [_two(draft, alice, bob, roles, 0)]
+    found = list(_named(draft, roles, alice, bob))
+    for column in draft.spare if not (alice or bob) else ():
+        found += _packed(draft, column, roles, options)
+    return [*found, *_guessed(draft, roles, alice, bob)]
 
 
-def _named(frame: Frame, roles: str, alice: Column | None, bob: Column | None) -> Iterator[Source]:
+def _named(draft: Draft, roles: str, alice: Column | None, bob: Column | None) -> Iterator[Source]:
     """The pairs of columns that their names suggest, and that have any column the user named."""
-    for pair in named_pairs([column.name for column in frame.columns]):
-        first, second = frame.columns[pair.first], frame.columns[pair.second]
+    for pair in named_pairs([column.name for column in draft.columns]):
+        first, second = draft.columns[pair.first], draft.columns[pair.second]
         if not pair.costs or alice not in (None, first) or bob not in (None, second):
             continue
         if (meet := is_grid(first, second)) or pair.costs != PAIR_COSTS[""] or alice or bob:
             cost = pair.costs[roles == "rs"] + label_cost(roles[0], first, second)
             cost += roles == "ab" and not meet
-            thirds = (c for c in frame.columns if pair.third and plain_name(c.name) == pair.third)
-            yield replace(_two(frame, first, second, roles, cost), third=next(thirds, None))
+            thirds = (c for c in draft.columns if pair.third and plain_name(c.name) == pair.third)
+            yield replace(_two(draft, first, second, roles, cost), third=next(thirds, None))
 
 
 def _guessed(
-    frame: Frame, roles: str, alice: Column | None, bob: Column | None
+    draft: Draft, roles: str, alice: Column | None, bob: Column | None
 ) -> Iterator[Source]:
     """Any two columns of labels, with Alice's on the left."""
     noun = NOUNS[roles]
 
-    def apply(source: Source, known: Frame) -> Frame:
+    def apply(source: Source, known: Draft) -> Draft:
         first, second = source.columns
         if _owners(first, second) == [{0}, {1}]:
             return source.apply(known)
-        swapped = [_two(frame, second, first, roles, 0).hint] if roles == "ab" else []
+        swapped = [_two(draft, second, first, roles, 0).hint] if roles == "ab" else []
         text = f"by the order of the columns, {first.title} was taken for Alice's {noun}."
         return source.apply(known.doubt(text, *swapped))
 
-    free = [c for c in label_columns(frame) if c in (alice, bob) or c not in frame.paired]
+    free = [c for c in label_columns(draft) if c in (alice, bob) or c not in draft.paired]
     for first, second in combinations(free, 2):
         if (
             alice is second
@@ -105,7 +105,7 @@ def _guessed(
         if alice in (None, first) and bob in (None, second) and is_grid(first, second):
             named = sum(f"{column.kind}s" == noun for column in (first, second))
             cost = UNNAMED_COST + label_cost(roles[0], first, second) - named
-            source = _two(frame, first, second, roles, cost)
+            source = _two(draft, first, second, roles, cost)
             yield replace(source, apply=partial(apply, source), tier=1)
 
 
@@ -114,9 +114,9 @@ def _owners(*columns: Column) -> list[set[int | None]]:
     return [set(map(party_of, column.texts)) for column in columns]
 
 
-def label_columns(frame: Frame) -> list[Column]:
+def label_columns(draft: Draft) -> list[Column]:
     """The columns with so few values that they could be labels."""
-    few = [c for c in frame.columns if 1 < len(c.texts) <= max(frame.times.sum() // 2, 2)]
+    few = [c for c in draft.columns if 1 < len(c.texts) <= max(draft.times.sum() // 2, 2)]
     return [c for c in few if c.kind in ("", "setting", "outcome") and c.place][:MOST_GUESSED]
 
 
@@ -126,12 +126,12 @@ def is_grid(first: Column, second: Column) -> bool:
     return min(sizes) > 1 and distinct(first.codes, second.codes) >= sum(sizes)
 
 
-def _two(frame: Frame, first: Column, second: Column, roles: str, cost: float) -> Source:
-    def apply(known: Frame) -> Frame:
+def _two(draft: Draft, first: Column, second: Column, roles: str, cost: float) -> Source:
+    def apply(known: Draft) -> Draft:
         known = known.using(f"{NOUNS[roles]} {first.title}, {second.title}")
         return known.assign(**{roles[0]: first, roles[1]: second})
 
-    hint = {"columns": {roles[0]: frame.handle(first), roles[1]: frame.handle(second)}}
+    hint = {"columns": {roles[0]: draft.handle(first), roles[1]: draft.handle(second)}}
     return Source((first, second), cost, hint, apply)
 
 
@@ -167,23 +167,23 @@ def _packed_kind(column: Column) -> str:
     return "setting" if plain_name(column.name) == "key" else column.kind
 
 
-def _packed(frame: Frame, column: Column, roles: str, options: Options) -> Iterator[Source]:
+def _packed(draft: Draft, column: Column, roles: str, options: Options) -> Iterator[Source]:
     noun, stated = NOUNS[roles], options.states(NOUNS[roles])
     costs = (0, 0) if stated else PACKED_COSTS.get(_packed_kind(column))
     if not costs or (cost := costs[roles == "rs"]) > UNNAMED_COST:
         return
 
-    def apply(unpack: Unpack, known: Frame) -> Frame:
+    def apply(unpack: Unpack, known: Draft) -> Draft:
         known, first, second = unpack(known)
         known = known.without(column).using(f"{noun} in {column.title}")
         return known.assign(**{roles[0]: first, roles[1]: second})
 
-    hint: Hint = {"columns": {noun: frame.handle(column)}} if column.place else {}
-    for extra, more, unpack in _ways(frame, column, roles, options):
+    hint: Hint = {"columns": {noun: draft.handle(column)}} if column.place else {}
+    for extra, more, unpack in _ways(draft, column, roles, options):
         yield Source((column,), cost + extra, hint | more, partial(apply, unpack))
 
 
-def _ways(frame: Frame, column: Column, roles: str, options: Options) -> Iterator[Way]:
+def _ways(draft: Draft, column: Column, roles: str, options: Options) -> Iterator[Way]:
     """Each way to unpack one column into Alice's label and Bob's."""
     kind, stated = _packed_kind(column), options.states(NOUNS[roles])
     is_named = stated or kind in ("setting", "outcome", "header")
@@ -192,14 +192,14 @@ def _ways(frame: Frame, column: Column, roles: str, options: Options) -> Iterato
         return
     are_digits = all(re.fullmatch("[0-4]{1,3}|.*,.*", text) for text in column.texts)
     are_numbers = np.isfinite(column.numbers).all() and not are_digits
-    lopsided = stated or column.kind == "keys" or (column.name == "key" and not frame.find("key 2"))
+    lopsided = stated or column.kind == "keys" or (column.name == "key" and not draft.find("key 2"))
     found = unpacked(column, 2, lopsided) if stated or kind == "header" or not are_numbers else None
     is_short = (
-        roles == "ab" or "value" in frame.roles or max(map(len, column.texts)) <= LONGEST_OUTCOMES
+        roles == "ab" or "value" in draft.roles or max(map(len, column.texts)) <= LONGEST_OUTCOMES
     )
     is_date = re.search(r"\d:\d\d|\d{4}-\d\d", column.texts[0])
     if found and (is_named or (is_short and not is_date and is_grid(*found[0]))):
-        yield from _pair_ways(frame, column, roles, options, *found)
+        yield from _pair_ways(draft, column, roles, options, *found)
     elif is_named and not are_numbers and _has_three_parts(column):
         yield 0, {}, partial(_three_parties, column)
     elif stated:
@@ -229,12 +229,12 @@ def _has_three_parts(column: Column) -> bool:
     return found is not None and all(len(field.texts) > 1 for field in found[0])
 
 
-def _three_parties(column: Column, _: Frame) -> tuple[Frame, Column, Column]:
+def _three_parties(column: Column, _: Draft) -> tuple[Draft, Column, Column]:
     raise more_parties(f"{listing(column.texts, 2)} have three parts each")
 
 
 def _pair_ways(
-    frame: Frame, column: Column, roles: str, options: Options, fields: list[Column], settled: bool
+    draft: Draft, column: Column, roles: str, options: Options, fields: list[Column], settled: bool
 ) -> Iterator[Way]:
     """Alice comes first. Only outcomes 0 and 1, which a program may have named, can be reversed."""
     first, second = fields
@@ -242,17 +242,17 @@ def _pair_ways(
     example, noun = listing(column.texts[1:2]), NOUNS[roles]
     doubt = f"in labels such as {example}, the first of the two {noun} was taken for Alice's."
 
-    def plainly(known: Frame) -> tuple[Frame, Column, Column]:
+    def plainly(known: Draft) -> tuple[Draft, Column, Column]:
         return known, first, second
 
-    def doubtfully(known: Frame, *hints: Hint) -> tuple[Frame, Column, Column]:
+    def doubtfully(known: Draft, *hints: Hint) -> tuple[Draft, Column, Column]:
         return known.doubt(doubt, *hints), first, second
 
-    def reversing(known: Frame) -> tuple[Frame, Column, Column]:
+    def reversing(known: Draft) -> tuple[Draft, Column, Column]:
         return known.note("Alice is the right-hand bit"), second, first
 
     if roles == "ab":
-        is_clear = settled or frame.unit == "dictionary" or options.states("settings")
+        is_clear = settled or draft.unit == "dictionary" or options.states("settings")
         name_counts = column.place and kind_of(column.texts[0]) in ("count", "number")  # N_01
         yield cost + 2 * bool(name_counts), {}, plainly if is_clear else doubtfully
     elif settled or not {*first.texts, *second.texts} <= {"0", "1", ""}:

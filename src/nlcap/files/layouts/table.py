@@ -10,7 +10,7 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.boxes.pearson import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
-from nlcap.files.layouts.frame import Frame
+from nlcap.files.layouts.draft import Draft
 from nlcap.files.numbers import DEFAULT_ATOL
 from nlcap.files.questions import Hint
 from nlcap.support.arrays import Array
@@ -25,12 +25,12 @@ LEAST_ERROR = 0.01
 class Table:
     """One reading of a file: counts or probabilities ``values[r, s, a, b]``.
 
-    ``counts`` and ``lengths`` have an entry for each row of the frame. The lengths, and the
+    ``counts`` and ``lengths`` have an entry for each row of the draft. The lengths, and the
     exposures that they add up to, are None if the outcomes of a pair were counted together.
     """
 
     layout: str
-    frame: Frame
+    draft: Draft
     values: Array
     labels: Labels | None = None
     counts: Array | None = None  # None for probabilities
@@ -43,9 +43,9 @@ class Table:
     def box(self) -> Box:
         if self.counts is not None:
             return Box.from_counts(
-                self.values, labels=self.labels, exposures=self.exposures, raw=self.frame.raw
+                self.values, labels=self.labels, exposures=self.exposures, raw=self.draft.raw
             )
-        measured = None if self.labels is None else summed(self.frame, np.ones(1), "ab") > 0
+        measured = None if self.labels is None else summed(self.draft, np.ones(1), "ab") > 0
         try:
             return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
         except InputError as error:  # whose remedy is for a caller of Box
@@ -56,7 +56,7 @@ class Table:
             raise
 
     def doubt(self, text: str, *hints: Hint) -> "Table":
-        return replace(self, frame=self.frame.doubt(text, *hints))
+        return replace(self, draft=self.draft.doubt(text, *hints))
 
     @cached_property
     def levelled(self) -> Array:
@@ -80,12 +80,12 @@ class Table:
                 if seen.any(axis=tuple({0, 1, 2, 3} - {axis})).sum() == 1:
                     return f"{party} has only one {noun}, so the box is local by its shape."
         spread = np.ptp(self.values, axis=(0, 1))
-        if self.counts is not None and "value" in self.frame.roles and not spread.any():
+        if self.counts is not None and "value" in self.draft.roles and not spread.any():
             return "the counts are the same for every outcome, so the box is local."
         return ""
 
 
-class Candidate(NamedTuple):
+class CandidateTable(NamedTuple):
     """A way to read a file. ``cost`` is how much of it rests on weak names or on convention.
 
     Costs are points that add up, and matter only by comparison: 0 for columns called alice_setting
@@ -105,12 +105,12 @@ class Candidate(NamedTuple):
 GUESS_TIER = 9  # the tier of candidates that are never taken, and only offered
 
 
-def summed(frame: Frame, values: Array, roles: str = "rsab") -> Array:
+def summed(draft: Draft, values: Array, roles: str = "rsab") -> Array:
     """The sum of a value for each row, as an array with an axis for each role."""
-    table = np.zeros([len(frame.roles[role].texts) for role in roles])
-    np.add.at(table, tuple(frame.roles[role].codes for role in roles), frame.times * values)
+    table = np.zeros([len(draft.roles[role].texts) for role in roles])
+    np.add.at(table, tuple(draft.roles[role].codes for role in roles), draft.times * values)
     return table
 
 
-def labels_of(frame: Frame) -> Labels:
-    return Labels(*(tuple(frame.roles[role].texts) for role in "rsab"))
+def labels_of(draft: Draft) -> Labels:
+    return Labels(*(tuple(draft.roles[role].texts) for role in "rsab"))

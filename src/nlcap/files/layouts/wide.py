@@ -6,8 +6,8 @@ import numpy as np
 
 from nlcap.files.containers.grid import DICTIONARY
 from nlcap.files.labels import listing, shown
+from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.families import Family, families
-from nlcap.files.layouts.frame import Column, Frame
 from nlcap.files.layouts.furniture import TOTAL
 from nlcap.files.layouts.names import kind_of, words
 from nlcap.files.numbers import Exact
@@ -23,24 +23,24 @@ _REPEAT = re.compile(r"(run|trial|rep\w*|meas\w*|messung|counts?|coinc\w*|n) \d{
 _ENTRY = re.compile(r"""('[^']*'|"[^"]*"|\([^()]*\)|\d+)\s*:\s*(?:np\.\w+\()?([^,(){}]*)""")
 
 
-def melted(frame: Frame, options: Options) -> Frame | None:
+def melted(draft: Draft, options: Options) -> Draft | None:
     """A wide table as a long one, or None if it is not wide.
 
     Each row becomes one for each column of a family, such as N++ to N--, or for each key of its
     count dictionary. Those names or keys are the last column of the result.
     """
-    for column in frame.columns:
+    for column in draft.columns:
         if any(DICTIONARY.search(text) for text in column.texts[:4]):
-            return _entries(frame, column)
+            return _entries(draft, column)
     found = {
-        family: [frame.columns[i] for i in family.places]
-        for family in families([column.name for column in frame.columns])
-        if any(np.isfinite(frame.columns[i].numbers).any() for i in family.places)
+        family: [draft.columns[i] for i in family.places]
+        for family in families([column.name for column in draft.columns])
+        if any(np.isfinite(draft.columns[i].numbers).any() for i in family.places)
     }
-    if not (family := _likeliest(frame, found, options)):
+    if not (family := _likeliest(draft, found, options)):
         return None
     members = found.pop(family)
-    names = [column.name for column in frame.columns]
+    names = [column.name for column in draft.columns]
     for column in members:
         if names.count(column.name) > 1:
             raise InputError(
@@ -50,29 +50,29 @@ def melted(frame: Frame, options: Options) -> Frame | None:
         if not any(column.texts):
             raise InputError(f"the column {shown(column.name)} is empty. Fill in its counts.")
     if others := [column for columns in found.values() for column in columns]:
-        frame = frame.without(*others).note(f"not used: {listing([c.name for c in others], 4)}")
+        draft = draft.without(*others).note(f"not used: {listing([c.name for c in others], 4)}")
     for other, (first, *_) in found.items() if not options.states(*VALUES) else ():
         if kind_of(other.stem) in set(FAMILY_KINDS) - set(NOT_COUNTS) and (first.numbers > 1).any():
             text = f"the set of columns that begins with {shown(first.name)} may hold counts too"
-            frame = frame.doubt(f"{text}, and was not used.", {"columns": {"count": first.name}})
+            draft = draft.doubt(f"{text}, and was not used.", {"columns": {"count": first.name}})
     title = ", ".join(column.name for column in members[:4]) + ", ..." * (len(members) > 4)
     kind = kind_of(family.stem)
-    frame = _as_rows(frame, members, title, kind if kind in NOT_COUNTS else "value")
-    places = np.arange(len(frame)) % len(members)
-    return _without_blanks(frame.plus(Column("the column names", family.labels, places, "header")))
+    draft = _as_rows(draft, members, title, kind if kind in NOT_COUNTS else "value")
+    places = np.arange(len(draft)) % len(members)
+    return _without_blanks(draft.plus(Column("the column names", family.labels, places, "header")))
 
 
-def _as_rows(frame: Frame, columns: list[Column], title: str, kind: str) -> Frame:
+def _as_rows(draft: Draft, columns: list[Column], title: str, kind: str) -> Draft:
     """Each row once for each of some columns, whose cells become the values."""
-    cells = [column.texts[column.codes[row]] for row in range(len(frame)) for column in columns]
+    cells = [column.texts[column.codes[row]] for row in range(len(draft)) for column in columns]
     rows = np.arange(len(cells)) // len(columns)
-    return frame.without(*columns).take(rows).assign(value=Column.of(title, cells, kind=kind))
+    return draft.without(*columns).take(rows).assign(value=Column.of(title, cells, kind=kind))
 
 
-def _likeliest(frame: Frame, found: dict[Family, list[Column]], options: Options) -> Family | None:
+def _likeliest(draft: Draft, found: dict[Family, list[Column]], options: Options) -> Family | None:
     """The family of a column that the user named, or else the one whose stem ranks best."""
     for role in filter(options.states, VALUES):
-        stated = frame.find(options.columns[role])
+        stated = draft.find(options.columns[role])
         return next((family for family in found if stated in found[family]), None)
     for kind in FAMILY_KINDS:
         best = [family for family in found if kind_of(family.stem) == kind]
@@ -81,43 +81,43 @@ def _likeliest(frame: Frame, found: dict[Family, list[Column]], options: Options
             raise Question(
                 f"the sets of columns that begin with {listing([c.name for c in firsts])} could "
                 "each hold the counts. Name one column of the right set.",
-                [{"columns": {"count": frame.handle(column)}} for column in firsts],
+                [{"columns": {"count": draft.handle(column)}} for column in firsts],
             )
         if best:
             return best[0]
     return None
 
 
-def _without_blanks(frame: Frame) -> Frame:
+def _without_blanks(draft: Draft) -> Draft:
     """pandas leaves a cell blank where a count dictionary had no key."""
-    value = frame.roles["value"]
+    value = draft.roles["value"]
     blank = value.where(text == "" for text in value.texts)
-    partial = blank & np.isin(frame.numbers, frame.numbers[~blank])
+    partial = blank & np.isin(draft.numbers, draft.numbers[~blank])
     if blank.all() or not blank.any():
-        return frame
+        return draft
     if partial.any() and value.kind != "correlator":
-        frame = frame.doubt(f"{frame.at(partial)} has a blank count, which was taken as 0.")
-    return frame.take(~blank)
+        draft = draft.doubt(f"{draft.at(partial)} has a blank count, which was taken as 0.")
+    return draft.take(~blank)
 
 
-def _entries(frame: Frame, column: Column) -> Frame:
-    """The frame with a row for each key of the count dictionaries in a column."""
+def _entries(draft: Draft, column: Column) -> Draft:
+    """The draft with a row for each key of the count dictionaries in a column."""
     entries = [_ENTRY.findall(text) if "{" in text else None for text in column.texts]
     for code, (text, found) in enumerate(zip(column.texts, entries, strict=True)):
         if not found:
             fault = "it is empty" if found == [] else f"{shown(text)} is not a dictionary of counts"
-            raise InputError(f"{frame.at(column.codes == code)}: {fault}. Fill it in, or drop it.")
+            raise InputError(f"{draft.at(column.codes == code)}: {fault}. Fill it in, or drop it.")
     pairs = [entry for code in column.codes for entry in entries[code] or ()]
-    rows = np.repeat(np.arange(len(frame)), [len(entries[code] or ()) for code in column.codes])
+    rows = np.repeat(np.arange(len(draft)), [len(entries[code] or ()) for code in column.codes])
     keys = Column.of("the keys", (key.strip("'\"") for key, _ in pairs), kind="keys")
     value = Column.of("the count", (Exact(n.strip()) for _, n in pairs), kind="value")
-    return frame.without(column).take(rows).plus(keys).assign(value=value)
+    return draft.without(column).take(rows).plus(keys).assign(value=value)
 
 
-def stacked(frame: Frame) -> Frame | None:
-    """The frame with a row for each of Trial 1, Trial 2, ..., if it has no other counts."""
-    runs = [c for c in frame.columns if _REPEAT.fullmatch(words(c.name)) and len(c.texts) > 4]
-    rest, numbers = frame.without(*runs), sorted(int(words(c.name).split()[-1]) for c in runs)
+def stacked(draft: Draft) -> Draft | None:
+    """The draft with a row for each of Trial 1, Trial 2, ..., if it has no other counts."""
+    runs = [c for c in draft.columns if _REPEAT.fullmatch(words(c.name)) and len(c.texts) > 4]
+    rest, numbers = draft.without(*runs), sorted(int(words(c.name).split()[-1]) for c in runs)
     are_counted = len(runs) > 1 and numbers[0] < 2 and numbers[-1] - numbers[0] == len(runs) - 1
     if not are_counted or any(c.kind in ("count", "number", "rate") for c in rest.columns):
         return None

@@ -89,7 +89,7 @@ def distinct(*codes: Array) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Draft:
     """The rows of a table, and what a layout has made of them so far.
 
     Attributes
@@ -118,8 +118,8 @@ class Frame:
     raw: bool = True  # False if its counts are rates, averages or corrected counts
 
     @classmethod
-    def of_values(cls, value: Column, numbers: Array, grid: Grid) -> "Frame":
-        """A frame with a row for each entry of a matrix."""
+    def of_values(cls, value: Column, numbers: Array, grid: Grid) -> "Draft":
+        """A draft with a row for each entry of a matrix."""
         return cls((), numbers, np.ones_like(numbers), grid.unit, grid.delimiter, {"value": value})
 
     def __len__(self) -> int:
@@ -141,7 +141,7 @@ class Frame:
         """The columns without a role that are not `paired`, and are neither empty nor dropped."""
         return [c for c in self.columns if c not in self.paired and not c.dropped and any(c.texts)]
 
-    def take(self, rows: Array) -> "Frame":
+    def take(self, rows: Array) -> "Draft":
         return replace(
             self,
             columns=tuple(column.take(rows) for column in self.columns),
@@ -150,22 +150,22 @@ class Frame:
             times=self.times[rows],
         )
 
-    def assign(self, /, **roles: Column) -> "Frame":
+    def assign(self, /, **roles: Column) -> "Draft":
         return replace(self.without(*roles.values()), roles=self.roles | roles)
 
-    def without(self, *columns: Column) -> "Frame":
+    def without(self, *columns: Column) -> "Draft":
         return replace(self, columns=tuple(c for c in self.columns if c not in columns))
 
-    def using(self, words: str) -> "Frame":
+    def using(self, words: str) -> "Draft":
         return replace(self, used=(*self.used, words))
 
-    def plus(self, *columns: Column) -> "Frame":
+    def plus(self, *columns: Column) -> "Draft":
         return replace(self, columns=(*self.columns, *columns))
 
-    def note(self, text: str) -> "Frame":
+    def note(self, text: str) -> "Draft":
         return replace(self, notes=(*self.notes, text))
 
-    def doubt(self, text: str, *hints: Hint) -> "Frame":
+    def doubt(self, text: str, *hints: Hint) -> "Draft":
         return replace(self, doubts=(*self.doubts, Question(text, hints)))
 
     def codes(self, roles: str) -> Array:
@@ -202,10 +202,10 @@ class Split(Exception):
         self.values = values
 
 
-def select(frame: Frame, options: Options) -> Frame:
-    """Apply ``where`` and ``by`` to the columns that the frame has by now."""
+def select(draft: Draft, options: Options) -> Draft:
+    """Apply ``where`` and ``by`` to the columns that the draft has by now."""
     for name, value in options.where.items():
-        if name in frame.selected or (column := frame.find(name)) is None:
+        if name in draft.selected or (column := draft.find(name)) is None:
             continue
         if value in column.texts:  # then "A" does not also pick the group "a"
             rows = column.where(text == value for text in column.texts)
@@ -215,9 +215,9 @@ def select(frame: Frame, options: Options) -> Frame:
             raise InputError(
                 f"no row has {shown(value)} under {name}. Use {listing(column.texts)}."
             )
-        frame = replace(frame.take(rows), selected=(*frame.selected, name))
+        draft = replace(draft.take(rows), selected=(*draft.selected, name))
         if name not in options.grouped:
-            frame = frame.note(f"only the rows where {column.title} is {shown(value)}")
-    if options.by and (column := frame.find(options.by[0])):
+            draft = draft.note(f"only the rows where {column.title} is {shown(value)}")
+    if options.by and (column := draft.find(options.by[0])):
         raise Split(column.texts)
-    return frame
+    return draft
