@@ -62,7 +62,7 @@ def test_rows_in_json(written):
 
 
 def test_bombs_are_refused(saved, monkeypatch):
-    for module in "zipped", "matlab":
+    for module in "zipped", "arrays":
         monkeypatch.setattr(f"nlcap.files.containers.{module}.MAX_BYTES", 2**16)
     with pytest.raises(TooLargeError, match="unpacks to more"):
         read(saved(N=COUNTS, padding=np.zeros(2**14)))

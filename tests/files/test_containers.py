@@ -88,7 +88,7 @@ def test_gzip_stops_at_the_limit(written, monkeypatch):
 
 
 def test_parquet_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr("nlcap.files.containers.frames.MAX_PARQUET_CELLS", 20)
+    monkeypatch.setattr("nlcap.files.containers.arrays.MAX_PARQUET_CELLS", 20)
     with pytest.raises(TooLargeError, match="unpacks to more"):
         read(save(tmp_path / "data.parquet"))
 

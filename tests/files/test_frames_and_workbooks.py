@@ -13,7 +13,7 @@ HEADER = ("x", "y", "a", "b", "count")
 
 
 def test_frames_of_counts_and_of_trials(monkeypatch):
-    monkeypatch.setattr("nlcap.files.containers.frames.CHUNK", 100)
+    monkeypatch.setattr("nlcap.files.containers.arrays.CHUNK", 100)
     cells = pd.DataFrame(ROWS, columns=HEADER)
     trials = cells.loc[cells.index.repeat(cells["count"]), list("xyab")]
     for frame in (

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from nlcap.files.layouts.table import GUESS_TIER, CandidateTable, Table
-from nlcap.files.questions import Hint, Misfit, Question, Unlike
+from nlcap.files.options import Hint, Misfit, Question, Unlike
 from nlcap.files.signalling import UNLIKELY_P_VALUE, is_strong
 from nlcap.support.errors import InputError
 

@@ -8,18 +8,17 @@ from typing import Any
 
 from nlcap.boxes.box import Box
 from nlcap.files import layouts
+from nlcap.files.cells import listing, shown
 from nlcap.files.choice import choose
 from nlcap.files.containers import open_source
 from nlcap.files.containers.grid import Grid, Part, Saved
 from nlcap.files.hints import answered, in_group
-from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.draft import Split
 from nlcap.files.layouts.review import reviewed
 from nlcap.files.layouts.table import Table
 from nlcap.files.log import Log, log_of
 from nlcap.files.merging import merge_outcomes
-from nlcap.files.options import Options, checked_options
-from nlcap.files.questions import Misfit, Question, Unlike
+from nlcap.files.options import Misfit, Options, Question, Unlike, checked_options
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.storage import as_path

@@ -9,8 +9,7 @@ import numpy as np
 from nlcap.files.choice import beats
 from nlcap.files.layouts.draft import Split
 from nlcap.files.layouts.table import Table
-from nlcap.files.options import VALUES, Options, checked_options
-from nlcap.files.questions import Hint, Misfit, Question, spelled
+from nlcap.files.options import VALUES, Hint, Misfit, Options, Question, checked_options, spelled
 from nlcap.files.signalling import is_strong
 from nlcap.support.errors import InputError
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.files.labels import folded_key, listing, shown
-from nlcap.files.questions import Question
+from nlcap.files.cells import folded_key, listing, shown
+from nlcap.files.options import Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

@@ -5,7 +5,7 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.boxes.pearson import contingency, tail
 from nlcap.boxes.records import SignallingTest
-from nlcap.files.labels import shown
+from nlcap.files.cells import shown
 from nlcap.support.arrays import Array
 
 STRONG_P_VALUE = 1e-6  # about five standard deviations, which chance does not explain

@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from nlcap.experiments.estimates import TSIRELSON
-from nlcap.files.numbers import number
+from nlcap.files.cells import number
 from nlcap.plots import estimates, evidence, tables
 from nlcap.plots.groups import curve
 from nlcap.plots.style import styled

@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 
 from nlcap.experiments.published import EXPERIMENTS, load
-from nlcap.files.containers import frames, primitives, text, trees, variables, workbooks
+from nlcap.files.cells import listing
+from nlcap.files.containers import arrays, text, trees, workbooks
 from nlcap.files.containers.grid import Part, Saved
 from nlcap.files.containers.zipped import Unpacking, as_damage, open_zip
-from nlcap.files.labels import listing
 from nlcap.support.errors import InputError
 from nlcap.support.storage import TextFile, as_path, parse_json, read_bytes
 
 BINARY: dict[str, Callable[[bytes], list[Part]]] = {
-    ".mat": variables.open_mat,
-    ".npy": variables.open_npy,
-    ".npz": variables.open_npz,
+    ".mat": arrays.open_mat,
+    ".npy": arrays.open_npy,
+    ".npz": arrays.open_npz,
     ".ods": workbooks.open_ods,
-    ".parquet": frames.open_parquet,
+    ".parquet": arrays.open_parquet,
     ".xls": workbooks.open_xls,
     ".xlsm": workbooks.open_xlsx,
     ".xlsx": workbooks.open_xlsx,
@@ -38,10 +38,10 @@ def open_source(source: Any, encoding: str | None) -> list[Part]:
         return _open_path(source, encoding)
     pandas = sys.modules.get("pandas")  # whoever has a data frame has loaded it
     if pandas and isinstance(source, pandas.DataFrame | pandas.Series):
-        return frames.open_frame(source)
+        return arrays.open_frame(source)
     if isinstance(source, np.ndarray):
-        return [variables.array_part(source, "an array")]
-    if isinstance(source := primitives.from_qiskit(source), Mapping | list | tuple):
+        return [arrays.array_part(source, "an array")]
+    if isinstance(source := trees.from_qiskit(source), Mapping | list | tuple):
         return trees.open_tree(source, "Python data")
     raise InputError(
         "nlcap cannot read this. Pass the path of a file, a data frame, count dictionaries, a "

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 from nlcap.boxes.box import Box
-from nlcap.files.labels import SHEET_ERROR
+from nlcap.files.cells import SHEET_ERROR
 from nlcap.support.errors import InputError
 
 Row: TypeAlias = tuple[int, list[str], int]  # its number, its cells, and how often it occurs

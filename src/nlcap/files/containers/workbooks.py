@@ -7,10 +7,9 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from nlcap.files.cells import cell_text, shown
 from nlcap.files.containers.grid import Part, Row, grid_of, optional
 from nlcap.files.containers.zipped import as_damage, open_zip
-from nlcap.files.labels import shown
-from nlcap.files.numbers import cell_text
 from nlcap.support.errors import TooLargeError
 from nlcap.support.host import ignoring
 

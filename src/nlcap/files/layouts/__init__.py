@@ -10,8 +10,7 @@ from functools import partial
 from nlcap.files.containers.grid import Cube, Grid
 from nlcap.files.layouts import arrays, long, matrix, slices
 from nlcap.files.layouts.table import CandidateTable, Table
-from nlcap.files.options import Options
-from nlcap.files.questions import Misfit
+from nlcap.files.options import Misfit, Options
 from nlcap.support.errors import InputError
 
 LAYOUTS = (long.candidates, matrix.candidates, slices.candidates)

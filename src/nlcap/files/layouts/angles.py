@@ -8,13 +8,12 @@ from itertools import combinations
 
 import numpy as np
 
-from nlcap.files.labels import folded_key, shown
+from nlcap.files.cells import folded_key, shown
 from nlcap.files.layouts.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.layouts.table import Table, summed
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
-from nlcap.files.options import Options
-from nlcap.files.questions import Misfit, Question, Unlike
+from nlcap.files.options import Misfit, Options, Question, Unlike
 from nlcap.support.errors import InputError
 
 # The angle of each named polarisation. The circular R and L have none, so they get two that are 90°

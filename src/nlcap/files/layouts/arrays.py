@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from nlcap.boxes.validation import as_table
+from nlcap.files.cells import stored_tolerance
 from nlcap.files.containers.grid import Cube
 from nlcap.files.layouts.draft import Draft
 from nlcap.files.layouts.orders import ORDERS
 from nlcap.files.layouts.table import CandidateTable, Table
-from nlcap.files.numbers import stored_tolerance
 from nlcap.files.options import Options
 from nlcap.support.errors import InputError
 

@@ -7,12 +7,20 @@ from itertools import combinations
 import numpy as np
 
 from nlcap.boxes.validation import check_size
-from nlcap.files import labels
-from nlcap.files.labels import folded_key, label_key, listing, shown
+from nlcap.files.cells import (
+    MAX_OUTCOMES,
+    MAX_SETTINGS,
+    SHEET_ERROR,
+    annotated_number,
+    folded_key,
+    label_key,
+    listing,
+    rank,
+    shown,
+)
 from nlcap.files.layouts.draft import Column, Draft, distinct, select
 from nlcap.files.layouts.values import VALUE_RANKS, is_log
-from nlcap.files.options import Options
-from nlcap.files.questions import Misfit, Question, Unlike
+from nlcap.files.options import Misfit, Options, Question, Unlike
 from nlcap.files.signalling import differ
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError
@@ -59,7 +67,7 @@ def _without_unlabelled(draft: Draft) -> Draft:
     if any(column.dropped for column in draft.roles.values()):
         name = next(column.title for column in draft.roles.values() if column.dropped)
         raise Misfit(
-            f"{name} has more than the limit of {labels.MAX_SETTINGS:,} labels. {_NAME_THE_COLUMNS}"
+            f"{name} has more than the limit of {MAX_SETTINGS:,} labels. {_NAME_THE_COLUMNS}"
         )
     unlabelled = _blank(draft.roles["a"]) & _blank(draft.roles["b"])
     if unlabelled.all():
@@ -94,7 +102,7 @@ def _axis(draft: Draft, role: str, options: Options) -> Draft:
     column, is_outcome = draft.roles[role], role in ("r", "s")
     keys = [label_key(text) for text in column.texts]
     names = dict(zip(reversed(keys), reversed(column.texts), strict=True))  # the first spelling
-    limit = labels.MAX_OUTCOMES if is_outcome else labels.MAX_SETTINGS
+    limit = MAX_OUTCOMES if is_outcome else MAX_SETTINGS
     if len(names) > limit:
         raise TooLargeError(
             f"{draft.at(column.codes >= limit)}: {column.title} has more than the limit of "
@@ -112,8 +120,8 @@ def _axis(draft: Draft, role: str, options: Options) -> Draft:
     if "" in keys and not options.merges_blank:
         raise _blank_outcome(cell(keys.index("")))
     for code, (key, text) in enumerate(zip(keys, column.texts, strict=True)):
-        broken = labels.SHEET_ERROR.match(text) or text.lower().lstrip("+-") in ("inf", "infinity")
-        if key != "" and (broken or labels.annotated_number(key) in names):
+        broken = SHEET_ERROR.match(text) or text.lower().lstrip("+-") in ("inf", "infinity")
+        if key != "" and (broken or annotated_number(key) in names):
             raise InputError(f"{cell(code)}, which is not like its other labels. Correct it.")
     return _renamed(draft, role, ["" if key == "" else names[key] for key in keys])
 
@@ -133,7 +141,7 @@ def _renamed(draft: Draft, role: str, names: list[str]) -> Draft:
     if changed:
         spellings, labels_meant = listing(list(changed)), listing(list(changed.values()))
         draft = draft.note(f"in {column.title}, read {spellings} as {labels_meant}")
-    texts = sorted(set(names), key=lambda text: labels.rank(label_key(text)))
+    texts = sorted(set(names), key=lambda text: rank(label_key(text)))
     places = {text: i for i, text in enumerate(texts)}
     codes = np.array([places[name] for name in names])[column.codes]
     return draft.assign(**{role: replace(column, texts=texts, codes=codes)})

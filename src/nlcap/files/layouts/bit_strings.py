@@ -6,10 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from nlcap.files.labels import shown
+from nlcap.files.cells import shown
 from nlcap.files.layouts.draft import Column, Draft
-from nlcap.files.options import CHOICES, Options
-from nlcap.files.questions import Question, more_parties
+from nlcap.files.options import CHOICES, Options, Question, more_parties
 from nlcap.support.errors import InputError
 
 MOST_BITS = 1024  # in one string, which bounds the work of comparing each bit with every other

@@ -6,14 +6,13 @@ import numpy as np
 
 from nlcap.boxes.notation import CORRELATORS
 from nlcap.boxes.records import Labels
-from nlcap.files.labels import listing
+from nlcap.files.cells import listing
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.names import named_pairs, plain_name
 from nlcap.files.layouts.table import Table, summed
 from nlcap.files.layouts.tabulation import check_once
-from nlcap.files.options import Options
-from nlcap.files.questions import Question, Unlike
+from nlcap.files.options import Options, Question, Unlike
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

@@ -4,11 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from nlcap.files.labels import shown
+from nlcap.files.cells import Exact, readings, shown, without_error
 from nlcap.files.layouts.draft import Column, Draft
-from nlcap.files.numbers import Exact, readings, without_error
-from nlcap.files.options import Options
-from nlcap.files.questions import Question
+from nlcap.files.options import Options, Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

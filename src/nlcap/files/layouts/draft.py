@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from nlcap.files.cells import folded_key, listing, number, shown
 from nlcap.files.containers.grid import Grid
-from nlcap.files.labels import folded_key, listing, shown
 from nlcap.files.layouts.names import kind_of, named, named_pairs
-from nlcap.files.numbers import number
-from nlcap.files.options import Options
-from nlcap.files.questions import Hint, Question
+from nlcap.files.options import Hint, Options, Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlcap.files.cells import is_number, listing
 from nlcap.files.containers.grid import Grid, Row, is_comment
-from nlcap.files.labels import listing
 from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.furniture import TOTAL, another_table, is_rule
-from nlcap.files.numbers import is_number
 from nlcap.support.arrays import Array
 
 _MARGIN = re.compile(rf"{TOTAL.pattern}|singles?\b.*")

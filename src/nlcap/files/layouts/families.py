@@ -10,8 +10,8 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
+from nlcap.files.cells import ascii_forms
 from nlcap.files.layouts.packed import SHORT_ATOMS, atoms_of, split
-from nlcap.files.numbers import ascii_forms
 
 Members: TypeAlias = dict[tuple[str, str], int]  # the place of the name that has two atoms
 

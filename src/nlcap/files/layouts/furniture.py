@@ -7,11 +7,10 @@ from itertools import zip_longest
 
 import numpy as np
 
+from nlcap.files.cells import MISSING, is_number, label_key, listing, number
 from nlcap.files.containers.grid import Grid, Row
-from nlcap.files.labels import MISSING, label_key, listing
 from nlcap.files.layouts.draft import Column
-from nlcap.files.numbers import is_number, number
-from nlcap.files.questions import Question
+from nlcap.files.options import Question
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
 

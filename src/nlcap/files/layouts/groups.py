@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlcap.boxes.pearson import tail
-from nlcap.files.labels import listing
+from nlcap.files.cells import listing
 from nlcap.files.layouts.axes import repeat_column
 from nlcap.files.layouts.draft import SPLIT_RATIO, Column, Draft, distinct, joint
 from nlcap.files.layouts.names import THEORY

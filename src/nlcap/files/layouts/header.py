@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import NamedTuple
 
+from nlcap.files.cells import is_number
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.layouts.families import families
 from nlcap.files.layouts.names import kind_of, named, named_pairs
-from nlcap.files.numbers import is_number
 from nlcap.files.options import Options
 
 HEADER_ROWS = 100  # are searched for a header, which allows for an instrument's long preamble

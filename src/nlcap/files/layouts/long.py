@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
+from nlcap.files.cells import is_number, listing, shown
 from nlcap.files.containers.grid import Grid, is_comment
-from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.angles import angle_table
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.correlators import correlator_table
@@ -22,9 +22,7 @@ from nlcap.files.layouts.table import GUESS_TIER, CandidateTable, Table
 from nlcap.files.layouts.tabulation import tabulate
 from nlcap.files.layouts.values import with_value
 from nlcap.files.layouts.wide import melted, stacked
-from nlcap.files.numbers import is_number
-from nlcap.files.options import VALUES, Options
-from nlcap.files.questions import Hint, Misfit, Unlike, more_parties
+from nlcap.files.options import VALUES, Hint, Misfit, Options, Unlike, more_parties
 
 # The cost of reading a table without outcomes as angles, so that any named outcomes come first.
 # Reading it as correlators costs 1 more.

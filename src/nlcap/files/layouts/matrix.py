@@ -18,8 +18,7 @@ from nlcap.files.layouts.long import readings
 from nlcap.files.layouts.names import kind_of, named_pairs, words
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.layouts.table import GUESS_TIER, CandidateTable, Table
-from nlcap.files.options import Options
-from nlcap.files.questions import Unlike
+from nlcap.files.options import Options, Unlike
 from nlcap.files.signalling import is_strong
 from nlcap.support.arrays import Array
 

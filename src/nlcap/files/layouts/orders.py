@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from nlcap.files.labels import folded_key
+from nlcap.files.cells import folded_key
 from nlcap.files.layouts.axes import with_axes
 from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.packed import party_of

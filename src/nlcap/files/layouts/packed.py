@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from nlcap.files.numbers import ascii_forms
+from nlcap.files.cells import ascii_forms
 
 LONGEST_LABEL = 120  # characters; a longer cell is prose, and is not worth cutting up
 

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from nlcap.files.labels import listing
+from nlcap.files.cells import listing
 from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.names import plain_name
 from nlcap.files.layouts.sources import Source
-from nlcap.files.options import Options
-from nlcap.files.questions import Hint, Misfit, Question
+from nlcap.files.options import Hint, Misfit, Options, Question
 from nlcap.support.errors import InputError
 
 

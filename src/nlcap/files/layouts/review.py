@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nlcap.files.labels import listing, shown
+from nlcap.files.cells import listing, shown
 from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.groups import group_columns, with_groups_tested
 from nlcap.files.layouts.runs import EARLIEST_DATE

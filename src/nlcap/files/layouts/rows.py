@@ -6,8 +6,8 @@ from itertools import chain, islice
 import numpy as np
 
 from nlcap.boxes.validation import MAX_CELLS
+from nlcap.files.cells import MAX_SETTINGS, shown
 from nlcap.files.containers.grid import Grid, Row, is_comment
-from nlcap.files.labels import MAX_SETTINGS, shown
 from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.families import families
 from nlcap.files.layouts.furniture import filled_down, without_furniture

@@ -6,15 +6,13 @@ from datetime import datetime
 import numpy as np
 
 from nlcap.boxes.pearson import tail
-from nlcap.files.labels import shown
+from nlcap.files.cells import cell_text, number, shown
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.layouts.names import SECONDS, words
 from nlcap.files.layouts.units import are_units, unit_in
 from nlcap.files.layouts.values import FEW_RUNS, is_counter
-from nlcap.files.numbers import cell_text, number
-from nlcap.files.options import Options
-from nlcap.files.questions import Question
+from nlcap.files.options import Options, Question
 from nlcap.files.signalling import UNLIKELY_P_VALUE
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlcap.files.cells import is_number
 from nlcap.files.containers.grid import Grid
 from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.furniture import TOTAL, is_rule
@@ -13,7 +14,6 @@ from nlcap.files.layouts.orders import ordered
 from nlcap.files.layouts.packed import party_of
 from nlcap.files.layouts.sources import is_grid, unpacked
 from nlcap.files.layouts.table import CandidateTable
-from nlcap.files.numbers import is_number
 from nlcap.files.options import Options
 
 Line = tuple[int, tuple[str, ...]]  # its number, and the cells that are filled

@@ -9,14 +9,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nlcap.files.labels import listing
+from nlcap.files.cells import listing
 from nlcap.files.layouts import bit_strings
 from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.names import PAIR_COSTS, kind_of, named_pairs, plain_name
 from nlcap.files.layouts.orders import label_cost
 from nlcap.files.layouts.packed import party_of, split
-from nlcap.files.options import Options
-from nlcap.files.questions import Hint, more_parties
+from nlcap.files.options import Hint, Options, more_parties
 from nlcap.support.errors import InputError
 
 Unpack: TypeAlias = Callable[[Draft], tuple[Draft, Column, Column]]  # gives Alice's, then Bob's

@@ -10,9 +10,9 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.boxes.pearson import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
+from nlcap.files.cells import DEFAULT_ATOL
 from nlcap.files.layouts.draft import Draft
-from nlcap.files.numbers import DEFAULT_ATOL
-from nlcap.files.questions import Hint
+from nlcap.files.options import Hint
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

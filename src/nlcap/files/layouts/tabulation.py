@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlcap.files.labels import listing, shown
+from nlcap.files.cells import listing, printed_tolerance, shown
 from nlcap.files.layouts.digits import numbers_of
 from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.names import words
@@ -12,9 +12,7 @@ from nlcap.files.layouts.runs import counted_apart, seconds, with_time
 from nlcap.files.layouts.table import Table, labels_of, summed
 from nlcap.files.layouts.units import is_plain_unit, rate_period, unit_in
 from nlcap.files.layouts.values import USUAL_TRIALS
-from nlcap.files.numbers import printed_tolerance
-from nlcap.files.options import Options
-from nlcap.files.questions import Question
+from nlcap.files.options import Options, Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural

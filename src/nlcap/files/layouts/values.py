@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlcap.files.labels import listing
+from nlcap.files.cells import listing
 from nlcap.files.layouts.draft import Column, Draft, distinct
 from nlcap.files.layouts.names import is_plain_count
-from nlcap.files.options import VALUES, Options
-from nlcap.files.questions import Question, Unlike
+from nlcap.files.options import VALUES, Options, Question, Unlike
 from nlcap.support.arrays import Array
 
 # Of several columns that could hold the values, the one whose name ranks lowest does.

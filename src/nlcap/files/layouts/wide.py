@@ -4,15 +4,13 @@ import re
 
 import numpy as np
 
+from nlcap.files.cells import Exact, listing, shown
 from nlcap.files.containers.grid import DICTIONARY
-from nlcap.files.labels import listing, shown
 from nlcap.files.layouts.draft import Column, Draft
 from nlcap.files.layouts.families import Family, families
 from nlcap.files.layouts.furniture import TOTAL
 from nlcap.files.layouts.names import kind_of, words
-from nlcap.files.numbers import Exact
-from nlcap.files.options import VALUES, Options
-from nlcap.files.questions import Question
+from nlcap.files.options import VALUES, Options, Question
 from nlcap.support.errors import InputError
 
 NOT_COUNTS = ("rate", "probability", "correlator", "derived")

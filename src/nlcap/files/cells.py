@@ -1,14 +1,21 @@
-"""Numbers as people write them."""
+"""What the text of a cell stands for: a number as people write it, or a label.
+
+The labels of settings and outcomes have many spellings. `label_key` says which are one label, and
+`rank` how labels are ordered.
+"""
 
 import math
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 
 from nlcap.support.arrays import Array
+from nlcap.support.printing import printable
 
 DEFAULT_ATOL = 1e-6  # the tolerance of probabilities whose digits say nothing, as in `Box`
 LARGEST_ATOL = 0.1  # however few the digits, since more would pass any table as a box
@@ -28,6 +35,24 @@ _GROUPED = {
 _TO_ASCII = dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011"), "-") | {
     code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~") + 1)
 }
+
+Key: TypeAlias = Decimal | str
+
+# The most labels that one party may have. A column with more holds clocks or counts, not labels.
+MAX_SETTINGS = 1024
+MAX_OUTCOMES = 256
+LONGEST_SHOWN = 40  # characters of a user's text in a message, which should fit on a line or two
+MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>", "null")
+SHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!|#+)$", re.IGNORECASE)
+
+_ACCOUNTING = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")  # a spreadsheet's (45) or 45- for -45
+_ANNOTATED = re.compile(
+    r"(?:[~≈<>] ?|[a-z.]+ )([-+]?[\d.,]+)|([-+]?[\d.,]+)(?: ?[*?]+| [a-z]+| ?\(.*\))"
+)
+_DEGREES = re.compile(r"\s?([°º˚]|deg(rees?)?)$", re.IGNORECASE)
+
+
+# Numbers
 
 
 class Exact(str):
@@ -104,3 +129,50 @@ def printed_tolerance(numbers: Iterable[str], shape: tuple[int, ...]) -> float:
 def stored_tolerance(table: Array) -> float:
     """The `printed_tolerance` of an array, by the shortest digits that give each of its numbers."""
     return printed_tolerance(map(repr, table[np.isfinite(table)].tolist()), table.shape)
+
+
+# Labels
+
+
+def label_key(text: str) -> Key:
+    """What the spellings of one label share: a number, or plain text, or "" for a missing value.
+
+    >>> label_key("+1") == label_key("1,0"), label_key("−45°"), label_key("H"), label_key("NaN")
+    (True, Decimal('-45'), 'H', '')
+    """
+    plain = " ".join(unicodedata.normalize("NFC", ascii_forms(text)).split())
+    if numbers := readings(_ACCOUNTING.sub(r"-\1\2", _DEGREES.sub("", plain))):
+        return min(map(Decimal, numbers.values()), key=abs)  # 22,500 is an angle, not thousands
+    return "" if plain.casefold() in MISSING else plain.removesuffix(".") or plain
+
+
+def folded_key(text: str) -> Key:
+    """The `label_key` of a text, whatever its case."""
+    return label_key(text.casefold())
+
+
+def rank(key: Key) -> tuple[bool, Key, Key]:
+    """The order of labels: numbers first by value, and then text, with A2 before A10."""
+    if isinstance(key, Decimal):
+        return False, key, key
+    return True, re.sub("[0-9]+", lambda digits: digits[0].zfill(12), key.casefold()), key
+
+
+def annotated_number(key: Key) -> Key | None:
+    """The number in a label such as "1*" or "about 45"."""
+    match = _ANNOTATED.fullmatch(key.casefold()) if isinstance(key, str) else None
+    return label_key(match[1] or match[2]) if match else None
+
+
+# A user's text in a message
+
+
+def shown(text: str) -> str:
+    """A user's text in quotes, short enough for a message and harmless to a terminal."""
+    safe = printable(text[:LONGEST_SHOWN])
+    return f'"{safe}{"..." * (len(text) > LONGEST_SHOWN)}"'
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    """The first few of some names, for a message."""
+    return ", ".join(map(shown, names[:most])) + (", ..." if len(names) > most else "")
