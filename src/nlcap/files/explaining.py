@@ -1,30 +1,51 @@
-"""Read a source, group by group, and say how it was understood."""
+"""Take a source through the stages, group by group, and say how it was understood.
+
+Where that raises a question, the source is read again under each hint before the hint is given.
+"""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.files import layouts
 from nlcap.files.cells import listing, shown
-from nlcap.files.choice import choose
+from nlcap.files.columns.draft import Split
 from nlcap.files.containers import open_source
 from nlcap.files.containers.grid import Grid, Part, Saved
-from nlcap.files.hints import answered, in_group
-from nlcap.files.layouts.draft import Split
-from nlcap.files.layouts.review import reviewed
-from nlcap.files.layouts.table import Table
 from nlcap.files.log import Log, log_of
-from nlcap.files.merging import merge_outcomes
-from nlcap.files.options import Misfit, Options, Question, Unlike, checked_options
+from nlcap.files.options import (
+    VALUES,
+    Hint,
+    Misfit,
+    Options,
+    Question,
+    Unlike,
+    checked_options,
+    spelled,
+)
+from nlcap.files.signalling import is_strong
+from nlcap.files.stages.choice import beats, choose
+from nlcap.files.stages.merging import merge_outcomes
+from nlcap.files.stages.review import reviewed
+from nlcap.files.stages.tabulation import Table
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.storage import as_path
 
 MAX_GROUPS = 10_000  # each is read and fitted by itself, and a column with more is likely a clock
 NO_TABLE = "it holds no table. Check that it was saved completely."
+
+Attempt: TypeAlias = Callable[[Options], Table | None]  # reads the source; None for a saved box
+Answer: TypeAlias = tuple[Hint, Table | None]
+
+MOST_TRIED = 100  # hints for one question, since each costs a reading of the file
+MOST_SHOWN = 4  # hints in one message, which must stay readable
+FURTHER_QUESTIONS = 2  # that a hint may lead to, so that one message gives every option needed
 
 
 @dataclass(frozen=True)
@@ -55,17 +76,6 @@ class Reading:
         return "; ".join(filter(None, [self.layout, self.columns, *self.notes]))
 
 
-def source_name(source: Any, group: Mapping[str, str]) -> str:
-    """What a message calls a source: its path or its type, and then its group."""
-    is_path = isinstance(source, str | os.PathLike)
-    name = str(as_path(source)) if is_path else f"The {type(source).__name__}"
-    return with_group(name, group)
-
-
-def with_group(name: str, group: Mapping[str, str]) -> str:
-    return name + "".join(f" [{column}={value}]" for column, value in group.items())
-
-
 def read_and_explain(source: Any, **options: Any) -> Reading:
     """Like `nlcap.read`, but nothing is warned of: the doubts are returned."""
     ((_, reading),) = read_each(source, **options)
@@ -89,12 +99,23 @@ def read_each(source: Any, **given: Any) -> Iterator[tuple[dict[str, str], Readi
                 text = f"{column} has over {MAX_GROUPS:,} values. Group by another column."
                 yield group, _named(TooLargeError(text), source_name(source, group))
                 return
-            waiting += [(group | {column: value}, in_group(options, value)) for value in values]
+            waiting += [(group | {column: value}, _in_group(options, value)) for value in values]
         except Question as question:
-            text = answered(question, options, partial(_attempt, parts), is_error=True)
+            text = _answered(question, options, partial(_attempt, parts), is_error=True)
             yield group, _named(InputError(text), source_name(source, group))
         except InputError as error:
             yield group, _named(error, source_name(source, group))
+
+
+def source_name(source: Any, group: Mapping[str, str]) -> str:
+    """What a message calls a source: its path or its type, and then its group."""
+    is_path = isinstance(source, str | os.PathLike)
+    name = str(as_path(source)) if is_path else f"The {type(source).__name__}"
+    return with_group(name, group)
+
+
+def with_group(name: str, group: Mapping[str, str]) -> str:
+    return name + "".join(f" [{column}={value}]" for column, value in group.items())
 
 
 def _named(error: InputError, name: str) -> InputError:
@@ -111,7 +132,7 @@ def _explained(parts: list[Part], options: Options) -> Reading:
         return Reading(box, part.about, notes=merged)
     draft = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
     attempt = partial(_attempt, parts)
-    doubts = tuple(answered(doubt, options, attempt, is_error=False) for doubt in draft.doubts)
+    doubts = tuple(_answered(doubt, options, attempt, is_error=False) for doubt in draft.doubts)
     layout = f"{part.about}; {table.layout}"
     notes, log = (*draft.notes, *merged), log_of(part, table, box, moved)
     return Reading(box, layout, "; ".join(draft.used), notes, doubts, {}, log, table.errors)
@@ -189,3 +210,108 @@ def _best_reading(part: Part, options: Options) -> Table | Box:
             next(iter(part.rest(set())), None)  # raises the fault in its first row
         raise Unlike(NO_TABLE)
     return choose(layouts.candidates(part, options))
+
+
+# Trying each hint before giving it
+
+
+def _answered(question: Question, options: Options, attempt: Attempt, is_error: bool) -> str:
+    """The question, and each hint under which the file then reads plausibly."""
+    faults: list[str] = []
+    working = _working(
+        question.hints, options, attempt, FURTHER_QUESTIONS if is_error else 0, faults
+    )
+    plausible = _plausible(working)
+    if isinstance(question, Misfit):  # a mere guess must explain the data well
+        plausible = [(hint, table) for hint, table in plausible if _convinces(table)]
+    elif is_error:
+        if not working and len(faults) > 1 and len(set(faults)) == 1:
+            return faults[0]  # whatever the answer, the file has this fault
+        if question.offer_all or not plausible:
+            plausible = working  # an option is needed, and the data are as they are
+    offers = {spelled(hint): None if "by" in hint else table for hint, table in plausible}
+    texts = [
+        f"{offer}, which gives {_summary(table)}" if table and is_error else offer
+        for offer, table in offers.items()
+    ]
+    lead = "Use" if is_error else "To change that, use"
+    return f"{question} {lead} {'; or '.join(texts[:MOST_SHOWN])}." if texts else str(question)
+
+
+def _plausible(answers: list[Answer]) -> list[Answer]:
+    """The answers whose tables have no flaw, and do not signal far more than another's."""
+    tables = [table for _, table in answers if table]
+    return [
+        (hint, table)
+        for hint, table in answers
+        if not (table and (table.flaw or any(beats(other, table) for other in tables)))
+    ]
+
+
+def _convinces(table: Table | None) -> bool:
+    """Whether a guess is worth offering: half of its cells have counts, and it hardly signals."""
+    if table is None or table.counts is None:
+        return True
+    is_dense = 2 * np.count_nonzero(table.values) >= table.values.size
+    return bool(is_dense and not is_strong(table.signalling))
+
+
+def _working(
+    hints: list[Hint], options: Options, attempt: Attempt, depth: int, faults: list[str]
+) -> list[Answer]:
+    """The hints under which the source reads. The errors of the others are added to ``faults``."""
+    found: list[Answer] = []
+    for hint in [hint for i, hint in enumerate(hints[:MOST_TRIED]) if hint not in hints[:i]]:
+        try:
+            if (trial := _with_hint(options, hint)) == options:
+                continue
+            # A keyword can be given only once, so the hint repeats what the user already gave.
+            hint = hint | {key: getattr(trial, key) for key in ("columns", "where") if key in hint}
+            found.append((hint, _first_group(trial, attempt)))
+        except Question as further:
+            if depth and not isinstance(further, Misfit):
+                more = _working(further.hints[:2], trial, attempt, depth - 1, faults)
+                found += [(hint | extra, table) for extra, table in more]
+        except InputError as fault:
+            faults.append(str(fault))
+    return found
+
+
+def _with_hint(options: Options, hint: Hint) -> Options:
+    """The user's options, less the columns whose roles or names the hint takes over."""
+    given: dict[str, Any] = vars(options) | hint
+    if columns := hint.get("columns"):
+        replaced = VALUES if set(columns) & set(VALUES) else ()
+        taken = set(columns.values()) - {""}
+        given["columns"] = {
+            role: name
+            for role, name in options.columns.items()
+            if role not in replaced and str(name) not in taken
+        } | columns
+    given["where"] = options.where | hint.get("where", {})
+    grouped = given.pop("grouped")
+    return replace(checked_options(given), grouped=grouped)
+
+
+def _first_group(options: Options, attempt: Attempt) -> Table | None:
+    try:
+        return attempt(options)
+    except Split as split:
+        return _first_group(_in_group(options, split.values[0]), attempt)
+
+
+def _in_group(options: Options, value: str) -> Options:
+    """The options that pick one group of the first column in ``by``."""
+    column, *others = options.by
+    where, grouped = options.where | {column: value}, (*options.grouped, column)
+    return replace(options, where=where, by=tuple(others), grouped=grouped)
+
+
+def _summary(table: Table) -> str:
+    """Enough of a reading for its owner to recognise it."""
+    R, S, A, B = table.values.shape
+    if (R, S) != (2, 2) or A * B > 4:
+        return f"{A} × {B} settings with {R} × {S} outcomes"
+    totals = np.maximum(table.levelled.sum(axis=(0, 1)), 1e-300)
+    E = np.einsum("rs,rsab->ab", [[1, -1], [-1, 1]], table.levelled) / totals
+    return f"the correlators {', '.join(f'{value:.2f}' for value in E.ravel())}"

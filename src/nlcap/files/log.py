@@ -7,9 +7,9 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from nlcap.boxes.box import Box
+from nlcap.files.columns.draft import Draft
 from nlcap.files.containers.grid import Grid, Part
-from nlcap.files.layouts.draft import Draft
-from nlcap.files.layouts.table import Table
+from nlcap.files.stages.tabulation import Table
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from functools import partial
 
 from nlcap.files.containers.grid import Cube, Grid
-from nlcap.files.layouts import arrays, long, matrix, slices
-from nlcap.files.layouts.table import CandidateTable, Table
+from nlcap.files.layouts import arrays, headed, matrix, slices
 from nlcap.files.options import Misfit, Options
+from nlcap.files.stages.choice import CandidateTable
+from nlcap.files.stages.tabulation import Table
 from nlcap.support.errors import InputError
 
-LAYOUTS = (long.candidates, matrix.candidates, slices.candidates)
+LAYOUTS = (headed.candidates, matrix.candidates, slices.candidates)
 # The cost of a layout that found a fault before it had any candidate. A matrix with labels (5 or 6)
 # is then still read, but a bare one (7) does not hide the fault.
 FAULT_COST = 6.5

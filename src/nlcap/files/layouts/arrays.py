@@ -7,11 +7,12 @@ import numpy as np
 
 from nlcap.boxes.validation import as_table
 from nlcap.files.cells import stored_tolerance
+from nlcap.files.columns.draft import Draft
 from nlcap.files.containers.grid import Cube
-from nlcap.files.layouts.draft import Draft
 from nlcap.files.layouts.orders import ORDERS
-from nlcap.files.layouts.table import CandidateTable, Table
 from nlcap.files.options import Options
+from nlcap.files.stages.choice import CandidateTable
+from nlcap.files.stages.tabulation import Table
 from nlcap.support.errors import InputError
 
 OTHER_ORDER_COST = 5  # above `choice.NEAR_COST`, so that another order is only ever offered

@@ -1,40 +1,21 @@
-"""Four columns of labels with no names to say which is which."""
+"""For any layout: four columns of labels with no names to say which is which."""
 
-import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from nlcap.files.cells import folded_key
-from nlcap.files.layouts.axes import with_axes
-from nlcap.files.layouts.draft import Column, Draft
-from nlcap.files.layouts.packed import party_of
-from nlcap.files.layouts.table import CandidateTable, Table
-from nlcap.files.layouts.tabulation import tabulate
-from nlcap.files.layouts.values import with_value
+from nlcap.files.columns.draft import Column, Draft
+from nlcap.files.columns.packed import party_of
+from nlcap.files.columns.sources import label_cost
+from nlcap.files.columns.values import with_value
 from nlcap.files.options import Options
+from nlcap.files.stages.choice import CandidateTable
+from nlcap.files.stages.tabulation import Table, tabulate, with_axes
 
 ORDERS = ("rsab", "abrs", "arbs", "rasb")  # in all of which Alice comes first
 
 _ROLE_NAMES = {"a": "Alice's setting", "r": "Alice's outcome"}
 _ROLE_NAMES |= {"b": "Bob's setting", "s": "Bob's outcome"}
 _EXCHANGE = str.maketrans("abrs", "basr")
-_OUTCOME = re.compile(r"[-+↑↓hvpm]|-?1|0|plus|minus|pos|neg|up|down|none")
-_SETTING = re.compile(r"-?\d+\.\d+|-?(15|30|45|60|90|120|135)|[xzw]|[abxy](\d+|p|.*prime|['′’])")
-
-
-def in_words(order: str) -> str:
-    return ", ".join(_ROLE_NAMES[role] for role in order)
-
-
-def label_cost(role: str, *columns: Column) -> int:
-    """How much the labels speak against a role: ±1 are seldom settings, and 45 is no outcome."""
-    for column in columns:
-        keys = {str(folded_key(text)) for text in column.texts} - {""}
-        if role in "ab" and all(map(_OUTCOME.fullmatch, keys)) and not keys <= {"0", "1"}:
-            return 2
-        if role in "rs" and any(map(_SETTING.fullmatch, keys)):
-            return 3
-    return 0
 
 
 def ordered(
@@ -55,10 +36,10 @@ def ordered(
     def build(order: str, is_named: bool) -> Table:
         known = draft.assign(**dict(zip(order, fields, strict=True)))
         if options.order or is_named:
-            known = known.note(f"the labels are {in_words(order)}")
+            known = known.note(f"the labels are {_in_words(order)}")
         else:
             known = known.doubt(
-                f"nothing names the labels, so they were taken to be {in_words(order)}. If Bob "
+                f"nothing names the labels, so they were taken to be {_in_words(order)}. If Bob "
                 "comes first, the two directions of the capacity are exchanged.",
                 {"order": order.translate(_EXCHANGE)},
             )
@@ -78,6 +59,10 @@ def ordered(
         yield CandidateTable(
             cost + against, {"order": order}, partial(build, order, len(agree) == 1), tier
         )
+
+
+def _in_words(order: str) -> str:
+    return ", ".join(_ROLE_NAMES[role] for role in order)
 
 
 def _owner(field: Column) -> int | None:

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from nlcap.files.cells import is_number
+from nlcap.files.columns.draft import Column, Draft
+from nlcap.files.columns.packed import party_of
+from nlcap.files.columns.sources import is_grid, unpacked
 from nlcap.files.containers.grid import Grid
-from nlcap.files.layouts.draft import Column, Draft
-from nlcap.files.layouts.furniture import TOTAL, is_rule
 from nlcap.files.layouts.orders import ordered
-from nlcap.files.layouts.packed import party_of
-from nlcap.files.layouts.sources import is_grid, unpacked
-from nlcap.files.layouts.table import CandidateTable
 from nlcap.files.options import Options
+from nlcap.files.stages.choice import CandidateTable
+from nlcap.files.stages.rows import TOTAL, is_rule
 
 Line = tuple[int, tuple[str, ...]]  # its number, and the cells that are filled
 

@@ -1,4 +1,8 @@
-"""Coincidences behind two polarisers: angles 90° apart are the two outcomes of one setting."""
+"""The table of a draft that has no columns of outcomes, but angles or correlators.
+
+Behind two polarisers, angles 90° apart are the two outcomes of one setting. Correlators E(a, b) are
+those of outcomes ±1, with or without the two parties' means.
+"""
 
 import math
 import re
@@ -8,12 +12,15 @@ from itertools import combinations
 
 import numpy as np
 
-from nlcap.files.cells import folded_key, shown
-from nlcap.files.layouts.draft import SPLIT_RATIO, Column, Draft, distinct
-from nlcap.files.layouts.table import Table, summed
-from nlcap.files.layouts.tabulation import tabulate
-from nlcap.files.layouts.values import with_value
+from nlcap.boxes.notation import CORRELATORS
+from nlcap.boxes.records import Labels
+from nlcap.files.cells import folded_key, listing, shown
+from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct
+from nlcap.files.columns.names import named_pairs, plain_name
+from nlcap.files.columns.values import numbers_of, with_value
 from nlcap.files.options import Misfit, Options, Question, Unlike
+from nlcap.files.stages.tabulation import Table, check_once, summed, tabulate
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 
 # The angle of each named polarisation. The circular R and L have none, so they get two that are 90°
@@ -28,6 +35,14 @@ _NO_OUTCOMES = "no columns of outcomes were found, so the settings were tried as
 _REMEDY = "Correct that, or name the outcomes with columns (--columns)."
 _TURNS = re.compile(r"([-+]?)(\d*) ?\*? ?(?:pi|π) ?(?:/ ?([1-9]\d*))?")
 _CROSSED = re.compile(r"[ _-]?(⊥|┴|perp|_\|_|orth\w*|\+ ?90°?)")
+
+ROUNDING = 0.01  # by which means and correlators with two decimals may make a probability negative
+
+_ERROR = re.compile(r"e?(std?err(or)?|err(or)?|sigma|σ|uncertainty|unc)e?|[dδ]e")
+_MEAN = re.compile(r"(?i)^[<⟨]|mean|marg|avg|expect|^(e|ev|m)[^a-z]*(a|b|alice|bob|1|2)\W*$|^[ab]$")
+
+
+# Coincidences behind two polarisers
 
 
 def angle_table(layout: str, draft: Draft, options: Options) -> Table:
@@ -124,3 +139,87 @@ def _angle(text: str, column: Column, factor: int) -> float:
         look_so = np.isfinite(column.numbers).mean() > 0.5 and len(column.texts) > 3
         raise (Misfit if look_so else Unlike)(f"{_NO_OUTCOMES} {fault}. {_REMEDY}")
     return POLARISATIONS[str(key)]
+
+
+# Correlators
+
+
+def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
+    """The probabilities that correlators fix, with unbiased marginals unless means are given."""
+    draft = _with_correlators(draft, options)
+    value = draft.roles["value"]
+    draft, E, _ = numbers_of(draft, value, "correlator", options)
+    if (np.abs(E) > 1).any():
+        error = InputError if value.kind == "correlator" else Unlike
+        raise error(f"{draft.at(np.abs(E) > 1)}: a correlator is outside [-1, 1]. Correct it.")
+    check_once(draft, "correlator")
+    draft = draft.using(f"correlators {value.title}") if value.name else draft
+    correlators = summed(draft, E, "ab")
+    table = np.pad(correlators, (1, 0))  # with 1 and the means first
+    table[0, 0] = 1
+    if means := _means(draft):
+        table[1:, 0], table[0, 1:] = (
+            summed(draft, column.numbers, role) / summed(draft, np.ones(1), role)
+            for role, column in zip("ab", means, strict=True)
+        )
+        draft = draft.without(*means).using(f"means {means[0].title}, {means[1].title}")
+        draft = draft.note("each party's mean was averaged over the other's settings")
+    else:
+        draft = draft.doubt(
+            "the file has correlators and no marginals, so unbiased marginals were assumed. The "
+            "true capacity is at least that of this box, and there is no confidence bound."
+        )
+    labels = Labels(("+1", "-1"), ("+1", "-1"), *(tuple(draft.roles[role].texts) for role in "ab"))
+    P = CORRELATORS.to_box(table, (2, 2, *correlators.shape))
+    draft, errors = _errors(draft, E, options)
+    return Table(layout, draft, P, labels, atol=ROUNDING, assumed=True, errors=errors)
+
+
+def _errors(draft: Draft, E: Array, options: Options) -> tuple[Draft, Array | None]:
+    """The correlators' standard errors, from the one column that has them or else the shots."""
+    usable = [column for column in draft.spare if (column.numbers >= 0).all()]
+    stated = [c for c in usable if _ERROR.fullmatch(plain_name(c.name)) and c.numbers.max() <= 1]
+    shots = [c for c in usable if c.kind in ("shots", "count") and c.numbers.min() >= 1]
+    if len(stated or shots) != 1:
+        return draft, None
+    (column,) = stated or shots
+    draft, numbers, _ = numbers_of(draft, column, "error" if stated else "count", options)
+    errors = numbers if stated else np.sqrt((1 - E**2) / numbers)
+    draft = draft.without(column).using(f"{'errors' if stated else 'shots'} {column.title}")
+    return draft, summed(draft, errors, "ab")
+
+
+def _with_correlators(draft: Draft, options: Options) -> Draft:
+    """The draft with the role "value" for the one column that is named, or looks, like them."""
+
+    def look_so(column: Column) -> bool:
+        numbers = column.numbers
+        is_signed = (numbers < 0).any() or draft.selected  # one point of a sweep may have no sign
+        return bool((np.abs(numbers) <= 1).all() and is_signed and (numbers % 1).any())
+
+    if value := draft.roles.get("value"):
+        if value.kind != "correlator" and not look_so(value) and not options.states("correlator"):
+            raise Unlike("it has no correlators.")
+        return draft
+    found = [column for column in draft.spare if column.kind == "correlator"]
+    found = [column for column in found if np.isfinite(column.numbers).any()]
+    found = found or [c for c in draft.spare if c.kind in ("", "outcome", "setting") and look_so(c)]
+    if options.states("correlator"):
+        found = list(filter(None, [draft.find(options.columns["correlator"])]))
+    if not found:
+        raise Unlike("it has no correlators.")
+    if len(found) > 1:
+        raise Question(
+            f"{listing([c.title for c in found])} could each be the correlators. Say which.",
+            [{"columns": {"correlator": draft.handle(column)}} for column in found],
+        )
+    return draft.assign(value=found[0])
+
+
+def _means(draft: Draft) -> list[Column]:
+    """The columns of Alice's and of Bob's mean outcome, or an empty list."""
+    for pair in named_pairs([column.name for column in draft.columns]):
+        columns = [draft.columns[i] for i in pair[:2]]
+        if all(_MEAN.search(c.name) and (np.abs(c.numbers) <= 1).all() for c in columns):
+            return columns
+    return []

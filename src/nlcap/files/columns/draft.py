@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from nlcap.files.cells import folded_key, listing, number, shown
+from nlcap.files.columns.names import kind_of, named, named_pairs
 from nlcap.files.containers.grid import Grid
-from nlcap.files.layouts.names import kind_of, named, named_pairs
 from nlcap.files.options import Hint, Options, Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError

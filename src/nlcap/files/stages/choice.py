@@ -1,15 +1,18 @@
 """Take the candidate that explains a file best, or ask."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.files.layouts.table import GUESS_TIER, CandidateTable, Table
 from nlcap.files.options import Hint, Misfit, Question, Unlike
 from nlcap.files.signalling import UNLIKELY_P_VALUE, is_strong
+from nlcap.files.stages.tabulation import Table
 from nlcap.support.errors import InputError
+
+GUESS_TIER = 9  # the tier of candidates that are never taken, and only offered
 
 # If the cheapest candidate is implausible, one that costs at most this much more is taken unasked.
 # It is the gap between a clear pair of names, such as alice_setting, and a bare one, such as x.
@@ -21,6 +24,24 @@ QUIET_P_VALUE = 0.05  # the usual level, above which a reading shows no sign of 
 # Of two readings that both signal, one is set aside if its chi-squared for each degree of freedom
 # is this many times the other's. Drift signals a little, and a wrong order of columns a great deal.
 SIGNALLING_RATIO = 10
+
+
+class CandidateTable(NamedTuple):
+    """A way to read a file. ``cost`` is how much of it rests on weak names or on convention.
+
+    Costs are points that add up, and matter only by comparison: 0 for columns called alice_setting
+    and bob_setting, 2 for x and y, and 7 for a bare matrix or a reading against clear names.
+    ``hint`` holds the options that would pick the candidate.
+
+    Those of a later ``tier`` are tried only if none of an earlier one fits. Tier 0 rests on names,
+    1 on the order of columns or of the parts of a label, and 2 on the order of the rows.
+    """
+
+    cost: float
+    hint: Hint
+    build: Callable[[], Table]
+    tier: int = 0
+
 
 Built = tuple[CandidateTable, Table]
 Faulty = tuple[CandidateTable, InputError]
