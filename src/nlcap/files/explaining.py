@@ -4,9 +4,8 @@ Where that raises a question, the source is read again under each hint before th
 """
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -40,12 +39,11 @@ from nlcap.support.storage import as_path
 MAX_GROUPS = 10_000  # each is read and fitted by itself, and a column with more is likely a clock
 NO_TABLE = "it holds no table. Check that it was saved completely."
 
-Attempt: TypeAlias = Callable[[Options], Table | None]  # reads the source; None for a saved box
-Answer: TypeAlias = tuple[Hint, Table | None]
-
 MOST_TRIED = 100  # hints for one question, since each costs a reading of the file
 MOST_SHOWN = 4  # hints in one message, which must stay readable
 FURTHER_QUESTIONS = 2  # that a hint may lead to, so that one message gives every option needed
+
+Answer: TypeAlias = tuple[Hint, Table | None]  # the table is None for a saved box
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ def read_each(source: Any, **given: Any) -> Iterator[tuple[dict[str, str], Readi
                 return
             waiting += [(group | {column: value}, _in_group(options, value)) for value in values]
         except Question as question:
-            text = _answered(question, options, partial(_attempt, parts), is_error=True)
+            text = _answered(question, options, parts, is_error=True)
             yield group, _named(InputError(text), source_name(source, group))
         except InputError as error:
             yield group, _named(error, source_name(source, group))
@@ -131,18 +129,10 @@ def _explained(parts: list[Part], options: Options) -> Reading:
     if isinstance(table, Box):
         return Reading(box, part.about, notes=merged)
     draft = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
-    attempt = partial(_attempt, parts)
-    doubts = tuple(_answered(doubt, options, attempt, is_error=False) for doubt in draft.doubts)
+    doubts = tuple(_answered(doubt, options, parts, is_error=False) for doubt in draft.doubts)
     layout = f"{part.about}; {table.layout}"
     notes, log = (*draft.notes, *merged), log_of(part, table, box, moved)
     return Reading(box, layout, "; ".join(draft.used), notes, doubts, {}, log, table.errors)
-
-
-def _attempt(parts: list[Part], options: Options) -> Table | None:
-    """Read the source under some options, to try a hint. None stands for a saved box."""
-    _, table = _chosen(parts, options)
-    _as_box(table, options)  # which may find a fault
-    return table if isinstance(table, Table) else None
 
 
 def _as_box(table: Table | Box, options: Options) -> tuple[Box, tuple[str, ...], list[Array]]:
@@ -215,12 +205,10 @@ def _best_reading(part: Part, options: Options) -> Table | Box:
 # Trying each hint before giving it
 
 
-def _answered(question: Question, options: Options, attempt: Attempt, is_error: bool) -> str:
+def _answered(question: Question, options: Options, parts: list[Part], is_error: bool) -> str:
     """The question, and each hint under which the file then reads plausibly."""
     faults: list[str] = []
-    working = _working(
-        question.hints, options, attempt, FURTHER_QUESTIONS if is_error else 0, faults
-    )
+    working = _working(question.hints, options, parts, FURTHER_QUESTIONS if is_error else 0, faults)
     plausible = _plausible(working)
     if isinstance(question, Misfit):  # a mere guess must explain the data well
         plausible = [(hint, table) for hint, table in plausible if _convinces(table)]
@@ -257,7 +245,7 @@ def _convinces(table: Table | None) -> bool:
 
 
 def _working(
-    hints: list[Hint], options: Options, attempt: Attempt, depth: int, faults: list[str]
+    hints: list[Hint], options: Options, parts: list[Part], depth: int, faults: list[str]
 ) -> list[Answer]:
     """The hints under which the source reads. The errors of the others are added to ``faults``."""
     found: list[Answer] = []
@@ -267,10 +255,10 @@ def _working(
                 continue
             # A keyword can be given only once, so the hint repeats what the user already gave.
             hint = hint | {key: getattr(trial, key) for key in ("columns", "where") if key in hint}
-            found.append((hint, _first_group(trial, attempt)))
+            found.append((hint, _attempt(parts, trial)))
         except Question as further:
             if depth and not isinstance(further, Misfit):
-                more = _working(further.hints[:2], trial, attempt, depth - 1, faults)
+                more = _working(further.hints[:2], trial, parts, depth - 1, faults)
                 found += [(hint | extra, table) for extra, table in more]
         except InputError as fault:
             faults.append(str(fault))
@@ -293,11 +281,14 @@ def _with_hint(options: Options, hint: Hint) -> Options:
     return replace(checked_options(given), grouped=grouped)
 
 
-def _first_group(options: Options, attempt: Attempt) -> Table | None:
+def _attempt(parts: list[Part], options: Options) -> Table | None:
+    """Read the source, or its first group, to try a hint. None stands for a saved box."""
     try:
-        return attempt(options)
+        _, table = _chosen(parts, options)
     except Split as split:
-        return _first_group(_in_group(options, split.values[0]), attempt)
+        return _attempt(parts, _in_group(options, split.values[0]))
+    _as_box(table, options)  # which may find a fault
+    return table if isinstance(table, Table) else None
 
 
 def _in_group(options: Options, value: str) -> Options:
