@@ -170,7 +170,7 @@ def annotated_number(key: Key) -> Key | None:
 def shown(text: str) -> str:
     """A user's text in quotes, short enough for a message and harmless to a terminal."""
     safe = printable(text[:LONGEST_SHOWN])
-    return f'"{safe}{"..." * (len(text) > LONGEST_SHOWN)}"'
+    return f'"{safe}..."' if len(text) > LONGEST_SHOWN else f'"{safe}"'
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -46,7 +46,8 @@ class Log:
         grid, dropped = self.grid, self.draft.dropped
         firsts = dict(zip(self.draft.numbers.tolist(), self.cells.tolist(), strict=True))
         kinds: dict[tuple[str, ...], int] = {}
-        for number, texts, times in chain(grid.head, grid.rest(None) if grid.rest else ()):
+        rows = chain(grid.head, grid.rest(None)) if grid.rest else grid.head
+        for number, texts, times in rows:
             cell = firsts.get(number)
             if dropped is not None:
                 kind = tuple([text for i, text in enumerate(texts) if i not in dropped])

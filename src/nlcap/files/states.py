@@ -190,11 +190,10 @@ def _complex_number(where: str, text: str) -> complex:
             return value
     except ValueError:
         pass
-    title = ' If this line is a title, begin it with "# ".' * bool(re.search(r"[^\W\d]{3}", text))
-    raise InputError(
-        f'{where}: "{text.strip()[:40]}" is not a finite number. Write it like 0.5 or 0.5-0.5i.'
-        + title
-    )
+    fault = f'"{text.strip()[:40]}" is not a finite number. Write it like 0.5 or 0.5-0.5i.'
+    if re.search(r"[^\W\d]{3}", text):
+        fault += ' If this line is a title, begin it with "# ".'
+    raise InputError(f"{where}: {fault}")
 
 
 def _header(cells: list[str]) -> list[int]:

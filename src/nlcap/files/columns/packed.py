@@ -173,7 +173,9 @@ def _pair_families(names: tuple[str, ...]) -> Iterator[Family]:
                     around = "".join(atoms[:i]), "".join(atoms[i + 1 : j]), "".join(atoms[j + 1 :])
                     groups[around][atoms[i], atoms[j]] = place
         for (before, _, after), members in groups.items():
-            for firsts, seconds in _rectangles(members) if len(members) > 3 else ():
+            if len(members) <= 3:
+                continue
+            for firsts, seconds in _rectangles(members):
                 places = sorted(members[pair] for pair in product(firsts, seconds))
                 labels = tuple(names[place] for place in places)
                 first, second = _folded(firsts), _folded(seconds)

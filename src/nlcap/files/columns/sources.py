@@ -69,8 +69,9 @@ def sources(draft: Draft, roles: str, options: Options) -> list[Source]:
     if alice and bob:
         return [_two(draft, alice, bob, roles, 0)]
     found = list(_named(draft, roles, alice, bob))
-    for column in draft.spare if not (alice or bob) else ():
-        found += _packed(draft, column, roles, options)
+    if not (alice or bob):
+        for column in draft.spare:
+            found += _packed(draft, column, roles, options)
     return [*found, *_guessed(draft, roles, alice, bob)]
 
 
@@ -229,7 +230,7 @@ def _pair_ways(
     if roles == "ab":
         is_clear = settled or draft.unit == "dictionary" or options.states("settings")
         name_counts = column.place and kind_of(column.texts[0]) in ("count", "number")  # N_01
-        yield cost + 2 * bool(name_counts), {}, plainly if is_clear else doubtfully
+        yield cost + (2 if name_counts else 0), {}, plainly if is_clear else doubtfully
     elif settled or not {*first.texts, *second.texts} <= {"0", "1", ""}:
         yield cost, {}, plainly
     elif options.bit_order:

@@ -182,18 +182,20 @@ def open_frame(frame: Any, about: str = "a data frame") -> list[Part]:
     levels = [i for i, name in enumerate(index.names) if name is None or name not in titles]
     if index.names == [None] and index.dtype.kind in "iu":
         is_matrix = len(titles) and all(isinstance(title, Real) for title in titles)
-        levels *= bool(is_matrix and list(titles) != list(range(len(titles))))
+        if not is_matrix or list(titles) == list(range(len(titles))):
+            levels = []
     names = [cell_text(index.names[i]) for i in levels]
     header = [
-        [cell_text(name) if titles.nlevels > 1 else ""] * bool(levels)
-        + [""] * (len(levels) - 1)
-        + [cell_text(title) for title in titles.get_level_values(i)]
-        for i, name in enumerate(titles.names)
+        [""] * len(levels) + [cell_text(title) for title in titles.get_level_values(i)]
+        for i in range(titles.nlevels)
     ]
-    if titles.nlevels > 1:
-        header += [names + [""] * len(titles)] * any(names)
-    elif levels:
+    if titles.nlevels == 1:
         header[0][: len(levels)] = names
+    elif levels:
+        for row, name in zip(header, titles.names, strict=True):
+            row[0] = cell_text(name)
+        if any(names):
+            header.append(names + [""] * len(titles))
     columns = [index.get_level_values(i).array for i in levels]
     columns += [frame.iloc[:, i].array for i in range(len(titles))]
     return [_columns_grid(header, columns, about)]

@@ -245,7 +245,8 @@ def _aligned(text: str) -> str | None:
 def _before(match: re.Match[str]) -> str:
     """The last two characters before a match on its line, after a # if the line is a comment."""
     line = match.string[match.string.rfind("\n", 0, match.start()) + 1 : match.start()]
-    return "#" * line.startswith("#") + line[-2:].replace("#", "")
+    last = line[-2:].replace("#", "")
+    return f"#{last}" if line.startswith("#") else last
 
 
 def _bare(line: str) -> str:

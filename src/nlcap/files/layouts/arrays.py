@@ -33,9 +33,8 @@ def candidates(cube: Cube, options: Options) -> Iterator[CandidateTable]:
 
     stated = options.order or _numbered(options)
     for order in [stated] if stated else ORDERS:
-        yield CandidateTable(
-            OTHER_ORDER_COST * (order != ORDERS[0]), {"order": order}, partial(build, order)
-        )
+        cost = 0 if order == ORDERS[0] else OTHER_ORDER_COST
+        yield CandidateTable(cost, {"order": order}, partial(build, order))
 
 
 def _numbered(options: Options) -> str | None:

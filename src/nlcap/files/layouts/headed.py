@@ -196,7 +196,9 @@ def _namesake(draft: Draft) -> Column | None:
     found: list[dict[str, Column]] = [{}, {}]
     for others, roles in zip(found, ("ab", "rs"), strict=True):
         alice, bob = (set(words(draft.roles[role].name).split()) for role in roles)
-        for column in draft.columns if alice != bob else ():
+        if alice == bob:
+            continue
+        for column in draft.columns:
             name = set(words(column.name).split())
             if alice & bob <= name and len(name - bob - alice) == len(alice - bob) == 1:
                 others[(name - bob - alice).pop()] = column
@@ -255,10 +257,11 @@ def _guesses(draft: Draft) -> Iterator[CandidateTable]:
     hints = []
     if independent > 4:
         seen += " So many columns of labels may be three parties, and nlcap handles two."
-    for four in combinations(few, 4) if independent <= 4 else ():
-        for ab in combinations(four, 2):
-            columns = [*ab, *(column for column in four if column not in ab)]
-            hints.append({"columns": dict(zip("abrs", map(draft.handle, columns), strict=True))})
+    else:
+        for four in combinations(few, 4):
+            for ab in combinations(four, 2):
+                handles = map(draft.handle, [*ab, *(c for c in four if c not in ab)])
+                hints.append({"columns": dict(zip("abrs", handles, strict=True))})
 
     def build() -> Table:
         raise Misfit(
@@ -301,11 +304,14 @@ def _melted(draft: Draft, options: Options) -> Draft | None:
             raise InputError(f"the column {shown(column.name)} is empty. Fill in its counts.")
     if others := [column for columns in found.values() for column in columns]:
         draft = draft.without(*others).note(f"not used: {listing([c.name for c in others], 4)}")
-    for other, (first, *_) in found.items() if not options.states(*VALUES) else ():
-        if kind_of(other.stem) in set(FAMILY_KINDS) - set(NOT_COUNTS) and (first.numbers > 1).any():
+    for other, (first, *_) in found.items():
+        may_count = kind_of(other.stem) in set(FAMILY_KINDS) - set(NOT_COUNTS)
+        if not options.states(*VALUES) and may_count and (first.numbers > 1).any():
             text = f"the set of columns that begins with {shown(first.name)} may hold counts too"
             draft = draft.doubt(f"{text}, and was not used.", {"columns": {"count": first.name}})
-    title = ", ".join(column.name for column in members[:4]) + ", ..." * (len(members) > 4)
+    title = ", ".join(column.name for column in members[:4])
+    if len(members) > 4:
+        title += ", ..."
     kind = kind_of(family.stem)
     draft = _as_rows(draft, members, title, kind if kind in NOT_COUNTS else "value")
     places = np.arange(len(draft)) % len(members)

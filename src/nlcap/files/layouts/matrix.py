@@ -183,7 +183,9 @@ def _scenarios(
     is_flat = min(rows, columns) == 1
     for R, S in product(range(2, MOST_OUTCOMES + 1), repeat=2):
         pairs, remainder = divmod(rows * columns, R * S)
-        for A in range(2, pairs // 2 + 1) if not remainder and (R == S or stated) else ():
+        if remainder or not (R == S or stated):
+            continue
+        for A in range(2, pairs // 2 + 1):
             sizes = {"r": R, "s": S, "a": A, "b": (B := pairs // A)}
             fits = pairs == A * B and (is_flat or sizes[order[0]] * sizes[order[1]] == rows)
             edges_tell = not is_flat and order[:2] not in ("ab", "rs")

@@ -55,7 +55,8 @@ def ordered(
             order = order.translate(_EXCHANGE)
         roles = dict(zip(order, fields, strict=True))
         against = label_cost("a", roles["a"], roles["b"]) + label_cost("r", roles["r"], roles["s"])
-        against += 2 * (len(agree) > 1)
+        if len(agree) > 1:
+            against += 2
         yield CandidateTable(
             cost + against, {"order": order}, partial(build, order, len(agree) == 1), tier
         )

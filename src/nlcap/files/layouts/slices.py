@@ -62,7 +62,9 @@ def _entries(lines: list[Line]) -> Iterator[tuple[int, str, str, str, str]]:
         return
     width = len(lines[starts[0] + 1][1]) - 1
     across, end = lines[starts[0]][1][-width:], 0
-    for start in starts if len(across) == width else ():
+    if len(across) != width:
+        return
+    for start in starts:
         titles = [" ".join(cells) for _, cells in lines[end:start] if repeats[cells] < len(starts)]
         end = start + 1
         while end < len(lines) and len(lines[end][1]) == width + 1 and _is_data(lines[end][1]):

@@ -98,9 +98,11 @@ def _check_others(
             raise fault
         if isinstance(fault, Question) and (table.flaw or "order" in candidate.hint):
             hints += [candidate.hint | hint for hint in fault.hints]
-    for candidate in later if table.flaw else ():
-        with suppress(InputError):
-            hints += [] if candidate.build().flaw else [candidate.hint]
+    if table.flaw:
+        for candidate in later:
+            with suppress(InputError):
+                if not candidate.build().flaw:
+                    hints.append(candidate.hint)
     if hints and (table.flaw or is_strong(table.signalling)):
         raise _implausible(table, [*hints[:2], chosen.hint])
 

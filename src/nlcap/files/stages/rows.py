@@ -65,8 +65,8 @@ def find_header(grid: Grid, options: Options) -> Header:
     rows = [(i, cells) for i, (_, cells, _) in enumerate(top) if not is_comment(cells)]
     for i in reversed(range(len(top))):  # NumPy's savetxt writes the header as the last comment
         if is_comment(cells := top[i][1]):
-            first = [cells[0].lstrip("#").strip()]
-            rows.append((i, first * bool(first[0] or grid.delimiter != " ") + cells[1:]))
+            first = cells[0].lstrip("#").strip()
+            rows.append((i, [first, *cells[1:]] if first or grid.delimiter != " " else cells[1:]))
     stated = [name for name in options.columns.values() if name and isinstance(name, str)]
     best, score = Header([], 0), -1
     for i, cells in rows:
@@ -391,11 +391,13 @@ def _second_table(rows: list[Row], kinds: list[str], width: int, is_long: bool) 
 def _adds_up(last: list[str], rows: list[Row]) -> bool:
     """Whether a row is the sum of the others, with no word to say so."""
     for i, cell in enumerate(last):
+        if not cell:
+            continue
         column: Counter[str] = Counter()
-        for _, cells, times in rows if cell else ():
+        for _, cells, times in rows:
             column[cells[i] if i < len(cells) else ""] += times
         total = sum(number(text) * times for text, times in column.items() if text)
-        if cell and not np.isclose(number(cell), total, rtol=1e-6):
+        if not np.isclose(number(cell), total, rtol=1e-6):
             return False
     return any(abs(number(cell)) > 2 for cell in last)
 

@@ -116,7 +116,7 @@ def _degrees(column: Column, factor: int) -> list[float]:
     if any(_CROSSED.search(text.casefold()) for text in column.texts):
         bare = [_CROSSED.sub("", text.casefold()) for text in column.texts]
         return [
-            sorted(set(bare)).index(name) + 90.0 * (name != text.casefold())
+            sorted(set(bare)).index(name) + (0.0 if name == text.casefold() else 90.0)
             for name, text in zip(bare, column.texts, strict=True)
         ]
     angles = [_angle(text, column, factor) for text in column.texts]
