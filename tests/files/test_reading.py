@@ -170,3 +170,20 @@ def test_text_tables_do_not_load_pandas(written):
     script = f"import sys, nlcap; nlcap.read({str(path)!r}); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"pandas", "openpyxl", "numba", "scipy.io"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("content", "start"),
+    [
+        ("x,y,a,b,count\n0,0,0,0,5\n0,0,0,1,-3\n", ', line 3: the count "-3" is negative'),
+        ("x,y,a,b\n0,0,0,0\n0,1,1,1\n1,0,1,\n1,1,0,1\n", ", line 4: b is empty"),
+        ("x,y\0", ": not text"),
+        (" \n", ": the file is empty"),
+    ],
+)
+def test_an_error_names_its_file_once_and_then_its_place(written, content, start):
+    path = written(content)
+    with pytest.raises(InputError) as caught:
+        read(path)
+    assert type(caught.value) is InputError
+    assert str(caught.value).startswith(f"{path}{start}")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.no_signalling import marginal_spread, residual
 from nlcap.support.arrays import Array, finite_array, real_array, shape_of, whole_number
-from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.errors import InputError, SignallingError, TooLargeError
 
 MAX_CELLS = 2**22  # R·S·A·B; the no-signalling projection of a larger table takes gigabytes
 TYPED_ROUNDING = 1e-6  # by which a user's number may miss 1, since it may have only seven digits
@@ -107,10 +107,11 @@ def check_box(table: Array, measured: Array, atol: float) -> None:
     ):
         spread = marginal_spread(marginals, pairs).max(axis=0)
         if spread.max() > atol:
-            raise InputError(
+            raise SignallingError(
                 f"{party}'s marginal for {setting}={spread.argmax()} changes by {spread.max():.3g} "
-                f"with {other}'s setting, so this box signals. If these are measured frequencies, "
-                "pass the counts to Box.from_counts. If it is rounding, raise atol."
+                f"with {other}'s setting, so this box signals.",
+                "If these are measured frequencies, pass the counts to Box.from_counts. If it is "
+                "rounding, raise atol.",
             )
 
 

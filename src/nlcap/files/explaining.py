@@ -33,7 +33,7 @@ from nlcap.files.stages.merging import merge_outcomes
 from nlcap.files.stages.review import reviewed
 from nlcap.files.stages.tabulation import Table
 from nlcap.support.arrays import Array
-from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.errors import InputError, TooLargeError, located
 from nlcap.support.storage import as_path
 
 MAX_GROUPS = 10_000  # each is read and fitted by itself, and a column with more is likely a clock
@@ -99,8 +99,8 @@ def read_each(source: Any, **given: Any) -> Iterator[tuple[dict[str, str], Readi
                 return
             waiting += [(group | {column: value}, _in_group(options, value)) for value in values]
         except Question as question:
-            text = _answered(question, options, parts, is_error=True)
-            yield group, _named(InputError(text), source_name(source, group))
+            asked = _answered(question, options, parts, is_error=True)
+            yield group, _named(asked, source_name(source, group))
         except InputError as error:
             yield group, _named(error, source_name(source, group))
 
@@ -118,9 +118,7 @@ def with_group(name: str, group: Mapping[str, str]) -> str:
 
 def _named(error: InputError, name: str) -> InputError:
     """The error with the source's name in front, as in "counts.csv, line 7: ..."."""
-    text = str(error)
-    joint = "," if text.startswith(("line ", "row ", "sheet ", "dictionary ")) else ":"
-    return type(error)(text if text.startswith(f"{name}: ") else f"{name}{joint} {text}")
+    return error if error.places[:1] == (name,) else located(error, name)
 
 
 def _explained(parts: list[Part], options: Options) -> Reading:
@@ -129,7 +127,7 @@ def _explained(parts: list[Part], options: Options) -> Reading:
     if isinstance(table, Box):
         return Reading(box, part.about, notes=merged)
     draft = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
-    doubts = tuple(_answered(doubt, options, parts, is_error=False) for doubt in draft.doubts)
+    doubts = tuple(str(_answered(doubt, options, parts, is_error=False)) for doubt in draft.doubts)
     layout = f"{part.about}; {table.layout}"
     notes, log = (*draft.notes, *merged), log_of(part, table, box, moved)
     return Reading(box, layout, "; ".join(draft.used), notes, doubts, {}, log, table.errors)
@@ -163,10 +161,8 @@ def _chosen(parts: list[Part], options: Options) -> tuple[Part, Table | Box]:
         except InputError as fault:
             if part.name in dict(misfits) and not isinstance(fault, Question):
                 continue  # the fault of a less likely delimiter
-            if option == "sheet":
-                joint = "," if str(fault).startswith("row ") else ":"
-                fault.args = (f"sheet {shown(part.name)}{joint} {fault}",)
-            found[part.name] = fault
+            sheet = f"sheet {shown(part.name)}"
+            found[part.name] = located(fault, sheet) if option == "sheet" else fault
     if len(found) > 1:
         text = f"the {option}s {listing(list(found))} each hold a table. Choose one."
         raise Question(text, [{option: name} for name in found])
@@ -205,16 +201,18 @@ def _best_reading(part: Part, options: Options) -> Table | Box:
 # Trying each hint before giving it
 
 
-def _answered(question: Question, options: Options, parts: list[Part], is_error: bool) -> str:
+def _answered(
+    question: Question, options: Options, parts: list[Part], is_error: bool
+) -> InputError:
     """The question, and each hint under which the file then reads plausibly."""
-    faults: list[str] = []
+    faults: list[InputError] = []
     working = _working(question.hints, options, parts, FURTHER_QUESTIONS if is_error else 0, faults)
     plausible = _plausible(working)
     if isinstance(question, Misfit):  # a mere guess must explain the data well
         plausible = [(hint, table) for hint, table in plausible if _convinces(table)]
     elif is_error:
-        if not working and len(faults) > 1 and len(set(faults)) == 1:
-            return faults[0]  # whatever the answer, the file has this fault
+        if not working and len(faults) > 1 and len(set(map(str, faults))) == 1:
+            return _plain_error(faults[0])  # whatever the answer, the file has this fault
         if question.offer_all or not plausible:
             plausible = working  # an option is needed, and the data are as they are
     offers = {spelled(hint): None if "by" in hint else table for hint, table in plausible}
@@ -223,7 +221,14 @@ def _answered(question: Question, options: Options, parts: list[Part], is_error:
         for offer, table in offers.items()
     ]
     lead = "Use" if is_error else "To change that, use"
-    return f"{question} {lead} {'; or '.join(texts[:MOST_SHOWN])}." if texts else str(question)
+    return _plain_error(question, f" {lead} {'; or '.join(texts[:MOST_SHOWN])}." if texts else "")
+
+
+def _plain_error(error: InputError, ending: str = "") -> InputError:
+    """An error as the user gets it: in the same place, but no longer a question with hints."""
+    plain = InputError(f"{error}{ending}")
+    plain.places = error.places
+    return plain
 
 
 def _plausible(answers: list[Answer]) -> list[Answer]:
@@ -245,7 +250,7 @@ def _convinces(table: Table | None) -> bool:
 
 
 def _working(
-    hints: list[Hint], options: Options, parts: list[Part], depth: int, faults: list[str]
+    hints: list[Hint], options: Options, parts: list[Part], depth: int, faults: list[InputError]
 ) -> list[Answer]:
     """The hints under which the source reads. The errors of the others are added to ``faults``."""
     found: list[Answer] = []
@@ -261,7 +266,7 @@ def _working(
                 more = _working(further.hints[:2], trial, parts, depth - 1, faults)
                 found += [(hint | extra, table) for extra, table in more]
         except InputError as fault:
-            faults.append(str(fault))
+            faults.append(fault)
     return found
 
 

@@ -177,10 +177,9 @@ class Unlike(Misfit):
     """A misfit so complete that its reason would not help the user."""
 
 
-def more_parties(evidence: str) -> Question:
-    return Question(
-        f"{evidence}, so this looks like three or more parties. nlcap handles two parties only."
-    )
+def more_parties(evidence: str, remedy: str = "", hints: Iterable[Hint] = ()) -> Question:
+    text = f"{evidence}, so this looks like three or more parties. nlcap handles two parties only."
+    return Question(f"{text} {remedy}" if remedy else text, hints)
 
 
 def spelled(hint: Hint) -> str:

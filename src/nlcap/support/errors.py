@@ -1,12 +1,24 @@
 """The errors and warnings that nlcap raises on purpose."""
 
+import copy
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and a remedy."""
 
+    places: tuple[str, ...] = ()  # with which `located` has begun the message, the widest first
+
 
 class TooLargeError(InputError):
     """The problem is past a documented size limit. Nothing large was allocated."""
+
+
+class SignallingError(InputError):
+    """A table is no box, because it signals. ``cause`` says where, and leaves out the remedy."""
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}" if remedy else cause)
+        self.cause = cause
 
 
 class CertificateError(InputError):
@@ -23,3 +35,20 @@ class ReadingWarning(UserWarning):
 
 class SignallingWarning(UserWarning):
     """The raw counts signal strongly, so results describe the fitted box and not the data."""
+
+
+def located(error: InputError, place: str) -> InputError:
+    """A copy of an error with one more place in front, such as a line, a sheet or a file.
+
+    >>> print(located(located(InputError("it is empty."), "line 7"), "counts.csv"))
+    counts.csv, line 7: it is empty.
+    """
+    placed = copy.copy(error)
+    placed.args = (f"{place}{',' if error.places else ':'} {error}",)
+    placed.places = (place, *error.places)
+    return placed
+
+
+def error_at(place: object, text: str, kind: type[InputError] = InputError) -> InputError:
+    """A new error that is `located` at a place."""
+    return located(kind(text), str(place))

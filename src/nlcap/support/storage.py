@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.errors import InputError, TooLargeError, error_at
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -50,9 +50,9 @@ def read_bytes(path: PathLike) -> bytes:
     except OSError as error:
         raise _unreadable(path, error) from None
     if too_large or len(data) > MAX_BYTES:
-        raise TooLargeError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB.")
+        raise error_at(path, f"larger than the limit of {MAX_BYTES >> 20} MiB.", TooLargeError)
     if not data.strip():
-        raise InputError(f"{path}: the file is empty. Check that it was saved completely.")
+        raise error_at(path, "the file is empty. Check that it was saved completely.")
     return data
 
 
@@ -105,19 +105,21 @@ class TextFile:
                 while block := text.read(BLOCK):
                     block += (rest := text.readline(longest))
                     if "\0" in block:
-                        raise InputError(
-                            f"{self.path}: not text, since it holds null characters. Save it "
-                            "again as UTF-8."
+                        raise error_at(
+                            self.path,
+                            "not text, since it holds null characters. Save it again as UTF-8.",
                         )
                     if len(rest) == longest:
-                        raise TooLargeError(
-                            f"{self.path}: a line is longer than the limit of "
-                            f"{longest >> 20} MiB. Put each row on a line of its own."
+                        raise error_at(
+                            self.path,
+                            "a line is longer than the limit of "
+                            f"{longest >> 20} MiB. Put each row on a line of its own.",
+                            TooLargeError,
                         )
                     yield self._mended(block)
         except UnicodeError:
-            raise InputError(
-                f"{self.path}: not text in {self._stated or 'a known encoding'}. Save it as UTF-8."
+            raise error_at(
+                self.path, f"not text in {self._stated or 'a known encoding'}. Save it as UTF-8."
             ) from None
 
     def _mended(self, block: str) -> str:
@@ -136,7 +138,7 @@ def read_text(path: PathLike) -> str:
 
 
 def _unreadable(path: PathLike, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be read ({error.strerror}). Check the path.")
+    return error_at(path, f"cannot be read ({error.strerror}). Check the path.")
 
 
 def read_json(path: PathLike) -> Any:
@@ -155,7 +157,7 @@ def parse_json(text: str, path: PathLike) -> Any:
     try:
         return json.loads(text, object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error}). Mend it, or save it again.") from None
+        raise error_at(path, f"not valid JSON ({error}). Mend it, or save it again.") from None
 
 
 def check_format(document: Any, name: str, version: int) -> None:

@@ -12,7 +12,7 @@ from nlcap.files.columns.names import kind_of, named, named_pairs
 from nlcap.files.containers.grid import Grid
 from nlcap.files.options import Hint, Options, Question
 from nlcap.support.arrays import Array
-from nlcap.support.errors import InputError
+from nlcap.support.errors import InputError, error_at
 
 # A column splits some sets of rows if it makes this many times as many sets. That is halfway
 # between splitting none and splitting each in two, so that a few stray rows do not decide it.
@@ -173,6 +173,10 @@ class Draft:
     def at(self, rows: Array) -> str:
         """The place of the first of some rows, for a message."""
         return f"{self.unit} {self.numbers[rows].min()}"
+
+    def fault(self, rows: Array, text: str, kind: type[InputError] = InputError) -> InputError:
+        """An error that is located at the first of some rows."""
+        return error_at(self.at(rows), text, kind)
 
     def find(self, name: str | int) -> Column | None:
         """The column that the user means by a name, or by a position from 1."""

@@ -318,9 +318,10 @@ def _halves(draft: Draft, column: Column, options: Options) -> tuple[Draft, Colu
     keys = [key for key in column.texts if key]
     for key in keys:
         if key.replace("1", "0") != keys[0].replace("1", "0"):
-            raise InputError(
-                f"{draft.at(column.where(text == key for text in column.texts))}: {shown(key)} has "
-                "another length than the keys before it. Measure the same bits in every circuit."
+            raise draft.fault(
+                column.where(text == key for text in column.texts),
+                f"{shown(key)} has another length than the keys before it. Measure the same bits "
+                "in every circuit.",
             )
     places = [i for i, bit in enumerate(keys[0]) if bit != " "][::-1]  # of bit 0, bit 1, ...
     if options.bits:
@@ -379,10 +380,10 @@ def _sides(
             f"the key {shown(keys[0])} is not two registers or an even number of bits. Pick two "
             "with bits (--bits)."
         )
-    error = more_parties(f"{len(varying)} bits of its bit strings vary")
     first, second = sorted(places.index(i) for i in _most_correlated(draft, column, varying))
-    raise Question(
-        f"{error} If the test is on two qubits of a wider register, give Alice's bit and then "
+    raise more_parties(
+        f"{len(varying)} bits of its bit strings vary",
+        "If the test is on two qubits of a wider register, give Alice's bit and then "
         "Bob's, counting from 0 on the right.",
         [{"bits": f"{first},{second}"}],
     )

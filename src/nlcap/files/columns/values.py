@@ -7,7 +7,6 @@ all counted at once.
 import re
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 
 import numpy as np
 
@@ -15,10 +14,10 @@ from nlcap.boxes.pearson import tail
 from nlcap.files.cells import Exact, cell_text, listing, number, readings, shown, without_error
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.columns.names import SECONDS, are_units, is_plain_count, unit_in, words
-from nlcap.files.options import VALUES, Options, Question, Unlike
+from nlcap.files.options import VALUES, Hint, Options, Question, Unlike
 from nlcap.files.signalling import UNLIKELY_P_VALUE
 from nlcap.support.arrays import Array
-from nlcap.support.errors import InputError
+from nlcap.support.errors import InputError, located
 
 # Of several columns that could hold the values, the one whose name ranks lowest does.
 VALUE_RANKS = {"count": 0, "number": 1, "rate": 2, "probability": 2, "shots": 3, "derived": 4}
@@ -159,35 +158,34 @@ def numbers_of(
     """The draft with a note on the marks, a value for each row, and the digits of each text."""
     texts = list(map(without_error, column.texts))
     found, marks = list(map(readings, texts)), set(options.decimal or ".,")
-    cell = partial(_cell, draft, column, noun)
+
+    def fault(code: int, text: str, *hints: Hint) -> InputError:
+        text = f"the {noun} {shown(column.texts[code])} {text}"
+        error = Question(text, hints) if hints else InputError(text)
+        return located(error, draft.at(column.codes == code))
+
     for code, ways in enumerate(found):
         if not column.texts[code]:
-            place = draft.at(column.codes == code)
-            raise InputError(f"{place}: {column.title} is empty. Fill it in, or drop the row.")
+            text = f"{column.title} is empty. Fill it in, or drop the row."
+            raise draft.fault(column.codes == code, text)
         if not ways or not np.isfinite([float(way) for way in ways.values()]).all():
-            raise InputError(f"{cell(code)} is not a finite number. Correct it.")
+            raise fault(code, "is not a finite number. Correct it.")
         if not (marks := marks & set(ways)):
             other = "the option decimal says" if options.decimal else "the rows above"
-            raise InputError(f"{cell(code)} has another decimal mark than {other}. Use only one.")
+            raise fault(code, f"has another decimal mark than {other}. Use only one.")
     mark = max(marks)
     unclear = [code for code, ways in enumerate(found) if len(set(ways.values())) > 1]
     if len(marks) > 1 and unclear:
         seen, unseen = ".," if "." in texts[unclear[0]] else ",."
         if noun == "count" and not _separates_thousands(seen, texts, draft.delimiter):
-            raise Question(
-                f"{cell(unclear[0])} could be thousands or decimals. Name the decimal mark.",
-                [{"decimal": unseen}, {"decimal": seen}],
-            )
+            text = "could be thousands or decimals. Name the decimal mark."
+            raise fault(unclear[0], text, {"decimal": unseen}, {"decimal": seen})
         mark = unseen if noun == "count" else seen
     digits = [ways[mark] for ways in found]
     numbers = np.array([float(text) for text in digits])
     if noun == "count" and (numbers < 0).any():
-        raise InputError(f"{cell(int((numbers < 0).argmax()))} is negative. Correct it.")
+        raise fault(int((numbers < 0).argmax()), "is negative. Correct it.")
     return _with_notes(draft, texts, mark), numbers[column.codes], digits
-
-
-def _cell(draft: Draft, column: Column, noun: str, code: int) -> str:
-    return f"{draft.at(column.codes == code)}: the {noun} {shown(column.texts[code])}"
 
 
 def _separates_thousands(mark: str, texts: list[str], delimiter: str | None) -> bool:
@@ -279,7 +277,7 @@ def seconds(draft: Draft, options: Options) -> Array:
     plain = column.mapped(map(_in_seconds, column.texts))
     lengths = numbers_of(draft, plain, "duration", options)[1]
     if (lengths <= 0).any():
-        raise InputError(f"{draft.at(lengths <= 0)}: {column.title} is not above zero. Correct it.")
+        raise draft.fault(lengths <= 0, f"{column.title} is not above zero. Correct it.")
     for units in draft.columns:
         if are_units(units.name, units.texts):
             return lengths * np.array([SECONDS[text.lower()] for text in units.texts])[units.codes]

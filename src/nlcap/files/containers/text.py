@@ -16,7 +16,7 @@ from itertools import chain, islice, zip_longest
 from nlcap.files.cells import shown
 from nlcap.files.containers.grid import DICTIONARY, HEAD_ROWS, Grid, Part, Row, is_comment
 from nlcap.files.containers.repeats import LineCounter
-from nlcap.support.errors import InputError
+from nlcap.support.errors import InputError, error_at
 from nlcap.support.storage import TextFile
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -171,7 +171,7 @@ def _each_row(blocks: Iterable[str], above: int, delimiter: str) -> Iterator[Row
                 yield number, cells, 1
             number = above + reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"line {number}: {error}. Check its quotes.") from None
+        raise error_at(f"line {number}", f"{error}. Check its quotes.") from None
 
 
 # Printouts
@@ -263,8 +263,9 @@ def _protocol(text: str) -> list[Row]:
         if len(line) < LONGEST_RUN and (run := _RUN.fullmatch(line)):
             rows.append((number, list(run.groups()), 1))
         elif (len(rows) > 1 or _START.match(line)) and line.strip("=- ") and line[0] != "#":
-            raise InputError(
-                f'line {number}: {shown(line)} is not like "X = 0 deg, Y = 22.5 deg rate: 71". '
-                "Correct it, or begin it with #."
+            raise error_at(
+                f"line {number}",
+                f'{shown(line)} is not like "X = 0 deg, Y = 22.5 deg rate: 71". '
+                "Correct it, or begin it with #.",
             )
     return rows

@@ -362,7 +362,7 @@ def _entries(draft: Draft, column: Column) -> Draft:
     for code, (text, found) in enumerate(zip(column.texts, entries, strict=True)):
         if not found:
             fault = "it is empty" if found == [] else f"{shown(text)} is not a dictionary of counts"
-            raise InputError(f"{draft.at(column.codes == code)}: {fault}. Fill it in, or drop it.")
+            raise draft.fault(column.codes == code, f"{fault}. Fill it in, or drop it.")
     pairs = [entry for code in column.codes for entry in entries[code] or ()]
     rows = np.repeat(np.arange(len(draft)), [len(entries[code] or ()) for code in column.codes])
     keys = Column.of("the keys", (key.strip("'\"") for key, _ in pairs), kind="keys")

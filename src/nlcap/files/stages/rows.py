@@ -20,7 +20,7 @@ from nlcap.files.columns.packed import families
 from nlcap.files.columns.values import FEW_RUNS, VALUE_RANKS, is_counter
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.options import Options, Question
-from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.errors import InputError, TooLargeError, error_at
 from nlcap.support.printing import plural
 
 HEADER_ROWS = 100  # are searched for a header, which allows for an instrument's long preamble
@@ -267,17 +267,19 @@ def _check_alignment(rows: list[Row], names: list[str], delimiter: str, known: s
         beyond = cells[last:]
         split_number = delimiter == "," and any(map(str.isdigit, beyond[:1])) and any(cells[:last])
         if any(beyond) and (len(cells) > len(names) or split_number):
-            raise InputError(
-                f"line {line}: more fields than the header has names. Name every column, and "
-                f"put quotes around a value that holds {shown(delimiter)}."
+            raise error_at(
+                f"line {line}",
+                "more fields than the header has names. Name every column, and put quotes around "
+                f"a value that holds {shown(delimiter)}.",
             )
         if delimiter == " " and 2 < len(cells) < last:
-            raise InputError(
-                f"line {line}: fewer fields than the header has names, and spaces do not show "
-                "which is missing. Fill it in, or separate the fields by commas."
+            raise error_at(
+                f"line {line}",
+                "fewer fields than the header has names, and spaces do not show which is missing. "
+                "Fill it in, or separate the fields by commas.",
             )
         if len(cells) <= max(known, default=-1) and any(cells[i] for i in known if i < len(cells)):
-            raise InputError(f"line {line}: the row is cut short. Complete it, or drop it.")
+            raise error_at(f"line {line}", "the row is cut short. Complete it, or drop it.")
 
 
 # The furniture, and the blank cells that stand for the one above
@@ -297,9 +299,10 @@ def _without_furniture(
     doubts: tuple[Question, ...] = ()
     if end := _second_table(rows, kinds, len(list(filter(None, names))), bool(grid.rest)):
         if grid.rest:
-            raise InputError(
-                f"{grid.unit} {rows[end][0]}: this looks like the header of another table. Keep "
-                "one table in a file, or give both the same header."
+            raise error_at(
+                f"{grid.unit} {rows[end][0]}",
+                "this looks like the header of another table. Keep one table in a file, or give "
+                "both the same header.",
             )
         doubts = (Question(another_table(grid.unit, rows[end][0])),)
         rows, kinds = rows[:end], kinds[:end]

@@ -42,7 +42,7 @@ from nlcap.files.columns.values import (
 from nlcap.files.options import Hint, Misfit, Options, Question, Unlike
 from nlcap.files.signalling import differ
 from nlcap.support.arrays import Array
-from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.errors import InputError, SignallingError, TooLargeError, located
 from nlcap.support.printing import plural
 
 # Probabilities have no counts to weigh their signalling by. They are tested as 1 / e² trials, where
@@ -83,12 +83,9 @@ class Table:
         measured = None if self.labels is None else summed(self.draft, np.ones(1), "ab") > 0
         try:
             return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
-        except InputError as error:  # whose remedy is for a caller of Box
-            fault, is_signalling, _ = str(error).partition(" If these are measured frequencies")
-            if is_signalling:
-                remedy = "If these are measured frequencies, give the counts or a column of shots."
-                raise InputError(f"{fault} {remedy}") from None
-            raise
+        except SignallingError as error:  # whose remedy is for a caller of Box
+            remedy = "If these are measured frequencies, give the counts or a column of shots."
+            raise InputError(f"{error.cause} {remedy}") from None
 
     def doubt(self, text: str, *hints: Hint) -> "Table":
         return replace(self, draft=self.draft.doubt(text, *hints))
@@ -198,25 +195,29 @@ def _axis(draft: Draft, role: str, options: Options) -> Draft:
     names = dict(zip(reversed(keys), reversed(column.texts), strict=True))  # the first spelling
     limit = MAX_OUTCOMES if is_outcome else MAX_SETTINGS
     if len(names) > limit:
-        raise TooLargeError(
-            f"{draft.at(column.codes >= limit)}: {column.title} has more than the limit of "
-            f"{limit:,} {'outcomes' if is_outcome else 'settings'}. {_NAME_THE_COLUMNS}"
+        raise draft.fault(
+            column.codes >= limit,
+            f"{column.title} has more than the limit of "
+            f"{limit:,} {'outcomes' if is_outcome else 'settings'}. {_NAME_THE_COLUMNS}",
+            TooLargeError,
         )
     if is_outcome and column.filled and distinct(draft.codes("abrs")) < len(draft):
         raise _blank_outcome(f"{column.title} is empty in some rows")
 
     def cell(code: int) -> str:
-        text = shown(column.texts[code]) if column.texts[code] else "empty"
-        return f"{draft.at(column.codes == code)}: {column.title} is {text}"
+        return f"{column.title} is {shown(column.texts[code]) if column.texts[code] else 'empty'}"
 
-    if "" in keys and not is_outcome:
-        raise InputError(f"{cell(keys.index(''))}. Fill it in, or drop the row.")
-    if "" in keys and not options.merges_blank:
-        raise _blank_outcome(cell(keys.index("")))
+    if "" in keys:
+        rows, fault = column.codes == keys.index(""), cell(keys.index(""))
+        if not is_outcome:
+            raise draft.fault(rows, f"{fault}. Fill it in, or drop the row.")
+        if not options.merges_blank:
+            raise located(_blank_outcome(fault), draft.at(rows))
     for code, (key, text) in enumerate(zip(keys, column.texts, strict=True)):
         broken = SHEET_ERROR.match(text) or text.lower().lstrip("+-") in ("inf", "infinity")
         if key != "" and (broken or annotated_number(key) in names):
-            raise InputError(f"{cell(code)}, which is not like its other labels. Correct it.")
+            fault = f"{cell(code)}, which is not like its other labels. Correct it."
+            raise draft.fault(column.codes == code, fault)
     return _renamed(draft, role, ["" if key == "" else names[key] for key in keys])
 
 
@@ -306,9 +307,10 @@ def _trials(draft: Draft) -> Table:
     alone = np.all([np.bincount(c.codes, draft.times)[c.codes] == 1 for c in settings], axis=0)
     if alone.any() and trials >= USUAL_TRIALS * distinct(draft.codes("ab")):
         stray = listing([column.texts[column.codes[alone.argmax()]] for column in settings])
-        raise InputError(
-            f"{draft.at(alone)}: the settings {stray} occur in no other row, so this does not "
-            "look like a trial. Drop it, or begin it with #."
+        raise draft.fault(
+            alone,
+            f"the settings {stray} occur in no other row, so this does not look like a trial. "
+            "Drop it, or begin it with #.",
         )
     layout, ones = f"{plural(trials, 'row')} of one trial each", np.ones(len(draft))
     return Table(layout, draft, summed(draft, ones), _labels_of(draft), ones)
@@ -414,7 +416,7 @@ def check_once(draft: Draft, noun: str) -> None:
     labels = [column for column in draft.columns if column.kind not in ("beside", "correlator")]
     groups = [column for column in labels if distinct(cells, column.codes) == len(draft)]
     if not groups:
-        raise InputError(f"{draft.at(again)}: this cell already has a {noun}. Keep one of them.")
+        raise draft.fault(again, f"this cell already has a {noun}. Keep one of them.")
     column = min(groups, key=lambda group: len(group.texts))
     raise Question(
         f"it holds a table for each {column.title} ({listing(column.texts, 4)}). Without counts "

@@ -151,7 +151,7 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
     draft, E, _ = numbers_of(draft, value, "correlator", options)
     if (np.abs(E) > 1).any():
         error = InputError if value.kind == "correlator" else Unlike
-        raise error(f"{draft.at(np.abs(E) > 1)}: a correlator is outside [-1, 1]. Correct it.")
+        raise draft.fault(np.abs(E) > 1, "a correlator is outside [-1, 1]. Correct it.", error)
     check_once(draft, "correlator")
     draft = draft.using(f"correlators {value.title}") if value.name else draft
     correlators = summed(draft, E, "ab")
