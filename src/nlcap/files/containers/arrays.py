@@ -16,7 +16,7 @@ import numpy as np
 from nlcap.boxes.validation import check_size
 from nlcap.files.cells import cell_text, listing, shown
 from nlcap.files.containers.grid import HEAD_ROWS, Cube, Grid, Part, Row, grid_of, optional
-from nlcap.files.containers.repeats import distinct_rows
+from nlcap.files.containers.repeats import Buffers, distinct_rows
 from nlcap.files.containers.zipped import as_damage, open_zip, too_large_unpacked
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
@@ -205,13 +205,17 @@ def _columns_grid(header: list[list[str]], columns: Sequence[Any], about: str) -
     """The grid of some arrays of one length, under a header. The rows are numbered from 0."""
     length = len(columns[0]) if columns else 0
 
-    def chunk(start: int, size: int, ignored: set[int], distinct: bool) -> Iterator[Row]:
+    def chunk(start: int, size: int, ignored: set[int], buffers: Buffers | None) -> Iterator[Row]:
+        """Some rows. With ``buffers`` in which to compare them, equal ones are given as one."""
         coded = {
             i: _coded(c[start : start + size]) for i, c in enumerate(columns) if i not in ignored
         }
         codes = [code.astype(np.uint64) for code, _ in coded.values()]
         size = min(size, length - start)
-        firsts, sizes = distinct_rows(codes) if distinct else (np.arange(size), np.ones(size, int))
+        if buffers:
+            firsts, sizes = distinct_rows(codes, buffers)
+        else:
+            firsts, sizes = np.arange(size), np.ones(size, int)
         for row, times in zip(firsts.tolist(), sizes.tolist(), strict=True):
             cells = [""] * len(columns)
             for i, (code, values) in coded.items():
@@ -219,12 +223,13 @@ def _columns_grid(header: list[list[str]], columns: Sequence[Any], about: str) -
             yield start + row, cells, times
 
     def rest(ignored: set[int] | None) -> Iterator[Row]:
+        buffers = Buffers()
         for start in range(HEAD_ROWS, length, CHUNK):
             merged = ignored is not None and len(ignored) < len(columns)
-            yield from chunk(start, CHUNK, ignored or set(), distinct=merged)
+            yield from chunk(start, CHUNK, ignored or set(), buffers if merged else None)
 
     head = [(i - len(header), cells, 1) for i, cells in enumerate(header) if any(cells)]
-    head += [row for row in chunk(0, HEAD_ROWS, set(), distinct=False) if any(row[1])]
+    head += [row for row in chunk(0, HEAD_ROWS, set(), None) if any(row[1])]
     return Grid(
         head,
         rest if length > HEAD_ROWS else None,
