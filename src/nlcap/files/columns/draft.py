@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nlcap.files.cells import folded_key, listing, number, shown
-from nlcap.files.columns.names import kind_of, named, named_pairs
+from nlcap.files.columns.names import kind_of, named, paired_places
 from nlcap.files.containers.grid import Grid
 from nlcap.files.options import Hint, Options, Question
 from nlcap.support.arrays import Array
@@ -131,8 +131,7 @@ class Draft:
     @cached_property
     def paired(self) -> list[Column]:
         """The columns without a role that come in pairs, one for each party, as singles do."""
-        pairs = named_pairs([column.name for column in self.columns])
-        return [self.columns[i] for pair in pairs for i in pair[:2]]
+        return [self.columns[i] for i in paired_places([column.name for column in self.columns])]
 
     @cached_property
     def spare(self) -> list[Column]:

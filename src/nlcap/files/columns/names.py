@@ -191,6 +191,11 @@ def named_pairs(names: Sequence[str]) -> list[NamedPair]:
     return _named_pairs(tuple(names))
 
 
+def paired_places(names: Sequence[str]) -> list[int]:
+    """The places of the names that are in one of the `named_pairs`."""
+    return [i for pair in named_pairs(names) for i in pair[:2]]
+
+
 @lru_cache(256)  # each candidate, hint and group asks again
 def _named_pairs(names: tuple[str, ...]) -> list[NamedPair]:
     sides: dict[tuple[str, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))

@@ -21,9 +21,6 @@ from nlcap.files.columns.packed import party_of, split
 from nlcap.files.options import CHOICES, Hint, Misfit, Options, Question, more_parties
 from nlcap.support.errors import InputError
 
-_OUTCOME = re.compile(r"[-+↑↓hvpm]|-?1|0|plus|minus|pos|neg|up|down|none")
-_SETTING = re.compile(r"-?\d+\.\d+|-?(15|30|45|60|90|120|135)|[xzw]|[abxy](\d+|p|.*prime|['′’])")
-
 Unpack: TypeAlias = Callable[[Draft], tuple[Draft, Column, Column]]  # gives Alice's, then Bob's
 Way: TypeAlias = tuple[float, Hint, Unpack]  # to unpack a column, with its cost and its hint
 
@@ -32,14 +29,15 @@ MOST_GUESSED = 8  # columns among which pairs are guessed, since each pair is a 
 UNNAMED_COST = 4  # of a pair of columns that nothing names: more than any pair of vague names
 REVERSED_COST = 2  # of reading n01 from the right, as Qiskit does: low enough to be taken unasked
 LONGEST_OUTCOMES = 8  # characters of a pair of outcomes in an unnamed column; ids are longer
+MOST_BITS = 1024  # in one string, which bounds the work of comparing each bit with every other
 NOUNS = {"ab": "settings", "rs": "outcomes"}
 # The costs of a packed column as settings and as outcomes, by the kind of its name.
 PACKED_COSTS = PAIR_COSTS | {"header": (2, 1)}
 PACKED_COSTS |= dict.fromkeys(["clock", "beside", "correlator"], PAIR_COSTS[""])
 
+_OUTCOME = re.compile(r"[-+↑↓hvpm]|-?1|0|plus|minus|pos|neg|up|down|none")
+_SETTING = re.compile(r"-?\d+\.\d+|-?(15|30|45|60|90|120|135)|[xzw]|[abxy](\d+|p|.*prime|['′’])")
 _SAYS_ORDER = re.compile(r"(settings?|outcomes?|angles?|bas[ie]s)?(ab|xy|rs|alicebob|alphabeta)")
-
-MOST_BITS = 1024  # in one string, which bounds the work of comparing each bit with every other
 
 
 @dataclass(frozen=True)

@@ -64,11 +64,8 @@ def _open_roles(table: Table) -> list[str]:
     value = table.draft.roles.get("value")
     if table.counts is None or value is None:
         return [] if table.counts is None else ["count"]
-    is_open = {
-        "count": value.place and value.kind != "count",
-        "time": "time" not in table.draft.roles,
-    }
-    return [role for role in is_open if is_open[role]]
+    roles = ["count"] if value.place and value.kind != "count" else []
+    return roles if "time" in table.draft.roles else [*roles, "time"]
 
 
 def _is_harmless_in_log(table: Table, column: Column, options: Options) -> bool:

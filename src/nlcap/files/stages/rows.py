@@ -15,7 +15,7 @@ import numpy as np
 from nlcap.boxes.validation import MAX_CELLS
 from nlcap.files.cells import MAX_SETTINGS, MISSING, is_number, label_key, listing, number, shown
 from nlcap.files.columns.draft import Column, Draft, distinct
-from nlcap.files.columns.names import is_plain_count, kind_of, named, named_pairs
+from nlcap.files.columns.names import is_plain_count, kind_of, named, paired_places
 from nlcap.files.columns.packed import families
 from nlcap.files.columns.values import FEW_RUNS, VALUE_RANKS, is_counter
 from nlcap.files.containers.grid import Grid, Row, is_comment
@@ -101,7 +101,7 @@ def _stands_out(cells: list[str], below: list[list[str]]) -> bool:
 
 def _is_text(names: list[str]) -> bool:
     """Whether no name is a number, but for those of a family, such as 00, 01, 10 and 11."""
-    family = {i for found in families(names) for i in found.places}
+    family = _family_places(names)
     return not any(is_number(name) for i, name in enumerate(names) if i not in family)
 
 
@@ -109,9 +109,12 @@ def _known(names: list[str]) -> int:
     """How many of the names mean something. A row that holds numbers is no header."""
     if sum(map(is_number, names)) > 1 and not _is_text(names):
         return 0
-    known = {i for pair in named_pairs(names) for i in pair[:2]}
-    known |= {i for found in families(names) for i in found.places}
-    return len(known | {i for i, name in enumerate(names) if kind_of(name)})
+    with_kinds = {i for i, name in enumerate(names) if kind_of(name)}
+    return len(with_kinds.union(paired_places(names), _family_places(names)))
+
+
+def _family_places(names: list[str]) -> set[int]:
+    return {i for family in families(names) for i in family.places}
 
 
 def _stacked(upper: list[str], lower: list[str]) -> list[str]:
@@ -153,8 +156,7 @@ def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) ->
     rows = [row for row in grid.head[header.start :] if not is_comment(row[1])]
     width = max([len(header.names), *(len(cells) for _, cells, _ in rows)])
     names = header.names + [""] * (width - len(header.names))
-    paired = {i for pair in named_pairs(names) for i in pair[:2]}
-    in_families = {i for family in families(names) for i in family.places}
+    paired, in_families = set(paired_places(names)), _family_places(names)
     values = in_families | {i for i, name in enumerate(names) if kind_of(name) in VALUE_KINDS}
     dropped: set[int] = set()
     is_tallied = False
