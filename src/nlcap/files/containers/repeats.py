@@ -41,6 +41,12 @@ class Buffers:
         """``array[places]``, with places past either end moved to that end."""
         return array.take(places, out=self.get(name, len(places), array.dtype), mode="clip")
 
+    def keep(self, name: Any, array: Array) -> Array:
+        """A copy of an array that NumPy can only make afresh, so that it is freed at once."""
+        kept = self.get(name, len(array), array.dtype)
+        kept[:] = array
+        return kept
+
     def arange(self, size: int) -> Array:
         """The numbers below ``size``, which the caller must not change."""
         if len(self._arrays.get("arange", ())) < size:
@@ -120,7 +126,8 @@ class LineCounter:
 
         hashes = np.flatnonzero(text[1:-_PADDING] == _HASH) if "#" in block else None
         width, usual, spans = self._usual_lines(hashes, edges, heads, bounds)
-        odd = np.flatnonzero(~usual & (np.diff(bounds) > 1))
+        odd = np.flatnonzero(~usual)
+        odd = odd[bounds[odd + 1] - bounds[odd] > 1]  # not the empty lines
         found = [(*numbered(n), 1) for n in odd.tolist()]
         if usual.any():
             offsets = [range(0, max(int(lengths.max()), 1), 8) for _, lengths in spans]
@@ -172,8 +179,8 @@ class LineCounter:
             if np.logical_and(quoted, newline, out=quoted).any():
                 return None
         separator |= newline
-        edges = np.flatnonzero(separator)
-        return edges, np.flatnonzero(newline.take(edges))
+        edges = self._buffers.keep("edges", np.flatnonzero(separator))
+        return edges, self._buffers.keep("heads", np.flatnonzero(newline.take(edges)))
 
     def _usual_lines(
         self, hashes: Array | None, edges: Array, heads: Array, bounds: Array
@@ -182,7 +189,8 @@ class LineCounter:
 
         ``hashes`` has the place of each #, if there are any.
         """
-        widths, least = np.diff(heads), len(self.ignored) + 1
+        widths = np.subtract(heads[1:], heads[:-1], out=self._buffers.get("widths", len(heads) - 1))
+        least = len(self.ignored) + 1
         width = int(widths[0])
         if not (usual := widths == width).all() or width < least:
             width = least + int(np.bincount(widths, minlength=least + 1)[least:].argmax())
