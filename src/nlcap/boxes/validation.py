@@ -107,11 +107,16 @@ def check_box(table: Array, measured: Array, atol: float) -> None:
     ):
         spread = marginal_spread(marginals, pairs).max(axis=0)
         if spread.max() > atol:
-            raise InputError(
+            cause = (
                 f"{party}'s marginal for {setting}={spread.argmax()} changes by {spread.max():.3g} "
-                f"with {other}'s setting, so this box signals. If these are measured frequencies, "
-                "pass the counts to Box.from_counts. If it is rounding, raise atol."
+                f"with {other}'s setting, so this box signals."
             )
+            error = InputError(
+                f"{cause} If these are measured frequencies, pass the counts to Box.from_counts. "
+                "If it is rounding, raise atol."
+            )
+            error.signalling = cause
+            raise error
 
 
 def _check_axis_order(table: Array, atol: float) -> None:

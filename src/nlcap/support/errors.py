@@ -1,10 +1,14 @@
 """The errors and warnings that nlcap raises on purpose. Tracebacks give their public names."""
 
+import copy
+
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and a remedy."""
 
     __module__ = "nlcap"
+    places: tuple[str, ...] = ()  # with which `located` has begun the message, the widest first
+    signalling: str | None = None  # if a table signals: where, without the remedy
 
 
 class TooLargeError(InputError):
@@ -35,3 +39,20 @@ class SignallingWarning(UserWarning):
     """The raw counts signal strongly, so results describe the fitted box and not the data."""
 
     __module__ = "nlcap"
+
+
+def located(error: InputError, place: str) -> InputError:
+    """A copy of an error with one more place in front, such as a line, a sheet or a file.
+
+    >>> print(located(located(InputError("it is empty."), "line 7"), "counts.csv"))
+    counts.csv, line 7: it is empty.
+    """
+    placed = copy.copy(error)
+    placed.args = (f"{place}{',' if error.places else ':'} {error}",)
+    placed.places = (place, *error.places)
+    return placed
+
+
+def error_at(place: object, text: str, kind: type[InputError] = InputError) -> InputError:
+    """A new error that is `located` at a place."""
+    return located(kind(text), str(place))

@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from nlcap.files.cells import is_number
+from nlcap.files.columns.draft import Column, Draft
+from nlcap.files.columns.packed import party_of
+from nlcap.files.columns.sources import is_grid, unpacked
 from nlcap.files.containers.grid import Grid
-from nlcap.files.layouts.frame import Column, Frame
-from nlcap.files.layouts.furniture import TOTAL, is_rule
 from nlcap.files.layouts.orders import ordered
-from nlcap.files.layouts.packed import party_of
-from nlcap.files.layouts.sources import is_grid, unpacked
-from nlcap.files.layouts.table import Candidate
-from nlcap.files.numbers import is_number
 from nlcap.files.options import Options
+from nlcap.files.stages.choice import CandidateTable
+from nlcap.files.stages.rows import TOTAL, is_rule
 
 Line = tuple[int, tuple[str, ...]]  # its number, and the cells that are filled
 
 SLICES_COST = 2  # low, since four titled matrices of one shape are no accident
 
 
-def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
+def candidates(grid: Grid, options: Options) -> Iterator[CandidateTable]:
     if grid.rest or options.grouped or options.columns:
         return
     lines = [(n, tuple(filter(None, cells))) for n, cells, _ in grid.head if not is_rule(cells)]
@@ -43,14 +43,14 @@ def candidates(grid: Grid, options: Options) -> Iterator[Candidate]:
     if rows_are_bobs:
         down, across = across, down
     if (found := unpacked(titles, 2)) and is_grid(*found[0]):
-        frame = Frame.of_values(value, np.array(numbers), grid)
+        draft = Draft.of_values(value, np.array(numbers), grid)
         (first, second), says_whose = found
         if says_whose:
             first, second = replace(first, name="Alice"), replace(second, name="Bob")
         layout, fields = "a titled matrix for each pair of labels", [first, second, down, across]
-        yield from ordered(layout, frame, fields, options, SLICES_COST, ["abrs"])
+        yield from ordered(layout, draft, fields, options, SLICES_COST, ["abrs"])
         if not options.order:
-            yield from ordered(layout, frame, fields, options, SLICES_COST + 1, ["rsab"])
+            yield from ordered(layout, draft, fields, options, SLICES_COST + 1, ["rsab"])
 
 
 def _entries(lines: list[Line]) -> Iterator[tuple[int, str, str, str, str]]:
@@ -62,7 +62,9 @@ def _entries(lines: list[Line]) -> Iterator[tuple[int, str, str, str, str]]:
         return
     width = len(lines[starts[0] + 1][1]) - 1
     across, end = lines[starts[0]][1][-width:], 0
-    for start in starts if len(across) == width else ():
+    if len(across) != width:
+        return
+    for start in starts:
         titles = [" ".join(cells) for _, cells in lines[end:start] if repeats[cells] < len(starts)]
         end = start + 1
         while end < len(lines) and len(lines[end][1]) == width + 1 and _is_data(lines[end][1]):

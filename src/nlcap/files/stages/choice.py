@@ -1,15 +1,18 @@
 """Take the candidate that explains a file best, or ask."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.files.layouts.table import GUESS_TIER, Candidate, Table
-from nlcap.files.questions import Hint, Misfit, Question, Unlike
+from nlcap.files.options import Hint, Misfit, Question, Unlike
 from nlcap.files.signalling import UNLIKELY_P_VALUE, is_strong
+from nlcap.files.stages.tabulation import Table
 from nlcap.support.errors import InputError
+
+GUESS_TIER = 9  # the tier of candidates that are never taken, and only offered
 
 # If the cheapest candidate is implausible, one that costs at most this much more is taken unasked.
 # It is the gap between a clear pair of names, such as alice_setting, and a bare one, such as x.
@@ -22,11 +25,29 @@ QUIET_P_VALUE = 0.05  # the usual level, above which a reading shows no sign of 
 # is this many times the other's. Drift signals a little, and a wrong order of columns a great deal.
 SIGNALLING_RATIO = 10
 
-Built = tuple[Candidate, Table]
-Faulty = tuple[Candidate, InputError]
+
+class CandidateTable(NamedTuple):
+    """A way to read a file. ``cost`` is how much of it rests on weak names or on convention.
+
+    Costs are points that add up, and matter only by comparison: 0 for columns called alice_setting
+    and bob_setting, 2 for x and y, and 7 for a bare matrix or a reading against clear names.
+    ``hint`` holds the options that would pick the candidate.
+
+    Those of a later ``tier`` are tried only if none of an earlier one fits. Tier 0 rests on names,
+    1 on the order of columns or of the parts of a label, and 2 on the order of the rows.
+    """
+
+    cost: float
+    hint: Hint
+    build: Callable[[], Table]
+    tier: int = 0
 
 
-def choose(candidates: Iterable[Candidate]) -> Table:
+Built = tuple[CandidateTable, Table]
+Faulty = tuple[CandidateTable, InputError]
+
+
+def choose(candidates: Iterable[CandidateTable]) -> Table:
     """The reading of the first tier that has any. If none has, the likeliest misfit is raised."""
     ranked = sorted(candidates, key=lambda candidate: (candidate.tier, candidate.cost))
     tiers = [list(tier) for n, tier in groupby(ranked, lambda c: c.tier) if n < GUESS_TIER]
@@ -45,7 +66,7 @@ def choose(candidates: Iterable[Candidate]) -> Table:
     raise Misfit(str(telling[0]) if telling else "no known layout fits it.", hints)
 
 
-def _built(tier: list[Candidate], misfits: list[Misfit]) -> tuple[list[Built], list[Faulty]]:
+def _built(tier: list[CandidateTable], misfits: list[Misfit]) -> tuple[list[Built], list[Faulty]]:
     """The candidates that could be built, and the faults of those that cost little more."""
     built: list[Built] = []
     faults: list[Faulty] = []
@@ -65,7 +86,7 @@ def _built(tier: list[Candidate], misfits: list[Misfit]) -> tuple[list[Built], l
 
 
 def _check_others(
-    table: Table, chosen: Candidate, faults: list[Faulty], later: list[Candidate]
+    table: Table, chosen: CandidateTable, faults: list[Faulty], later: list[CandidateTable]
 ) -> None:
     """Raise if the chosen table is implausible, and another candidate may be the one that is meant.
 
@@ -77,9 +98,11 @@ def _check_others(
             raise fault
         if isinstance(fault, Question) and (table.flaw or "order" in candidate.hint):
             hints += [candidate.hint | hint for hint in fault.hints]
-    for candidate in later if table.flaw else ():
-        with suppress(InputError):
-            hints += [] if candidate.build().flaw else [candidate.hint]
+    if table.flaw:
+        for candidate in later:
+            with suppress(InputError):
+                if not candidate.build().flaw:
+                    hints.append(candidate.hint)
     if hints and (table.flaw or is_strong(table.signalling)):
         raise _implausible(table, [*hints[:2], chosen.hint])
 
@@ -118,12 +141,12 @@ def _best(built: list[Built]) -> Table:
             return table.doubt(text, *hints[1:])
         raise Question("it can be read in more than one way, so say which.", hints)
     if best.cost > cheapest.cost and not first.flaw:
-        how = "; ".join(table.frame.used) or table.layout
+        how = "; ".join(table.draft.used) or table.layout
         return table.doubt(f"it was read with {how}, since the usual reading signals strongly.")
     return table
 
 
-def _rivals(sound: list[Built]) -> list[Candidate]:
+def _rivals(sound: list[Built]) -> list[CandidateTable]:
     """The different readings that are as good as the first.
 
     They cost the same, or they cost a little more and are free of some signalling that it has.
@@ -142,7 +165,7 @@ def _rivals(sound: list[Built]) -> list[Candidate]:
 
 def _same(table: Table, other: Table) -> bool:
     """Whether two readings differ at most in the names and the order of their labels."""
-    mine, theirs = table.frame, other.frame
+    mine, theirs = table.draft, other.draft
     if table.values.shape != other.values.shape:
         return False
     if np.allclose(table.values, other.values):
