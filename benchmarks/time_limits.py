@@ -2,8 +2,10 @@
 
 Run: python benchmarks/time_limits.py [WORD ...] [--limits 0.1 2]
 
-A call may take twice its limit and one second more. Where the limit is for each row, part or bet,
-it counts once for each. Words keep only the rows whose names hold one of them. The exit status is 1
+A call may take twice its limit and one second more. Where the limit is for each row (and the
+reference), part or bet, it counts once for each.
+
+Words keep only the rows whose names hold one of them. The exit status is 1
 if any call is over, or fails with anything but a `TooLargeError`. One case needs several GB.
 """
 
@@ -110,9 +112,9 @@ CASES = (
     Case("capacity", "1,000 × 24 settings", lambda: (singlet(1000, 24),)),
     Case("capacity", "149 settings, upper_only", lambda: (singlet(149),), {"upper_only": True}),
     Case("compare", "conic methods, 13 settings",
-         lambda: (singlet(13), ["primal", "dual"], ["CLARABEL", "SCS"]), parts=4),
-    Case("compare", "Algorithm 1, 18 settings", lambda: (singlet(18), ["algorithm1"])),
-    Case("compare", "columns, 8 outcomes", lambda: (qudits(10, 8), ["columns"])),
+         lambda: (singlet(13), ["primal", "dual"], ["CLARABEL", "SCS"]), parts=5),
+    Case("compare", "Algorithm 1, 18 settings", lambda: (singlet(18), ["algorithm1"]), parts=2),
+    Case("compare", "columns, 8 outcomes", lambda: (qudits(10, 8), ["columns"]), parts=2),
     Case("critical_visibility", "72 settings", lambda: (singlet(72),)),
     Case("critical_visibility", "8 outcomes", lambda: (qudits(10, 8),)),
     Case("critical_visibility", "conic, 14 settings", lambda: (singlet(14), "primal")),

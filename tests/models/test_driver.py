@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import groupby
 from types import SimpleNamespace
 
 import cvxpy as cp
@@ -94,15 +95,16 @@ def test_a_linear_solver_takes_the_linear_programs_alone(name):
 
 
 @pytest.mark.usefixtures("may_stop_short")
-@pytest.mark.parametrize("time_limit", [0.5, 1, 1.5, 2, 2.5])
-def test_time_that_runs_out_as_a_solver_starts_is_a_time_limit(monkeypatch, time_limit):
+def test_time_that_runs_out_as_a_solver_starts_is_a_time_limit(monkeypatch):
     """SCS refuses a negative time, and takes a time of zero for no limit at all."""
     ticks = iter(range(10**6))  # each look at this clock takes a second
-    monkeypatch.setattr(
-        "nlcap.support.control.time", SimpleNamespace(perf_counter=lambda: next(ticks))
-    )
-    result = nlcap.capacity(nlcap.boxes.tsirelson(), solver="SCS", time_limit=time_limit)
-    assert result.stop_reason == ("time_limit" if time_limit <= 2 else "converged")
+    clock = SimpleNamespace(perf_counter=lambda: next(ticks))
+    monkeypatch.setattr("nlcap.support.control.time", clock)
+    reasons = [
+        nlcap.capacity(nlcap.boxes.tsirelson(), solver="SCS", time_limit=halves / 2).stop_reason
+        for halves in range(1, 16)
+    ]
+    assert [reason for reason, _ in groupby(reasons)] == ["time_limit", "converged"]
 
 
 @pytest.mark.usefixtures("may_stop_short")

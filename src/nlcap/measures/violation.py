@@ -14,7 +14,7 @@ from nlcap.certificates.checker import bound_from_value
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.inequalities.geometry import size_of
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.solvers.limits import check_model_size
+from nlcap.solvers.limits import check_model_size, check_model_time
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError
@@ -41,19 +41,16 @@ class Witness(NamedTuple):
 
 def capacity_bound(inequality: BellInequality, violation: float, optimize_gauge: bool) -> float:
     """See `BellInequality.capacity_bound`."""
-    witness = violation_witness(inequality, violation, Control(), optimize_gauge)
-    return witness.bits if witness else 0.0
+    witnesses = violation_witnesses(inequality, violation, Control(), optimize_gauge)
+    return max((witness.bits for witness in witnesses), default=0.0)
 
 
-def violation_witness(
+def violation_witnesses(
     inequality: BellInequality, violation: float, control: Control, optimize_gauge: bool = True
-) -> Witness | None:
-    """The proof of F-bar, or else of F, at a violation. None if it proves nothing above zero.
-
-    When the time is up, it is the best proof so far.
-    """
+) -> Iterator[Witness]:
+    """Proofs of a capacity above zero at a violation. The best is F-bar, or else F."""
     if real_number(violation, "violation") <= 0:
-        return None
+        return
     check_model_size(inequality.shape)
     L, size = inequality.local_bound, size_of(inequality.coefficients)
     most = inequality.no_signalling_bound - L
@@ -63,22 +60,19 @@ def violation_witness(
             f"The violation is the Bell value less the local bound, {L:g}."
         )
     if most <= ROUNDING * size:
-        return None
+        return
     unit = 2.0 ** round(float(np.log2(most)))  # a power of 2 divides exactly
     scaled = inequality.coefficients / unit, L / unit, min(violation, most) / unit
-    best = None
-    with suppress(Stop):
-        for found in (_f_bar if optimize_gauge else _f)(*scaled, control):
-            if found.bits > (best.bits if best else 0):
-                best = found
-    return best and best._replace(weight=best.weight / unit)
+    for found in (_f_bar if optimize_gauge else _f)(*scaled, control):
+        if found.bits > 0:
+            yield found._replace(weight=found.weight / unit)
 
 
 def _f_bar(C: Array, L: float, violation: float, control: Control) -> Iterator[Witness]:
     """Candidates for F-bar, in which μ = t C may gain terms that are the same on every box."""
     yield _best_scale(np.ones(C.shape[2]), C, L + violation, control.overtime())
     for proposed in {violation, max(violation, RESOLVED)}:
-        control.check()
+        check_model_time(C.shape, control)
         from nlcap.models.dual import f_bar_problem, gauge_terms  # CVXPY is slow to load
 
         model, (matrix, totals) = f_bar_problem(C, L + proposed), gauge_terms(C.shape)

@@ -23,6 +23,7 @@ from nlcap.models.local import (
 from nlcap.models.primal import PrimalModel, problem1, problem2
 from nlcap.solvers.channel import channel_capacity
 from nlcap.solvers.columns.visibility import DEEPEST
+from nlcap.solvers.limits import check_model_time
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
 from nlcap.support.control import Control, Stop
@@ -46,6 +47,7 @@ def solve_conic(
     ``on_claim`` is told the solver's own status and its value in bits, which no bound rests on.
     """
     box, w = ledger.box, ledger.fixed_input
+    check_model_time(box.shape, run.control)
     model: PrimalModel | DualModel
     if dual:
         model = problem4(box) if w is None else problem3(box, w)
@@ -106,6 +108,7 @@ def _read_dual(model: DualModel, box: Box, w: Array | None) -> tuple[Array, ...]
 
 
 def solve_visibility(ledger: VisibilityLedger, run: Run, solver: str) -> None:
+    check_model_time(ledger.box.shape, run.control)
     stated = visibility_problem(ledger.box, DEEPEST)
     model, duals = _solved(stated, ledger.box.shape, run, solver)
     ledger.offer_model(model, float(known(stated.problem.objective.value)))
@@ -116,6 +119,7 @@ def solve_visibility(ledger: VisibilityLedger, run: Run, solver: str) -> None:
 def solve_strength(ledger: StrengthLedger, run: Run, solver: str) -> None:
     """Two inequalities are offered: the solver's duals, and σ P / Q for its local box Q."""
     box, pairs = ledger.box, ledger.dual.pairs
+    check_model_time(box.shape, run.control)
     stated = strength_problem(box, "optimal" if ledger.pairs is None else pairs)
     model, duals = _solved(stated, box.shape, run, solver)
     if stated.radius is not None:
@@ -134,6 +138,7 @@ def solve_cost(ledger: CostLedger, run: Run, solver: str) -> None:
     """The nonlocal weight is the same in both directions, so list the cheaper party's sequences."""
     R, S, A, B = ledger.box.shape
     box = ledger.box.swapped() if (swap := R**A < S**B) else ledger.box
+    check_model_time(box.shape, run.control)
     model, duals = _solved(communication_problem(box), box.shape, run, solver)
     ledger.offer_model(turned(ledger.usable(model), R) if swap else model)
     ledger.offer_inequality(duals.transpose(1, 0, 3, 2) if swap else duals, run.control.overtime())

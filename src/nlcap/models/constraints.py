@@ -158,16 +158,22 @@ def is_solved(
 
 
 def feasible_point(
-    model: PrimalParts, constraints: list[cp.Constraint], solver: str, run: Run
-) -> None:
-    """Give the variables values that meet the constraints, or raise the error that says why not."""
+    model: PrimalParts, constraints: list[cp.Constraint], solver: str, run: Run, ran_out: bool
+) -> bool:
+    """Give the variables values that meet the constraints, or raise the error that says why not.
+
+    If there is no time to find out, they get values that may miss by any amount, and this is False.
+    """
 
     def can_hold(chosen: list[cp.Constraint], control: Control) -> bool:
         """False is a solver's verdict. If it had no time for one, this raises `Stop`."""
         _, on_the_box = tied_cells(model, chosen)
         problem = cp.Problem(cp.Minimize(0), on_the_box)
-        with suppress(Stop):
+        try:
             solve_problem(problem, solver, control)
+        except Stop as stop:
+            if stop.reason == "time_limit":
+                raise
         if is_solved(problem, problem.constraints, min(run.tol, LARGEST_MISS)):
             return True
         control.check()
@@ -188,17 +194,26 @@ def feasible_point(
             variable.value = None
 
     forget(model.problem)  # or `bits` would tell of an earlier solve
-    if not can_hold(constraints, Control()):  # with no box there is no result, so this runs on
+    try:
+        holds = can_hold(constraints, run.control.overtime())
+    except Stop:
+        for variable in cp.Problem(cp.Minimize(0), tied_cells(model, constraints)[1]).variables():
+            if variable.value is None or not np.isfinite(variable.value).all():
+                variable.value = variable.project(np.zeros(variable.shape))
+        holds = None
+    if holds is False:
         message = _rounded_table(model, constraints) or _conflict(constraints, conflicting())
         forget(model.problem, *constraints)
         raise InputError(message)
     if any(uses_capacity(constraint, model) for constraint in constraints):
+        ran_out = ran_out or holds is None
         forget(model.problem, *constraints)
-        found = "ran out of time before it met" if run.control.is_late else "found no box within"
+        found = "ran out of time before it met" if ran_out else "found no box within"
         raise InputError(
             f"The solver {found} your bound on model.capacity. Solve without that bound to see the "
             "least that the other constraints allow."
         )
+    return bool(holds)
 
 
 def _rounded_table(model: PrimalParts, constraints: list[cp.Constraint]) -> str | None:

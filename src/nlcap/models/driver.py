@@ -16,7 +16,7 @@ from scipy import sparse
 from nlcap.certificates.constrained import Constraints, Duals
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
-from nlcap.support.control import Control, Stop
+from nlcap.support.control import FLOPS, Control, Stop
 from nlcap.support.errors import InputError
 from nlcap.support.host import CTRL_C_TURN, core_count, ignoring, limited_blas
 from nlcap.support.printing import printable
@@ -79,7 +79,8 @@ def solve_problem(
     def unpack_results(answer: Any, *rest: Any) -> None:
         cp.Problem.unpack_results(problem, _usable(solver, answer), *rest)
 
-    options = _options(solver, control, accuracy, iterations)
+    matrices = [c.shape[-1] for c in problem.constraints if isinstance(c, cp.constraints.PSD)]
+    options = _options(solver, control, matrices, accuracy, iterations)
     vars(problem)["unpack_results"] = unpack_results  # only there is the solver's own answer seen
     try:
         with (
@@ -109,7 +110,7 @@ def solve_canonical(
     solver: Any, data: dict[str, Any], control: Control
 ) -> tuple[bool, Array, Array]:
     """Run CVXPY's interface to Clarabel or SCS on conic data: its claim of success, x and z."""
-    options = _options(name := solver.name(), control, ACCURACY, None)
+    options = _options(name := solver.name(), control, data["dims"].psd, ACCURACY, None)
     with limited_blas(), _without_panics():
         answer = _usable(name, solver.solve_via_data(data, False, False, options))
     if name == "SCS":
@@ -141,9 +142,14 @@ def _usable(solver: str, answer: Any) -> Any:
 
 
 def _options(
-    solver: str, control: Control, accuracy: float, iterations: int | None
+    solver: str, control: Control, matrices: list[int], accuracy: float, iterations: int | None
 ) -> dict[str, Any]:
-    """Each solver's own words for an accuracy, and for the limits on time, steps and threads."""
+    """Each solver's own words for an accuracy, and for the limits on time, steps and threads.
+
+    ``matrices`` has the order of each semidefinite constraint.
+    """
+    if solver == "CLARABEL":  # each step factorises a matrix with a row for each of their entries
+        control.check_before(sum((n * (n + 1) / 2) ** 3 for n in matrices) / FLOPS)
     if (left := control.seconds_left) == 0:  # which some solvers would take for no limit
         raise Stop("time_limit")
     seconds = left if left < np.inf else None

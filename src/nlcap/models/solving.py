@@ -35,6 +35,7 @@ from nlcap.models.driver import (
     installed_solver,
     solve_in_run,
 )
+from nlcap.solvers.limits import check_model_time
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array, frozen
 from nlcap.support.control import Control, Stop
@@ -140,11 +141,16 @@ def solve_model(
     for_proof = "SCS" if solver == "SCS" else DEFAULT_SOLVER
 
     # 1. A box: the conic solver's or, if that fails, any that meets the constraints.
-    if (reason := attempt(lambda: solve_in_run(problem, solver, run))) == "interrupted":
+    def solve() -> None:
+        check_model_time(model._tables.shape, control)
+        solve_in_run(problem, solver, run)
+
+    if (reason := attempt(solve)) == "interrupted":
         raise KeyboardInterrupt  # there is no box yet to give a result about
     reason = "time_limit" if control.is_late else reason
     if not (solved := is_solved(problem, [*extra, *model._tables.conditions])):
-        feasible_point(model, extra, for_proof, run)
+        if not feasible_point(model, extra, for_proof, run, reason == "time_limit"):
+            reason = "time_limit"
         reason = "solver_failed" if reason == "inaccurate" else reason
 
     # 2. The upper bound is that box's own capacity.

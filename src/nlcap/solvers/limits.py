@@ -1,17 +1,28 @@
-"""The size limits of the methods that list every sequence.
+"""The limits of the methods that list every sequence.
 
 They stand apart from those methods so that a refusal need not wait for CVXPY to load.
 """
 
+from nlcap.support.control import Control
 from nlcap.support.errors import TooLargeError
 
 MODEL_NONZEROS = 2**23  # A·R·B·S^B: 14 binary settings a side, which takes a solver several GB
+SETUP_SECONDS = 4e-6  # for each of those, until a conic solver first looks at the clock, at least
 ALGORITHM1_ENTRIES = 2**25  # S^B (A·R + B·S): 18 binary settings a side, in about 1 GB
 
 
-def fits_model(shape: tuple[int, ...]) -> bool:
+def model_nonzeros(shape: tuple[int, ...]) -> int:
     R, S, A, B = shape
-    return bool(A * R * B * S**B <= MODEL_NONZEROS)
+    return int(A * R * B * S**B)
+
+
+def fits_model(shape: tuple[int, ...]) -> bool:
+    return model_nonzeros(shape) <= MODEL_NONZEROS
+
+
+def check_model_time(shape: tuple[int, ...], control: Control) -> None:
+    """Stop before a model that cannot be set up in time, since nothing could stop it halfway."""
+    control.check_before(SETUP_SECONDS * model_nonzeros(shape))
 
 
 def check_model_size(shape: tuple[int, ...]) -> None:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from nlcap.support.arrays import Array
 from nlcap.support.compiler import import_kernels
-from nlcap.support.control import Control
+from nlcap.support.control import FLOPS, Control
 from nlcap.support.host import ignoring, serial_blas
 
 qics: Any = import_kernels("qics")
@@ -33,12 +33,13 @@ def solve_semidefinite(
 
     ``constant`` is F_0, and row i of the sparse ``terms`` is F_i, flattened.
     """
-    rows, step_flops = len(constant), len(gains) ** 3 / 3  # a step factorises a dense matrix
-    control.check_before(step_flops)
+    rows = len(constant)
+    step_seconds = len(gains) ** 3 / 3 / FLOPS  # a step factorises a dense matrix of that order
+    control.check_before(step_seconds)
 
     class Watched(qics.Solver):
         def step_and_check(self) -> bool:
-            control.check_before(step_flops)
+            control.check_before(step_seconds)
             ended = super().step_and_check()
             point, model = self.point, self.model
             X = (point.x / model.c_scale / point.tau).reshape(rows, rows)

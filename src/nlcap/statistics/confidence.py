@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -24,7 +23,7 @@ from nlcap.certificates.fields import LARGEST, encode_multipliers
 from nlcap.certificates.fixed_test import capacity_from_value
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.measures.violation import violation_witness
+from nlcap.measures.violation import violation_witnesses
 from nlcap.solvers.limits import fits_model
 from nlcap.statistics.betting import bet_on_capacity, play_if_promising, warn_of_time_limit
 from nlcap.statistics.least_capacity import least_capacity
@@ -291,8 +290,8 @@ def inequality_bound(
     test, C = fixed_test(box, inequality, pairs), inequality.coefficients
     alice, bob = (np.flatnonzero(C.any(axis=(0, 1, other))) for other in (3, 2))
     part = BellInequality(C[..., alice[:, None], bob])  # the other settings only add to the work
-    value, violation, lower, proof = test.least_value(level), None, 0.0, encode_test(test)
-    with suppress(Stop):
+    value, violation, witnesses, timed_out = test.least_value(level), None, [], False
+    try:
         if value > (local_bound := part._local_bound_within(control.overtime())):
             if not fits_model(part.shape):
                 raise TooLargeError(
@@ -302,14 +301,22 @@ def inequality_bound(
             # Signalling counts can pass the no-signalling bound, where F-bar ends.
             value = min(value, part.no_signalling_bound)
         violation = value - local_bound
-        if (witness := violation_witness(part, violation, control)) and witness.weight <= LARGEST:
-            w, values = np.zeros(C.shape[2]), np.zeros(C.shape)
-            w[alice] = witness.multipliers.input_distribution
-            values[..., alice[:, None], bob] = witness.multipliers.values
-            multipliers = Multipliers(w, values)
-            lower = capacity_from_value(C, value, witness.weight, multipliers, control.overtime())
-            proof |= {"value": value, "weight": witness.weight, **encode_multipliers(multipliers)}
-    timed_out = violation is None or (violation > 0 and control.is_late)
+        for witness in violation_witnesses(part, violation, control):
+            witnesses.append(witness)  # one by one, so that a stop keeps them
+        timed_out = violation > 0 and control.is_late
+    except Stop:
+        timed_out = True
+
+    lower, proof = 0.0, encode_test(test)
+    best = max(witnesses, key=lambda witness: witness.bits, default=None)
+    if best is not None and best.weight <= LARGEST:
+        w, values = np.zeros(C.shape[2]), np.zeros(C.shape)
+        w[alice] = best.multipliers.input_distribution
+        values[..., alice[:, None], bob] = best.multipliers.values
+        multipliers = Multipliers(w, values)
+        # They use only the settings of a part that was small enough to list, so this is quick.
+        lower = capacity_from_value(C, value, best.weight, multipliers, Control())
+        proof |= {"value": value, "weight": best.weight, **encode_multipliers(multipliers)}
     bound = claimed_bound(box, lower, level, assumed_by(test), proof)
     return replace(bound, inequality=inequality, violation=violation, timed_out=timed_out)
 

@@ -85,7 +85,8 @@ def _try_tangents(ledger: RegionLedger, run: Run, tol: float) -> None:
         run.control.check()
         box = Box(nearest_box(point, region.fit.measured), measured=region.fit.measured)
         result = finished(find_capacity(box, run.control, warm_start=result))
-        ledger.offer_box(point, result.model)
+        if not run.control.is_late:  # this only looks for the box of least capacity
+            ledger.offer_box(point, result.model)
         if result.lower == 0:
             return
         share, tangent = 2 / (step + 2), Multipliers(result.input_distribution, result.multipliers)

@@ -100,9 +100,13 @@ class Control:
         if self.is_late:
             raise Stop("time_limit", seconds_needed)
 
-    def check_before(self, flops: float) -> None:
-        """The same before a step that cannot be stopped, which must also fit within the grace."""
-        if self.is_late or flops / FLOPS > self.seconds_left + self.grace:
+    def has_room(self, seconds: float) -> bool:
+        """Whether a step that cannot be stopped, and takes about so long, ends within the grace."""
+        return seconds <= self.seconds_left + self.grace
+
+    def check_before(self, seconds: float) -> None:
+        """Stop if the time is up, or if there is no room for such a step."""
+        if self.is_late or not self.has_room(seconds):
             raise Stop("time_limit")
 
     def overtime(self, at_most: float = math.inf) -> "Control":

@@ -33,7 +33,7 @@ from nlcap.solvers.columns.pricing import COSTLY, Pricing, pricings
 from nlcap.solvers.columns.reduction import Reduction
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
-from nlcap.support.control import Control, Stop
+from nlcap.support.control import FLOPS, Control, Stop
 
 GROWTH = 2.0  # the most that ℓ may rise in a step, since its exponential is linearised
 HIGHEST = 300.0  # a level that no optimum reaches, and whose exponential can still be squared
@@ -243,7 +243,9 @@ class CapacityCertifier(Certifier):
 
     def offer_primal(self, master: CapacityMaster) -> None:
         columns = master.features.unfolded(master.sequences, master.x, master.q)
-        self.ledger.offer_model(self.reduction.restore_model(*columns))
+        model, (R, S, A, B) = self.reduction.restore_model(*columns), self.ledger.box.shape
+        seconds = R * A * len(model.sequences) * (B * S) ** 2 / FLOPS  # for the polish
+        self.ledger.offer_model(model, polish=self.run.control.has_room(seconds))
 
     def hoped_gap(self, master: CapacityMaster, score: float) -> float:
         gap = self.ledger.upper - float(master.w @ master.payoffs - np.log(score)) / LN2

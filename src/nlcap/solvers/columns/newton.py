@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from nlcap.support.arrays import Array
-from nlcap.support.control import Control
+from nlcap.support.control import FLOPS, Control
 from nlcap.support.errors import TooLargeError
 from nlcap.support.executors import parallel_map
 
@@ -112,7 +112,8 @@ class _Sparing(Solver):
     def __init__(self, blocks: Array, coupling: Coupling, c: Array, control: Control) -> None:
         A, d, _ = blocks.shape
         self.n = A * d
-        control.check_before(len(c) * self.n**2 + 5 * self.n**3)  # a product, and an LU of order 2n
+        flops = len(c) * self.n**2 + 5 * self.n**3  # a product, and an LU of order 2n
+        control.check_before(flops / FLOPS)
         G = coupling(slice(None)).reshape(self.n, len(c))
         self.heavy, self.light = np.split(np.argsort(c, kind="stable"), [self.n])
         self.eliminated, self.c_light = G[:, self.light], c[self.light]
@@ -202,7 +203,7 @@ def _sum_in_parallel(
     cuts = [slice(length * i // tasks, length * (i + 1) // tasks) for i in range(tasks)]
 
     def in_time(cut: slice) -> Array:
-        control.check_before(flops / tasks)
+        control.check_before(flops / tasks / FLOPS)
         return term(cut)
 
     total, *rest = parallel_map(in_time, cuts)
