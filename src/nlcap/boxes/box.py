@@ -43,7 +43,7 @@ class Mixable:
         """CVXPY can read a box to the right of an expression only through `numpy.asarray`.
 
         For any other caller a box must stay one object, or an array of boxes would fall apart
-        into numbers.
+        into numbers. NumPy asks in the same way in both cases, so only the caller tells them apart.
         """
         if not sys._getframe(1).f_globals.get("__name__", "").startswith("cvxpy."):
             raise AttributeError("__array__")

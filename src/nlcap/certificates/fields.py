@@ -56,8 +56,8 @@ def refuse_claims(part: Any, name: str, checked: Collection[str] = ()) -> None:
 
     A reader could take a claim that no checker looks at for a proven one.
     """
-    for key in CLAIMS if isinstance(part, dict) else ():
-        if key in part and key not in checked:
+    for key in CLAIMS:
+        if isinstance(part, dict) and key in part and key not in checked:
             raise InputError(f'Nothing in {name} proves its "{key}". Do not rely on the file.')
 
 

@@ -74,6 +74,11 @@ def left_side(coefficients: Array, most: int) -> str:
     return _sum(terms, TEXT, most) + (f" {_term(constant, '', TEXT)}" if shown else "")
 
 
+def uses_correlators(coefficients: Array) -> bool:
+    """Whether an inequality is written in the means of ±1 outcomes."""
+    return any(symbol.startswith("<A") for _, symbol in _shortest_form(coefficients, TEXT).terms)
+
+
 def _sum(terms: list[Term], style: Style, most: int | None) -> str:
     largest, count = max((abs(value) for value, _ in terms), default=0), len(terms)
     terms = [term for term in terms if abs(term[0]) > NEGLIGIBLE * largest][:most]

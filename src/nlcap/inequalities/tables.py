@@ -35,12 +35,14 @@ def inequality_cells(
         if B > MOST_COLUMNS or A > MOST_ROWS:
             return None
         table = inequality.to_correlators()
-        has_means = {*written(table[0, 1:]), *written(table[1:, 0])} != {"0"}
-        rows = [("Alice \\ Bob", *labels.bob_settings, *["alone"] * has_means)]
+        rows, terms = [("Alice \\ Bob", *labels.bob_settings)], "a correlator E"
         for name, row in zip(labels.alice_settings, table[1:], strict=True):
-            rows.append((name, *written(row[1:]), *written(row[:1]) * has_means))
-        rows += [("alone", *written(table[0, 1:]), "")] * has_means
-        terms = "a correlator E" + ", or one party's mean outcome alone" * has_means
+            rows.append((name, *written(row[1:])))
+        alice, bob = written(table[1:, 0]), written(table[0, 1:])
+        if {*alice, *bob} != {"0"}:
+            rows = [(*row, mean) for row, mean in zip(rows, ["alone", *alice], strict=True)]
+            rows.append(("alone", *bob, ""))
+            terms += ", or one party's mean outcome alone"
         bound -= table[0, 0]
     else:
         pairs = np.argwhere(C.any(axis=(0, 1)))

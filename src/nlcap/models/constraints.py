@@ -12,6 +12,7 @@ from nlcap.models.base import PrimalParts, box_conditions, box_variables
 from nlcap.models.driver import solve_problem
 from nlcap.models.quantum import Moments
 from nlcap.solvers.run import Run
+from nlcap.support import printing
 from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.host import ignoring
@@ -244,7 +245,7 @@ def _conflict(constraints: list[cp.Constraint], needed: list[int]) -> str:
         )
     quantum = [i for i in needed if any(isinstance(v, Moments) for v in constraints[i].variables())]
     names = [f"constraints[{i}]" for i in needed if i not in quantum]
-    listed = ", ".join(names[:MOST_NAMED]) + (", ..." if len(names) > MOST_NAMED else "")
+    listed = printing.listed(names, MOST_NAMED)
     return (
         f"The solver found no {'quantum' if quantum else 'no-signalling'} box that meets "
         f"{listed or 'the model'}{' together' if len(names) > 1 else ''}. Check the numbers there. "

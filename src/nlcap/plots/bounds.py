@@ -65,7 +65,9 @@ def _draw_bounds(result: Result, ax: Any) -> None:
         (upper - lower, "gap", GREEN, "--"),
     ):
         shown = np.where(values > 0, values, np.nan)  # zero has no place on a logarithmic axis
-        ax.plot(steps, shown, marker + line, color=colour, label=name + " (0)" * (not values.any()))
+        ax.plot(
+            steps, shown, marker + line, color=colour, label=name if values.any() else f"{name} (0)"
+        )
     ax.axhline(result.tol, color="grey", linewidth=0.8, linestyle=":", label="tolerance")
     unit = f" ({result.unit.strip()})" if result.unit else ""
     ax.set(xlabel="iteration", ylabel=result.quantity.replace("_", " ") + unit, yscale="log")

@@ -133,11 +133,13 @@ def curve(
     order, lower = np.argsort(x), np.array(floors, dtype=float)
     style = {"clip_on": False, "markersize": 5}
     y, errors = np.transpose([(each.value, each.error or 0) for each in capacities])[:, order]
-    ax.plot(x[order], y, "o" + "-" * is_sweep, color=BLUE, label="estimate", **style)
+    ax.plot(x[order], y, "o-" if is_sweep else "o", color=BLUE, label="estimate", **style)
     ax.errorbar(x[order], y, errors, fmt="none", color=BLUE)
     if np.isfinite(lower).any():
         bound = f"{100 * level:g}% guaranteed bound"
-        ax.plot(x[order], lower[order], "^" + "--" * is_sweep, color=ORANGE, label=bound, **style)
+        ax.plot(
+            x[order], lower[order], "^--" if is_sweep else "^", color=ORANGE, label=bound, **style
+        )
     ax.set_xlabel(printable(name), parse_math=False)
     ax.set_ylabel("capacity, Alice to Bob (bits)")
     ax.set_ylim(0, 1.08 * (y + errors).max() if y.max() > 1e-9 else 1)

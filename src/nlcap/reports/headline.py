@@ -8,7 +8,7 @@ from nlcap.reports.findings import FORWARD, Findings
 from nlcap.reports.measures import is_refuted, value_text
 from nlcap.statistics.estimates import TSIRELSON, ChshEstimate, chsh_value
 from nlcap.statistics.p_value import METHODS
-from nlcap.support.printing import ZERO, format_floor, format_number, format_p, plural
+from nlcap.support.printing import ZERO, format_floor, format_number, format_p, listed, plural
 
 FEW_TRIALS = 20  # of a pair of settings, below which a standard error is only a rough guide
 FAR_ERRORS = 3  # standard errors above Tsirelson's bound, which chance gives once in 700 runs
@@ -51,7 +51,9 @@ def _finding(analysis: Findings) -> str:
                 return f"{claim}, but the search for a bound on the capacity did not finish"
             return f"{claim}, though they guarantee no capacity above zero"
         cost = f"at least {format_floor(bound.lower)} bits per round"
-        source = "their source" + " at its best" * (analysis.pair_distribution is not None)
+        source = (
+            "their source" if analysis.pair_distribution is None else "their source at its best"
+        )
         return f"{claim}, and imitating {source} takes {cost}, at {confidence}"
     subject = "This box" if analysis.box.counts is None else "The box that fits these counts"
     if is_local(analysis):
@@ -120,11 +122,10 @@ def _settings_rows(analysis: Findings) -> list[tuple[str, str]]:
     if (pairs := analysis.pair_distribution) is None:
         return []
     drawn = pairs[pairs > 0]
-    listed = ", ".join(f"{chance:.4g}" for chance in pairs.flat[:MOST_CHANCES])
     words = (
         f"uniform over {plural(drawn.size, 'pair')} of settings"
         if drawn.min() == drawn.max()
-        else listed + ", ..." * (pairs.size > MOST_CHANCES)
+        else listed([f"{chance:.4g}" for chance in pairs.flat], MOST_CHANCES)
     )
     return [("", f"That distribution is {words}."), ("", WHAT_IS_REFUTED)]
 
@@ -155,7 +156,8 @@ def _bell_rows(analysis: Findings) -> list[tuple[str, str]]:
             ("Bell value", f"{text}; local sources reach {format_number(given.local_bound, 7)}")
         ]
     if chsh is None:
-        return [("CHSH", NO_CHSH + ". --merge joins outcomes" * (max(box.shape[:2]) > 2))]
+        advice = ". --merge joins outcomes" if max(box.shape[:2]) > 2 else ""
+        return [("CHSH", NO_CHSH + advice)]
     picked = "the signs" if box.shape[2:] == (2, 2) else "the best 2 x 2 part and its signs"
     how = "as you fixed it" if given else f"with {picked} picked from the data"
     rows = [

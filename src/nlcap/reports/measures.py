@@ -91,7 +91,9 @@ def inequality_rows(analysis: Findings) -> list[tuple[str, str]]:
             ("Inequality", f"{written(optimal)}, violated by {format_number(violation, 4)}")
         )
         first = analysis.box.labels.alice_outcomes[0], analysis.box.labels.bob_outcomes[0]
-        if "<A" in rows[-1][1] and not {"0", "+1", "+"}.issuperset(first):
+        if printing.uses_correlators(optimal.coefficients) and not {"0", "+1", "+"}.issuperset(
+            first
+        ):
             rows.append(("", "Alice's outcome {} and Bob's outcome {} count as +1.".format(*first)))
     elif "inequality" not in analysis.skipped and FORWARD in analysis.measures:
         rows.append(("Inequality", "none, since the capacity was not shown to be above zero"))
@@ -135,7 +137,7 @@ def comparison_tables(analyses: Sequence[Findings]) -> list[list[tuple[str, ...]
                 str(each.capacity) if has_bar else values[0],
                 sure,
                 f"{box.signalling.p_value:.2g}" if box.signalling else "-",
-                "see the WARNING" * bool(all_warnings(each)),
+                "see the WARNING" if all_warnings(each) else "",
             )
         )
         measures.append((name, *values, likely))

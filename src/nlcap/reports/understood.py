@@ -10,7 +10,7 @@ from nlcap.boxes.box import Box, describe_scenario
 from nlcap.files.explaining import Reading, with_group
 from nlcap.files.signalling import signals_strongly, strong_signalling_text
 from nlcap.statistics.estimates import PRODUCT, pair_means
-from nlcap.support.printing import MARGIN, Writer, format_tail, plural
+from nlcap.support.printing import MARGIN, Writer, format_tail, listed, plural
 
 MOST_LABELS = 8  # of a party's settings or outcomes that are listed, which is about one line
 # A terminal shows a table of counts whole up to 4 settings and 3 outcomes for each party.
@@ -34,17 +34,19 @@ def reading_rows(source: str, reading: Reading, *limits: int) -> list[tuple[str,
     The labels are listed too, unless `table_cells` shows them under the same ``limits``.
     """
     box, scenario = reading.box, describe_scenario(reading.box.shape)
-    rows = [("Read", f"{titled(source, reading)}: {reading.layout}")] * bool(reading.layout)
-    rows += [("Columns", reading.columns)] * bool(reading.columns)
+    rows = [("Read", f"{titled(source, reading)}: {reading.layout}")] if reading.layout else []
+    if reading.columns:
+        rows.append(("Columns", reading.columns))
     rows += [("" if i else "Notes", note) for i, note in enumerate(reading.notes)]
     if (total := trials(box)) is None:
         rows.append(("Box", scenario))
     else:
         amount = plural(round(total), "trial") if box.raw else f"{total:,.0f} in all"
         rows.append(("Counts", f"{amount}; {scenario}"))
-    for axis, names in asdict(box.labels).items() if not table_cells(box, *limits) else ():
-        if names != tuple(map(str, range(len(names)))):
-            shown = ", ".join(names[:MOST_LABELS]) + (", ..." if len(names) > MOST_LABELS else "")
+    shows_labels = bool(table_cells(box, *limits))
+    for axis, names in asdict(box.labels).items():
+        if not shows_labels and names != tuple(map(str, range(len(names)))):
+            shown = listed(names, MOST_LABELS)
             party, kind = axis.split("_")
             rows.append(("", f"{party.title()}'s {kind}, in order: {shown}"))
     if not box.measured.all():
@@ -76,7 +78,9 @@ def table_cells(
         for party in (labels.alice_outcomes, labels.bob_outcomes)
     ]
     has_correlator = (R, S) == (2, 2)
-    rows = [("Alice", "Bob", *(f"{r},{s}" for r, s in product(*names)), *["E"] * has_correlator)]
+    rows = [("Alice", "Bob", *(f"{r},{s}" for r, s in product(*names)))]
+    if has_correlator:
+        rows[0] += ("E",)
     E, variances = pair_means(box, PRODUCT if has_correlator else np.zeros(1))
     errors = np.sqrt(0 * E if variances is None else variances)
     places = max(4, 1 - int(np.floor(np.log10(errors.max() or 1))))
@@ -92,7 +96,7 @@ def table_cells(
     return rows
 
 
-def signalling_text(box: Box) -> str:
+def signalling_text(box: Box, alarm: str = "WARNING: ") -> str:
     if (test := box.signalling) is None:
         return "not tested, since there are no raw counts"
     p = format_tail(test.p_value)
@@ -101,7 +105,8 @@ def signalling_text(box: Box) -> str:
     )
     if not test.signals:
         return f"the raw counts show no significant signalling {figures}"
-    return f"WARNING: the raw counts signal{' strongly' * signals_strongly(box)} {figures}"
+    how = " strongly" if signals_strongly(box) else ""
+    return f"{alarm}the raw counts signal{how} {figures}"
 
 
 def warnings_of(reading: Reading) -> list[str]:
@@ -111,7 +116,7 @@ def warnings_of(reading: Reading) -> list[str]:
         return list(reading.doubts)
     advice = "The results describe the fitted box, and may not describe the experiment."
     advice = strong_signalling_text(box) if signals_strongly(box) else advice
-    return [*reading.doubts, f"{signalling_text(box).removeprefix('WARNING: ')}. {advice}"]
+    return [*reading.doubts, f"{signalling_text(box, alarm='')}. {advice}"]
 
 
 def reading_json(source: str, reading: Reading) -> dict[str, Any]:
