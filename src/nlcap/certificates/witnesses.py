@@ -121,15 +121,13 @@ def with_plain_rows(model: ClassicalModel, box: Box, settings: Array) -> Classic
     R, _, A, _ = box.shape
     alice = alice_marginals(box.probabilities, box.measured)
     conditionals = bob_conditionals(box.probabilities)
-    parts = [model]
-    for a in settings:
-        for r in range(R):
-            sequences, masses = staircase(conditionals[r, a])
-            rho = np.zeros((R, A, len(masses)))
-            rho[r, a] = alice[r, a] * masses
-            parts.append(ClassicalModel(sequences, rho, np.zeros(len(masses))))
-        parts = [merged(*parts)]
-    return parts[0]
+    rows = {(r, a): staircase(conditionals[r, a]) for a in settings for r in range(R)}
+    listed = np.concatenate([sequences for sequences, _ in rows.values()])
+    keys, first = np.unique(row_keys(listed), return_index=True)
+    rho = np.zeros((R, A, len(keys)))
+    for (r, a), (sequences, masses) in rows.items():
+        np.add.at(rho[r, a], np.searchsorted(keys, row_keys(sequences)), alice[r, a] * masses)
+    return merged(model, ClassicalModel(listed[first], rho, np.zeros(len(keys))))
 
 
 def merged(*models: ClassicalModel) -> ClassicalModel:

@@ -149,7 +149,7 @@ def _options(
     ``matrices`` has the order of each semidefinite constraint.
     """
     if solver == "CLARABEL":  # each step factorises a matrix with a row for each of their entries
-        control.check_before(sum((n * (n + 1) / 2) ** 3 for n in matrices) / FLOPS)
+        control.check_room(sum((n * (n + 1) / 2) ** 3 for n in matrices) / FLOPS)
     if (left := control.seconds_left) == 0:  # which some solvers would take for no limit
         raise Stop("time_limit")
     seconds = left if left < np.inf else None

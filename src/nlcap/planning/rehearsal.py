@@ -12,7 +12,7 @@ from nlcap.core.result import finished
 from nlcap.measures.strength import find_strength
 from nlcap.statistics.betting import Lesson, bet_against_locality, play_if_promising
 from nlcap.support.arrays import LN2, Array, real_number
-from nlcap.support.control import Control
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError
 from nlcap.support.executors import Failure
 from nlcap.support.storage import PathLike, write_text
@@ -65,7 +65,7 @@ def trials_needed(box: Box, goal: float, seed: int, control: Control) -> Trials 
     """
     task = control.for_task()
     strength = LN2 * finished(find_strength(box, task)).lower  # nats for each trial
-    control.check()
+    task.check()
     wanted, (R, S, A, B) = -math.log(goal), box.shape
     parameters = (A * (R - 1) + 1) * (B * (S - 1) + 1) - 1
     spent = wanted + LEARNING[0] + LEARNING[1] * parameters
@@ -78,7 +78,8 @@ def trials_needed(box: Box, goal: float, seed: int, control: Control) -> Trials 
         runs = [partial(_evidence, box, trials, [seed, attempt, run], task) for run in range(RUNS)]
         with control.counting(f"Simulated runs of {trials:,} trials", RUNS) as advance:
             for _, end in control.workers.completed(runs, control.check):
-                control.check()  # a run that was cut short shows nothing
+                if end is None:
+                    raise Stop("time_limit")
                 if isinstance(end, Failure):
                     raise InputError(f"A simulated run failed ({end.message}). Give no p-value.")
                 evidence.append(end)
@@ -92,16 +93,20 @@ def trials_needed(box: Box, goal: float, seed: int, control: Control) -> Trials 
     return found
 
 
-def _evidence(box: Box, trials: int, seed: list[int], control: Control) -> float:
-    """−log p for one simulated run, by the bets of `nlcap.p_value` when that has no time limit."""
+def _evidence(box: Box, trials: int, seed: list[int], control: Control) -> float | None:
+    """−log p for one simulated run, by the bets of `nlcap.p_value` when that has no time limit.
+
+    None if the time ran out.
+    """
 
     def learn(fit: Box, trials: Array, _share: Control) -> Lesson:
-        control.check()
+        if control.is_late:
+            return Lesson(None, timed_out=True)
         return bet_against_locality(fit, trials, control)
 
     counts = simulated(box, trials, np.random.default_rng(seed))
-    games, _ = play_if_promising(Box.from_counts(counts), counts, learn, 0, Control())
-    return -games.log_p()
+    games, timed_out = play_if_promising(Box.from_counts(counts), counts, learn, 0, Control())
+    return None if timed_out else -games.log_p()
 
 
 def _rounded_up(number: float) -> int:

@@ -75,7 +75,7 @@ class Effort:
 
     def best_paths(self, tree: Tree, known: Array) -> Array:
         """The best path, and then those that were best before it. ``known`` paths set the bar."""
-        values = tree.values(known)
+        values = tree.many_values(known, self.control)
         best, found = values.max(), [known[values.argmax()]]
         stack = np.full((1, len(tree.sizes)), FREE, np.int32)
         before, key = self.nodes, _fingerprint(tree) if self.control.checkpoint.path else None

@@ -28,7 +28,7 @@ def greatest_score(w: Array, terms: Array, control: Control, hints: Array | None
     no_gains = np.zeros(tables.shape[:2])
     tree = Tree(padded(root), tables, no_gains, levels.sizes(), multiply=True, slack=0.0)
     known = levels.paths(with_favourites(terms, hints))  # one of which has a product of 1
-    best = tree.values(known).max()
+    best = tree.many_values(known, control).max()
     tree = tree._replace(slack=TIE * best)
     if levels.flips and len(levels.settings) >= CHORDS_FROM:
         correlators = (terms[0, 0] - terms[0, 1])[:, levels.settings] / 2

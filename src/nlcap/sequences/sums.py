@@ -146,8 +146,9 @@ class Ladder:
         good = self.hints[:1]
         for first, tree in self.rungs(tails):
             fresh = rng.integers(self.levels.outcomes, size=(FRESH_STARTS, good.shape[1]))
-            ends = self._see_saw(np.concatenate([good, fresh, *[self.hints] * (first == 0)]), first)
-            values = tree.values(self.levels.paths(ends, first))
+            starts = [good, fresh, self.hints] if first == 0 else [good, fresh]
+            ends = self._see_saw(np.concatenate(starts), first)
+            values = tree.many_values(self.levels.paths(ends, first), self.control)
             good = ends[np.argsort(-values, kind="stable")[:CARRIED_STARTS]]
             tails[first] = values.max()
             guesses.append(Guess(first, tree, good[:1], tails[first]))

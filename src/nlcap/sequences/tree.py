@@ -24,6 +24,7 @@ LANES = 16  # loops over the free settings are padded to a multiple of this, to 
 
 BLOCK = 4  # children that are bounded in one pass over a node's table
 FREE = -1  # in a path, a level at which no child is chosen
+BATCH = 2**20  # numbers in the tables of the paths that are valued at once: 8 MiB
 SAMPLE = 2048  # nodes of each level from which a tree's size is estimated
 LEAD_POWER = 4  # a subtree grows roughly as this power of its bound's lead over the best value
 COUNTLESS = 1e100  # nodes, at which an estimate stops, long before a float would overflow
@@ -111,6 +112,15 @@ class Tree(NamedTuple):
         for level, j in enumerate(paths.T):
             T, total = self._entered(T, total, level, j)
         return self._bounds(T, total)
+
+    def many_values(self, paths: Array, control: Control) -> Array:
+        """The same in bounded memory, with a look at the clock between two batches."""
+        step, values = max(1, BATCH // max(self.root.size, 1)), []
+        for start in range(0, len(paths), step):
+            if start:
+                control.check()
+            values.append(self.values(paths[start : start + step]))
+        return np.concatenate(values)
 
     def estimated_nodes(self, best: Any, control: Control, sample: int = SAMPLE) -> float:
         """How many nodes a walk would visit, from a random sample of each level's live ones.

@@ -22,7 +22,8 @@ def fits_model(shape: tuple[int, ...]) -> bool:
 
 def check_model_time(shape: tuple[int, ...], control: Control) -> None:
     """Stop before a model that cannot be set up in time, since nothing could stop it halfway."""
-    control.check_before(SETUP_SECONDS * model_nonzeros(shape))
+    control.check()
+    control.check_room(SETUP_SECONDS * model_nonzeros(shape))
 
 
 def check_model_size(shape: tuple[int, ...]) -> None:

@@ -35,11 +35,11 @@ def solve_semidefinite(
     """
     rows = len(constant)
     step_seconds = len(gains) ** 3 / 3 / FLOPS  # a step factorises a dense matrix of that order
-    control.check_before(step_seconds)
+    control.check_room(step_seconds)
 
     class Watched(qics.Solver):
         def step_and_check(self) -> bool:
-            control.check_before(step_seconds)
+            control.check_room(step_seconds)
             ended = super().step_and_check()
             point, model = self.point, self.model
             X = (point.x / model.c_scale / point.tau).reshape(rows, rows)

@@ -185,7 +185,7 @@ def confidence_bound(
     """
     level, seed = checked_level(level), whole_number(seed, "seed")
     control = Control.checked(time_limit, executor, checkpoint, progress)
-    methods = ("likelihood", "betting", *["inequality"] * (inequality is not None))
+    methods = ["likelihood", "betting"] + ([] if inequality is None else ["inequality"])
     if not isinstance(method, str) or method not in methods:
         raise InputError(
             f'There is no method {method!r}. Choose "likelihood" or "betting", or pass inequality.'

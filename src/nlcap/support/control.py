@@ -42,7 +42,7 @@ class Stop(Exception):
         self.reason, self.seconds_needed = reason, seconds_needed
 
 
-@dataclass(frozen=True)
+@dataclass
 class Control:
     """A deadline, an executor, a checkpoint and a display of progress. By default there are none.
 
@@ -104,9 +104,10 @@ class Control:
         """Whether a step that cannot be stopped, and takes about so long, ends within the grace."""
         return seconds <= self.seconds_left + self.grace
 
-    def check_before(self, seconds: float) -> None:
-        """Stop if the time is up, or if there is no room for such a step."""
-        if self.is_late or not self.has_room(seconds):
+    def check_room(self, seconds: float) -> None:
+        """Stop before such a step if it does not. The time then counts as up, for every caller."""
+        if not self.has_room(seconds):
+            self.began = -math.inf
             raise Stop("time_limit")
 
     def overtime(self, at_most: float = math.inf) -> "Control":

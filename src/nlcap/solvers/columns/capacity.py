@@ -147,6 +147,7 @@ class CapacityMaster(Master):
 
             return without_head
 
+        control.check_room(len(p) ** 3 / FLOPS)  # the step of w factorises a matrix of order A
         q_by_w, multipliers_by = equations.solve.respond(equations.ratio, control)
         input_step = self.input_equations(equations.ratio @ q_by_w.T)
 
@@ -244,7 +245,7 @@ class CapacityCertifier(Certifier):
     def offer_primal(self, master: CapacityMaster) -> None:
         columns = master.features.unfolded(master.sequences, master.x, master.q)
         model, (R, S, A, B) = self.reduction.restore_model(*columns), self.ledger.box.shape
-        seconds = R * A * len(model.sequences) * (B * S) ** 2 / FLOPS  # for the polish
+        seconds = 2 * R * A * len(model.sequences) * (B * S) ** 2 / FLOPS  # for the polish
         self.ledger.offer_model(model, polish=self.run.control.has_room(seconds))
 
     def hoped_gap(self, master: CapacityMaster, score: float) -> float:

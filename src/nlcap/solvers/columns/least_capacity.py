@@ -26,7 +26,7 @@ from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.columns.pricing import pricings
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
-from nlcap.support.control import Control
+from nlcap.support.control import FLOPS, Control
 
 FIRST_NOISE = 0.2  # the most noise in the first box, which needs some so as to have no zeros
 FIRST_DEPTH = 1 / 4  # noise of this times threshold / trials leaves that box inside the region
@@ -173,6 +173,7 @@ def fits_master(box: Box) -> bool:
 def solve_least_capacity(ledger: RegionLedger, run: Run) -> None:
     """Solve on a region whose settings all have data, with two outcomes or more for each party."""
     region, features = ledger.region, Features(ledger.region.fit)
+    run.control.check_room(5 * region.counts.size**3 / FLOPS)  # for the master's null space
     attempts = (
         (RegionMaster(region, features, pricing.first_columns()), pricing)
         for pricing in pricings(region.fit, features, seed=0)

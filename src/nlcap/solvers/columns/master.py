@@ -20,7 +20,7 @@ from nlcap.solvers.columns.features import Features
 from nlcap.solvers.columns.interior import Direction, bold_length, brought_back, predictor_corrector
 from nlcap.solvers.columns.newton import factorise
 from nlcap.support.arrays import Array
-from nlcap.support.control import Control
+from nlcap.support.control import FLOPS, Control
 
 MOST_NEW_MASS = 0.1  # a new column starts on the path, but with at most this share of the mean mass
 
@@ -129,6 +129,8 @@ class Master(ABC):
 
     def step(self, least_gap: float, careful: bool, control: Control) -> float:
         """Move along the path, toward a gap of no less than ``least_gap``; return how far."""
+        (A, d), K = self.multipliers.shape, len(self.q)
+        control.check_room(A * d * d * (2 * K + d) / FLOPS)  # for the blocks of `newton`
         direction, length = predictor_corrector(
             self.pairs, self.weights, self.linearise(control), least_gap, careful
         )

@@ -113,7 +113,7 @@ class _Sparing(Solver):
         A, d, _ = blocks.shape
         self.n = A * d
         flops = len(c) * self.n**2 + 5 * self.n**3  # a product, and an LU of order 2n
-        control.check_before(flops / FLOPS)
+        control.check_room(flops / FLOPS)
         G = coupling(slice(None)).reshape(self.n, len(c))
         self.heavy, self.light = np.split(np.argsort(c, kind="stable"), [self.n])
         self.eliminated, self.c_light = G[:, self.light], c[self.light]
@@ -203,7 +203,8 @@ def _sum_in_parallel(
     cuts = [slice(length * i // tasks, length * (i + 1) // tasks) for i in range(tasks)]
 
     def in_time(cut: slice) -> Array:
-        control.check_before(flops / tasks / FLOPS)
+        control.check()
+        control.check_room(flops / tasks / FLOPS)
         return term(cut)
 
     total, *rest = parallel_map(in_time, cuts)

@@ -24,7 +24,7 @@ from nlcap.solvers.columns.loop import generate_columns
 from nlcap.solvers.columns.master import ColumnEquations
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
-from nlcap.support.control import Control
+from nlcap.support.control import FLOPS, Control
 
 BARRIER = 10.0  # strengthens the barrier on σ, to which many boxes are nearly indifferent
 LEAST_SCORE = 1e-9  # a local bound far from the optimum may be negative, and has no logarithm
@@ -75,6 +75,7 @@ class StrengthEquations:
     """
 
     def __init__(self, master: StrengthMaster, control: Control) -> None:
+        control.check_room(_whitening_seconds(master.features))
         self.master, self.w, sigma = master, master.w[:, None], master.distribution
         self.Q, _ = master.unpack(master.head[0], 1.0)
         _, self.slack = master.unpack(master.head[1], 1.0)
@@ -151,8 +152,15 @@ class StrengthCertifier(Certifier):
         return self.ledger.offer_inequality(coefficients, master.distribution, control, hints)
 
 
+def _whitening_seconds(features: Features) -> float:
+    """For each of Alice's settings, a QR of about 2d rows and an inverse of order d."""
+    A, d = features.target.shape
+    return 6 * A * d**3 / FLOPS
+
+
 def solve_strength(ledger: StrengthLedger, run: Run) -> None:
     features = features_for(ledger.box)
     features.free[~ledger.box.measured.any(axis=1)] = 0  # nothing ties such a setting's mass
+    run.control.check_room(_whitening_seconds(features))  # the master takes about as long to make
     start = partial(StrengthMaster, ledger.box, features, ledger.pairs)
     generate_columns(attempts(ledger.box, features, start), StrengthCertifier(ledger), run)
