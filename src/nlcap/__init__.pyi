@@ -47,10 +47,10 @@ from .statistics.confidence import confidence_bound as confidence_bound
 from .statistics.p_value import PValue as PValue
 from .statistics.p_value import p_value as p_value
 from .statistics.sequential import SequentialTest as SequentialTest
+from .support import __version__ as __version__
 from .support.errors import CertificateError as CertificateError
 from .support.errors import ConvergenceWarning as ConvergenceWarning
 from .support.errors import InputError as InputError
 from .support.errors import ReadingWarning as ReadingWarning
 from .support.errors import SignallingWarning as SignallingWarning
 from .support.errors import TooLargeError as TooLargeError
-from .support.version import __version__ as __version__

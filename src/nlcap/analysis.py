@@ -23,12 +23,7 @@ from nlcap.reports.text import report
 from nlcap.solvers.run import Progress
 from nlcap.statistics.beyond_quantum import check_quantum
 from nlcap.statistics.confidence import confidence_bound, withdrawn
-from nlcap.statistics.estimates import (
-    ChshEstimate,
-    bell_value,
-    capacity_estimate,
-    chsh_value,
-)
+from nlcap.statistics.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
 from nlcap.statistics.p_value import PValue, p_value
 from nlcap.statistics.sequential import SequentialTest, check_order, results_of, run_in_order
 from nlcap.statistics.trials import (

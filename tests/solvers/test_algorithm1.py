@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import nlcap
-from nlcap.solvers.channel import channel_capacity
+from nlcap.solvers.algorithm1 import channel_capacity
 
 import samples
 

@@ -9,10 +9,11 @@ from nlcap.boxes.validation import as_table, check_entries
 from nlcap.support.arrays import TINY, Array
 from nlcap.support.errors import InputError
 
-MAX_COUNT = 2.0**53  # past this, a float no longer holds every whole number
+MAX_COUNT = 2**53  # past this, a float no longer holds every whole number
 MOST_UNEQUAL = 1e6  # the longest run of a pair over its shortest; a greater ratio is a mistake
 NEARLY_ONE = 1.01  # fractions that add up to less in every pair are probabilities, perhaps rounded
 
+# For `most_likely_box`.
 MAX_STEPS = 200  # ten to thirty are usual
 LAST_BARRIER = 1e-14  # the pseudo-count in an empty cell at the end, as a share of the least count
 EMPTY = 1e-6  # an empty cell below this share of one count is on its way to zero, and is set to it
@@ -96,7 +97,7 @@ def fit_runs(counts: Array, exposures: Array) -> tuple[Array, Array]:
 
 def signalling_test(counts: Array, expected: Array) -> SignallingTest:
     """Compare the counts with those that the fit expects, by their likelihood ratio."""
-    from scipy.special import chdtrc, kl_div
+    from scipy.special import kl_div
 
     trials = counts.sum(axis=(0, 1))
     statistic = max(0.0, 2 * float(kl_div(counts, expected).sum()))
@@ -106,7 +107,7 @@ def signalling_test(counts: Array, expected: Array) -> SignallingTest:
         (counts.any(axis=(0, 2)), (trials > 0).sum(axis=0)),
     ):
         freedom += int(np.maximum(seen.sum(axis=0) - 1, 0) @ np.maximum(pairs - 1, 0))
-    return SignallingTest(statistic, freedom, float(chdtrc(freedom, statistic)) if freedom else 1.0)
+    return SignallingTest(statistic, freedom, tail(statistic, freedom))
 
 
 def most_likely_box(counts: Array, costs: Array | None = None) -> tuple[Array, Array]:
@@ -171,7 +172,7 @@ def contingency(counts: Array) -> tuple[Array, int]:
 
 
 def quick_test(counts: Array) -> SignallingTest:
-    """Test whether each party's marginals depend on the other's setting, with no fit."""
+    """Pearson's test of whether a party's marginals depend on the other's setting, with no fit."""
     counts = np.nan_to_num(counts).clip(0, LARGEST_COUNT)
     sides = [contingency(m) for m in (counts.sum(axis=1), counts.sum(axis=0).swapaxes(1, 2))]
     statistic, freedom = sum(terms.sum() for terms, _ in sides), sum(n for _, n in sides)

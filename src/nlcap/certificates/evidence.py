@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.counts import quick_test
+from nlcap.boxes.counts import MAX_COUNT, quick_test
 from nlcap.boxes.records import SignallingTest
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
@@ -32,7 +32,6 @@ from nlcap.support.errors import InputError
 from nlcap.support.printing import format_tail
 
 P_VALUE, BOUND = "p_value", "confidence_bound"  # the keys of the two claims
-MAX_TRIALS = 2**53  # past this, a float no longer holds every whole number
 
 # By how much a claim may exceed its replay: as a share of it, in log₁₀ p, and in bits. A last bit
 # that differs on another machine is multiplied by the number of trials.
@@ -146,7 +145,7 @@ def _number(part: Any, key: str, least: float = -math.inf) -> float:
 def _counts(part: Any, shape: tuple[int, ...] | None) -> Array:
     table = array_field(part, "counts", shape) if shape else field(part, "counts")
     check_entries(counts := as_table(table, "counts"), "count")
-    if (counts % 1).any() or counts.sum() > MAX_TRIALS:
+    if (counts % 1).any() or counts.sum() > MAX_COUNT:
         raise InputError('"counts" must hold whole numbers of trials, at most 2^53 in all.')
     return counts.astype(np.int64)
 

@@ -31,12 +31,12 @@ from nlcap.certificates.singlet import SINGLET, check_singlet
 from nlcap.certificates.werner import THRESHOLD, check_proof
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.inequalities.inequality import BellInequality
+from nlcap.support import __version__
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.control import Control
 from nlcap.support.errors import CertificateError, InputError, TooLargeError
 from nlcap.support.printing import format_bounds, format_floor, format_interval, format_p
 from nlcap.support.storage import PathLike, check_format, read_json, write_json
-from nlcap.support.version import __version__
 
 CAPACITY, FIXED_INPUT = "capacity", "fixed_input_information"
 LEAST_CAPACITY, LEAST_FIXED_INPUT = "least_capacity", "least_fixed_input_information"

@@ -66,11 +66,7 @@ class Ledger:
         return self._primal.model
 
     def offer_multipliers(
-        self,
-        w: Array,
-        values: Array,
-        control: Control,
-        hints: Array | None = None,
+        self, w: Array, values: Array, control: Control, hints: Array | None = None
     ) -> Peak | None:
         """Scan a dual point, keep it if it is the best yet, and pass on what the scan found.
 

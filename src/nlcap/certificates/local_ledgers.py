@@ -77,10 +77,7 @@ class VisibilityLedger(LocalLedger):
             self.primal = LocalPrimal(bound, model, visibility)
 
     def offer_inequality(
-        self,
-        coefficients: Array,
-        control: Control,
-        hints: Array | None = None,
+        self, coefficients: Array, control: Control, hints: Array | None = None
     ) -> Array:
         """Keep an inequality if it is the best yet, and pass on Bob's best sequence for it."""
         coefficients = self.usable_inequality(coefficients)
@@ -124,11 +121,7 @@ class StrengthLedger(LocalLedger):
             self.primal = LocalPrimal(bound, model)
 
     def offer_inequality(
-        self,
-        coefficients: Array,
-        pairs: Array,
-        control: Control,
-        hints: Array | None = None,
+        self, coefficients: Array, pairs: Array, control: Control, hints: Array | None = None
     ) -> Array:
         """Keep an inequality if it is the best yet, and pass on Bob's best sequence for it.
 
@@ -178,10 +171,7 @@ class CostLedger(LocalLedger):
             self.primal = LocalPrimal(bound, model)
 
     def offer_inequality(
-        self,
-        coefficients: Array,
-        control: Control,
-        hints: Array | None = None,
+        self, coefficients: Array, control: Control, hints: Array | None = None
     ) -> None:
         coefficients = self.usable_inequality(coefficients)
         ceiling = local.local_ceiling(coefficients, control, hints)

@@ -89,11 +89,7 @@ class RegionLedger:
         return self.proof.bits if self.proof else 0.0
 
     def offer_multipliers(
-        self,
-        multipliers: Multipliers,
-        rest: Array,
-        control: Control,
-        hints: Array | None = None,
+        self, multipliers: Multipliers, rest: Array, control: Control, hints: Array | None = None
     ) -> Peak | None:
         """Keep a dual point if it is the best yet, and pass on what its scan found.
 

@@ -8,8 +8,8 @@ from nlcap.cli.analyze import analyze
 from nlcap.cli.commands import capacity, compare, verify, werner
 from nlcap.cli.optimize import optimize
 from nlcap.cli.options import UNPRINTED
+from nlcap.support import __version__
 from nlcap.support.errors import InputError
-from nlcap.support.version import __version__
 
 
 class Commands(click.Group):

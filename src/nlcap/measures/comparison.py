@@ -222,12 +222,7 @@ def _names(given: object, argument: str, example: tuple[str, ...]) -> list[str]:
 
 
 def _row(
-    box: Box,
-    w: Array | None,
-    method: str,
-    solver: str | None,
-    tol: float | None,
-    control: Control,
+    box: Box, w: Array | None, method: str, solver: str | None, tol: float | None, control: Control
 ) -> ComparisonRow:
     """Each row has the whole time limit to itself."""
     try:

@@ -21,7 +21,7 @@ from nlcap.models.local import (
     visibility_problem,
 )
 from nlcap.models.primal import PrimalModel, problem1, problem2
-from nlcap.solvers.channel import channel_capacity
+from nlcap.solvers.algorithm1 import channel_capacity
 from nlcap.solvers.columns.visibility import DEEPEST
 from nlcap.solvers.limits import check_model_time
 from nlcap.solvers.run import Run

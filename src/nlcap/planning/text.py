@@ -17,13 +17,7 @@ from nlcap.search.algorithm2 import idle_settings
 from nlcap.search.optimum import QuantumOptimum, polar_angles
 from nlcap.search.quantum_space import QuantumSpace
 from nlcap.support.arrays import Array
-from nlcap.support.printing import (
-    EXACT,
-    format_floor,
-    format_number,
-    listed,
-    plural,
-)
+from nlcap.support.printing import EXACT, format_floor, format_number, listed, plural
 
 Rows = list[tuple[str, str]]
 PARTIES = "Alice", "Bob"

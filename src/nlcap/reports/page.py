@@ -9,9 +9,9 @@ from nlcap.inequalities.tables import inequality_cells
 from nlcap.reports import headline, measures, understood
 from nlcap.reports.findings import Findings
 from nlcap.reports.measures import all_warnings
+from nlcap.support import __version__
 from nlcap.support.markup import STYLE, side_by_side, table, tag, terms
 from nlcap.support.printing import format_number
-from nlcap.support.version import __version__
 
 MOST_PLOTTED = 12  # files or groups with plots of their own; more make the page slow and large
 # A table of counts is shown whole up to 16 settings and 8 outcomes for each party.

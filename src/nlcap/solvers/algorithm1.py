@@ -11,9 +11,8 @@ from nlcap.boxes.no_signalling import alice_marginals
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import ClassicalModel
 from nlcap.sequences.listing import all_sequences, by_row, from_rows, indicators, weighted_grams
-from nlcap.solvers.channel import channel_capacity
 from nlcap.solvers.run import Run
-from nlcap.support.arrays import LN2, Array
+from nlcap.support.arrays import LN2, TINY, Array
 from nlcap.support.control import Control, Stop
 
 FLOOR = 1e-150  # entries of ρ decay geometrically, and could not come back from an exact zero
@@ -25,6 +24,12 @@ NEWTON_ACCURACY = 1e-14  # on each marginal, in absolute terms
 LONGEST_STEP = 2.0  # in any Λ, so that the exponential stays near its quadratic model
 RIDGE = 1e-13  # on the Hessian's unit diagonal, which keeps it solvable as sequences die out
 VANISHING = -40  # a Λ whose exponential is lost in rounding beside 1
+
+# Step 2, the capacity of a given channel.
+MAX_CHANNEL_STEPS = 100  # a warm start takes two or three
+FINEST = 1e-15  # rounding in the divergences hides anything smaller
+SHRINK = 0.1  # the share of the gap that one step aims to leave
+BOUNDARY = 0.99  # the share of the way to w = 0 that a step may go
 
 
 def algorithm1(ledger: Ledger, run: Run) -> None:
@@ -121,3 +126,34 @@ class MarginalEquations:
         R, S, A, B = self.box.shape
         reach = np.abs(multipliers).reshape(R, A, B, S).max(axis=3).sum(axis=2, keepdims=True)
         return from_rows(np.where(self.zero, VANISHING - reach, multipliers), S)
+
+
+def channel_capacity(channel: Array, start: Array, accuracy: float) -> Array:
+    """Step 2: the input distribution w with the most mutual information in ``channel[a, k]``.
+
+    At the optimum D(y(·|a) ‖ w·y) is the same for each a in use, and no greater for the others.
+    This is Newton's method on those conditions, with w·slack held at a shrinking τ. The usual
+    Blahut–Arimoto iteration needs about 1/capacity steps, which nearly local boxes cannot afford.
+    """
+    w = start
+    negentropy = (channel * np.log(channel + TINY)).sum(axis=1)
+    for _ in range(MAX_CHANNEL_STEPS):
+        q = w @ channel + TINY
+        divergence = negentropy - channel @ np.log(q)
+        gap = divergence.max() - w @ divergence
+        if gap <= max(accuracy, FINEST):
+            break
+        step = _channel_step(channel, w, q, divergence, gap)
+        w = w + step * min(1.0, BOUNDARY / max(TINY, (-step / w).max()))
+    return w / w.sum()
+
+
+def _channel_step(channel: Array, w: Array, q: Array, divergence: Array, gap: float) -> Array:
+    """The change in w, with sum zero, that levels divergence + τ/w over the settings."""
+    A = len(channel)
+    tau, slack = SHRINK * gap / A, divergence.max() - divergence + gap / A
+    centred = channel - q
+    hessian = (centred / q) @ centred.T + np.diag(slack / w)
+    sides = np.c_[divergence - divergence.max() + tau / w, np.ones(A)]
+    push, level = np.linalg.solve(hessian, sides).T
+    return push - level * (push.sum() / level.sum())

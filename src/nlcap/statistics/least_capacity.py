@@ -39,11 +39,7 @@ class LeastCapacity:
 
 
 def least_capacity(
-    fit: Box,
-    counts: Array,
-    threshold: float,
-    control: Control,
-    tol: float | None = None,
+    fit: Box, counts: Array, threshold: float, control: Control, tol: float | None = None
 ) -> LeastCapacity:
     """Bound the capacity of every box whose deviance from ``fit`` is at most ``threshold``."""
     alice, bob = (np.flatnonzero(fit.measured.any(axis=axis)) for axis in (1, 0))

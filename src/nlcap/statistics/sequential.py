@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
+from nlcap.boxes.counts import MAX_COUNT
 from nlcap.boxes.validation import as_shape, as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.certificates.evidence import BOUND, IN_ORDER, MAX_TRIALS, P_VALUE, encode_games
+from nlcap.certificates.evidence import BOUND, IN_ORDER, P_VALUE, encode_games
 from nlcap.certificates.fixed_test import ABSURD, check_settings, surprise
 from nlcap.certificates.scan import check_scan_size
 from nlcap.solvers.columns.local_master import check_local_size
@@ -225,7 +226,7 @@ class SequentialTest:
                 "the counts N[r, s, a, b], with zeros for the cells that did not occur."
             )
         check_entries(block, "count")
-        if (block % 1).any() or block.sum() + self.trials > MAX_TRIALS:
+        if (block % 1).any() or block.sum() + self.trials > MAX_COUNT:
             raise InputError(
                 "A block must hold whole numbers of trials, at most 2^53 in all. Pass the raw "
                 "counts, not rates or averages."

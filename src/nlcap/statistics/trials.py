@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
+from nlcap.boxes.counts import MAX_COUNT
 from nlcap.boxes.records import Labels
 from nlcap.boxes.validation import as_pair_distribution
-from nlcap.certificates.evidence import MAX_TRIALS
 from nlcap.certificates.file import EVIDENCE, header
 from nlcap.certificates.fixed_test import FixedTest, check_settings
 from nlcap.inequalities.inequality import BellInequality
@@ -47,7 +47,7 @@ def why_no_guarantee(box: Box) -> str | None:
         )
     if (box.counts % 1).any():
         return "some of these counts are not whole numbers, so they are not numbers of trials"
-    return "there are more than 2^53 trials" if box.counts.sum(dtype=float) > MAX_TRIALS else None
+    return "there are more than 2^53 trials" if box.counts.sum(dtype=float) > MAX_COUNT else None
 
 
 def trials_of(box: Box) -> Array:

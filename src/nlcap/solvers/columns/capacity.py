@@ -22,7 +22,7 @@ from nlcap.boxes.box import Box
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.scan import check_scan_size
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers, merged
-from nlcap.solvers.channel import channel_capacity
+from nlcap.solvers.algorithm1 import channel_capacity
 from nlcap.solvers.columns.certifier import PART_TOLERANCE, Certifier, Part, has_part
 from nlcap.solvers.columns.features import Features, features_for
 from nlcap.solvers.columns.interior import Direction
