@@ -128,6 +128,8 @@ def generate_columns(
                 certify_quickly(master, certifier, run)
                 run.amend()
                 raise
+            finally:
+                master.last_step = None  # which refers to the master, and so would outlive it
             if run.good_enough or run.at_rounding:
                 return
     raise Stop("stalled")

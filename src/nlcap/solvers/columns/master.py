@@ -26,6 +26,7 @@ MOST_NEW_MASS = 0.1  # a new column starts on the path, but with at most this sh
 
 Position: TypeAlias = tuple[Array, Array, Array]  # an iterate's pairs, multipliers and levels
 
+MOST_KEPT = 2**23  # multipliers times columns, up to which `last_step` is held: 64 MiB a matrix
 DELICATE = 1e-8  # below this gap, the quickest way to solve Newton's equations loses their digits
 PROXIMAL = 0.05  # times the gap: the pull on λ that lets a set of columns hold no model yet
 PROXIMAL_ALL = 1e-3  # the pull with every column held, when it only steadies λ at zero cells
@@ -48,6 +49,7 @@ class Master(ABC):
     """
 
     ascent_scale = 1.0  # pricing climbs Σ_a w exp(ascent_scale · max_r Λ)
+    last_step: object = None  # held only for its memory, until the next step has its own
 
     def __init__(
         self,
@@ -131,9 +133,11 @@ class Master(ABC):
         """Move along the path, toward a gap of no less than ``least_gap``; return how far."""
         (A, d), K = self.multipliers.shape, len(self.q)
         control.check_room(A * d * d * (2 * K + d) / FLOPS)  # for the blocks of `newton`
-        direction, length = predictor_corrector(
-            self.pairs, self.weights, self.linearise(control), least_gap, careful
-        )
+        solve = self.linearise(control)
+        # If all of a step's arrays were freed at once, their pages would go back to the system, and
+        # to fetch them again would make the next step a tenth slower.
+        self.last_step = solve if A * d * K <= MOST_KEPT else None
+        direction, length = predictor_corrector(self.pairs, self.weights, solve, least_gap, careful)
         plain = length
         if not careful and self.may_be_bold:
             length = bold_length(self.pairs, direction, plain, self.head.shape[1])
