@@ -423,7 +423,10 @@ def pickles():
     counted = nlcap.Box.from_counts(counts, labels=labels, exposures=exposures)
     inequality, result = nlcap.inequalities.chsh(), nlcap.capacity(box)
     _ = inequality.local_bound, inequality.local_strategy, result.inequality
-    return {"box": box, "counts": counted, "inequality": inequality, "capacity": result}
+    P = nlcap.models.box_variable(box.shape)
+    least = nlcap.models.problem1(P).solve([inequality.value(P) >= 2.4])
+    things = box, counted, inequality, result, least
+    return dict(zip(("box", "counts", "inequality", "capacity", "least"), things, strict=True))
 
 
 if __name__ == "__main__":

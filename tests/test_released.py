@@ -170,3 +170,10 @@ def test_a_pickled_capacity(tmp_path):
     assert (checked.lower, checked.upper) == pytest.approx((BITS, BITS), abs=1e-6)
     nearby = nlcap.capacity(nlcap.boxes.pr(0.61), warm_start=result)
     assert nearby.value == pytest.approx(oracles.noisy_pr_capacity(0.61), abs=1e-6)
+
+
+def test_a_pickled_least_capacity(tmp_path):
+    result = unpickled("least")
+    assert type(result) is nlcap.models.ModelResult
+    result.save(tmp_path / "proof.json")
+    assert nlcap.verify(tmp_path / "proof.json").lower == pytest.approx(BITS, abs=1e-6)

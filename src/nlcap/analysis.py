@@ -1,9 +1,10 @@
 """Run every measure and test on one table."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -20,7 +21,6 @@ from nlcap.reports.findings import FORWARD, MEASURES, Findings
 from nlcap.reports.headline import verdict
 from nlcap.reports.page import fragment, page
 from nlcap.reports.text import report
-from nlcap.solvers.run import Progress
 from nlcap.statistics.beyond_quantum import check_quantum
 from nlcap.statistics.confidence import confidence_bound, withdrawn
 from nlcap.statistics.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
@@ -33,7 +33,7 @@ from nlcap.statistics.trials import (
     why_no_guarantee,
 )
 from nlcap.support.arrays import Array
-from nlcap.support.control import Control
+from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError, TooLargeError
 from nlcap.support.storage import PathLike, as_path, write_text
 
@@ -42,6 +42,8 @@ from nlcap.support.storage import PathLike, as_path, write_text
 CAPACITY_SEQUENCES, OTHER_SEQUENCES = 2**72, 2**45
 # With more sequences of Bob's, a confidence bound is too slow to try on a fit that looks local.
 MOST_SEQUENCES_IF_LOCAL = 2**10
+
+Watcher: TypeAlias = Callable[[str], AbstractContextManager[Any]]
 
 NOT_A_LOG = (
     "This was read as a table of totals, so leave out --sequential. If it is a log with a column "
@@ -134,6 +136,9 @@ def analyze(
     sequential: bool = False,
     tol: float | None = None,
     time_limit: float | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
 ) -> Analysis:
     """Work out everything about one box or table of counts, as ``nlcap analyze`` does.
 
@@ -160,6 +165,8 @@ def analyze(
     tol, time_limit
         The gap to reach between certified bounds, and the seconds allowed, as for
         `nlcap.capacity`. Both apply to each part by itself.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Returns
     -------
@@ -177,7 +184,12 @@ def analyze(
     else:
         source, reading = source_name(box, {}), read_and_explain(box)
     test = Commitment(checked_level(level), inequality, pair_distribution, sequential)
-    return gather(source, reading, test, tol, time_limit)
+    limits: dict[str, Any] = {
+        "time_limit": time_limit,
+        "executor": executor,
+        "checkpoint": checkpoint,
+    }
+    return gather(source, reading, test, tol, **limits, progress=progress)
 
 
 @dataclass(frozen=True)
@@ -194,33 +206,33 @@ class Commitment:
             raise InputError("A sequential test learns its own bets. Leave out the inequality.")
 
 
-class Display(NamedTuple):
-    """The ``callback`` for a part's solver, and the ``progress`` for its scans."""
-
-    callback: Callable[[Progress], object] | None = None
-    progress: Any = False
-
-
 @dataclass
 class _Parts:
     """Runs one part of an analysis after another, and notes why any is skipped.
 
-    ``watch`` takes the title of a part, and gives the `Display` that shows its progress.
+    Each part is given the ``limits``, which are the arguments of a `Control`. ``watch`` takes its
+    title, and gives a ``callback`` for its solver and a ``progress`` for its scans.
     """
 
-    watch: Callable[[str], AbstractContextManager[Any]]
     shape: tuple[int, ...]
+    limits: dict[str, Any]
+    watch: Watcher | None
     skipped: dict[str, str] = field(default_factory=dict)
     interrupted: bool = False
 
-    def __call__(self, key: str, compute: Callable[[Display], Any]) -> Any:
+    def __call__(self, key: str, compute: Callable[..., Any], has_callback: bool = False) -> Any:
         if self.interrupted:
             self.skipped[key] = "interrupted"
             return None
         try:
             _check_affordable(key, self.shape)
-            with self.watch(MEASURES.get(key, [key.replace("_", " ").capitalize()])[0]) as shown:
-                found = compute(Display(*shown))
+            if self.watch is None:
+                found = compute(**self.limits)
+            else:
+                title = MEASURES.get(key, [key.replace("_", " ").capitalize()])[0]
+                with self.watch(title) as (callback, progress):
+                    compute = partial(compute, callback=callback) if has_callback else compute
+                    found = compute(**self.limits, progress=progress)
         except (TooLargeError, KeyboardInterrupt) as error:
             self.interrupted = isinstance(error, KeyboardInterrupt)
             self.skipped[key] = str(error) or "interrupted"
@@ -248,20 +260,19 @@ def gather(
     reading: Reading,
     test: Commitment,
     tol: float | None,
-    time_limit: float | None,
-    watch: Callable[[str], AbstractContextManager[Any]] = lambda _: nullcontext(()),
+    watch: Watcher | None = None,
+    **limits: Any,
 ) -> Analysis:
-    """The analysis of a file that has been read. ``watch`` shows progress, as in `_Parts`."""
-    box, part, given = reading.box, _Parts(watch, reading.box.shape), test.inequality
-    limits: dict[str, Any] = {"tol": tol, "time_limit": time_limit}
+    """The analysis of a file that has been read. ``watch`` and ``limits`` are as in `_Parts`."""
+    box, part, given = reading.box, _Parts(reading.box.shape, limits, watch), test.inequality
     found: dict[str, Any] = {"given": given}
     if given is not None:
         found["bell_value"] = bell_value(box, checked_inequality(given))
     found["chsh"] = chsh = chsh_value(box, given, reading.correlator_errors)
 
-    forward = part(FORWARD, lambda shown: capacity(box, **limits, **shown._asdict()))
+    forward = part(FORWARD, partial(capacity, box, tol=tol), has_callback=True)
     found["capacity"] = forward and capacity_estimate(forward)
-    found |= _guarantees(reading, test, time_limit, part, forward)
+    found |= _guarantees(reading, test, part, forward)
     if (bound := found.get("guaranteed_bound")) and signals_strongly(box):
         found["guaranteed_bound"] = withdrawn(bound)
     if chsh and (p := found.get("p_value")) and given is None:
@@ -269,39 +280,30 @@ def gather(
     if box.counts is not None and forward is not None:
         found["confidence_bound"] = part(
             "confidence_bound",
-            lambda shown: confidence_bound(
-                _worth_bounding(box, forward),
-                test.level,
-                time_limit=time_limit,
-                progress=shown.progress,
-            ),
+            lambda **how: confidence_bound(_worth_bounding(box, forward), test.level, **how),
         )
-    others = {
-        "capacity_bob_to_alice": lambda shown: capacity(box.swapped(), **limits, **shown._asdict()),
-        "communication_cost": lambda shown: communication_cost(
-            box, known_capacity=forward or trivial_capacity(box), progress=shown.progress, **limits
-        ),
-        "statistical_strength": lambda shown: statistical_strength(
-            box, **limits, **shown._asdict()
-        ),
-        "critical_visibility": lambda shown: critical_visibility(box, **limits, **shown._asdict()),
-    }
-    measures = {FORWARD: forward} | {key: part(key, compute) for key, compute in others.items()}
+
+    def cost(**how: Any) -> Result:
+        """A capacity that was skipped must not be solved here instead."""
+        return communication_cost(box, known_capacity=forward or trivial_capacity(box), **how)
+
+    measures = {FORWARD: forward}
+    for key, measure in (
+        ("capacity_bob_to_alice", partial(capacity, box.swapped())),
+        ("communication_cost", cost),
+        ("statistical_strength", partial(statistical_strength, box)),
+        ("critical_visibility", partial(critical_visibility, box)),
+    ):
+        measures[key] = part(key, partial(measure, tol=tol), has_callback=measure is not cost)
     found["measures"] = {key: result for key, result in measures.items() if result is not None}
 
-    def timed(shown: Display) -> Control:
-        return Control.checked(time_limit, progress=shown.progress).overtime()
-
     if forward is not None and forward.lower > 0:
-        optimal = part("inequality", lambda shown: _normalized(forward.inequality, timed(shown)))
-        if optimal is not None:
-            facet = part(
-                "nearest_facet", lambda shown: _with_bound(optimal.nearest_facet(), timed(shown))
-            )
+        if (optimal := part("inequality", partial(_normalized, forward.inequality))) is not None:
+            facet = part("nearest_facet", lambda **how: _with_bound(optimal.nearest_facet(), **how))
             found |= {"inequality": optimal, "facet": facet}
         if not signals_strongly(box):  # then no box describes the counts, quantum or not
             found["quantum"] = part(
-                "quantum_test", lambda _: check_quantum(box, Control.checked(time_limit))
+                "quantum_test", lambda **how: check_quantum(box, Control.checked(**how))
             )
     return Analysis(
         source, reading, test.level, **found, skipped=part.skipped, interrupted=part.interrupted
@@ -309,11 +311,7 @@ def gather(
 
 
 def _guarantees(
-    reading: Reading,
-    test: Commitment,
-    time_limit: float | None,
-    part: _Parts,
-    forward: Result | None,
+    reading: Reading, test: Commitment, part: _Parts, forward: Result | None
 ) -> dict[str, Any]:
     """One p-value and one bound, from one test: the best of several would be neither."""
     box, keys, given = reading.box, ("p_value", "guaranteed_bound"), test.pair_distribution
@@ -322,7 +320,7 @@ def _guarantees(
         drawn = (
             box.measured / box.measured.sum() if pairs is None or isinstance(given, str) else pairs
         )
-        ran = part(keys[0], lambda _: _in_order(reading, drawn, test.level, time_limit))
+        ran = part(keys[0], partial(_in_order, reading, drawn, test.level))
         if ran is None:
             part.skipped[keys[1]] = part.skipped[keys[0]]
             return {}
@@ -333,29 +331,26 @@ def _guarantees(
         return {}
     if test.inequality is not None and pairs is not None:
         _check_order(reading, pairs)
-    how: dict[str, Any] = {"inequality": test.inequality, "pair_distribution": pairs}
-    how["time_limit"] = time_limit
+    fixed: dict[str, Any] = {"inequality": test.inequality, "pair_distribution": pairs}
 
-    def bound(shown: Display) -> Any:
+    def bound(**how: Any) -> Any:
         counts = box if test.inequality else _worth_bounding(box, forward)
-        return confidence_bound(counts, test.level, "betting", progress=shown.progress, **how)
+        return confidence_bound(counts, test.level, "betting", **fixed, **how)
 
     return {
-        keys[0]: part(keys[0], lambda shown: p_value(box, progress=shown.progress, **how)),
+        keys[0]: part(keys[0], partial(p_value, box, **fixed)),
         keys[1]: part(keys[1], bound),
         "pair_distribution": None if test.inequality is None else pairs,
     }
 
 
-def _in_order(
-    reading: Reading, pairs: Array, level: float, time_limit: float | None
-) -> SequentialTest:
+def _in_order(reading: Reading, pairs: Array, level: float, **limits: Any) -> SequentialTest:
     if reading.log is None or reading.box.counts is None:
         raise InputError(
             "a sequential test needs a log with one row for each trial, in their order. "
             + (NOT_A_LOG if reading.layout else "A Box has lost that order, so pass the file.")
         )
-    return run_in_order(reading.log.chunks(), reading.box.counts, pairs, level, time_limit)
+    return run_in_order(reading.log.chunks(), reading.box.counts, pairs, level, **limits)
 
 
 def _check_order(reading: Reading, pairs: Array) -> None:
@@ -391,12 +386,14 @@ def _worth_bounding(box: Box, forward: Result | None) -> Box:
     return box
 
 
-def _with_bound(inequality: BellInequality, control: Control) -> BellInequality:
+def _with_bound(inequality: BellInequality, **limits: Any) -> BellInequality:
     """Find the local bound now, while progress is shown and a refusal can be noted."""
-    with control.or_undecided():
-        inequality._local_bound_within(control)
+    try:
+        inequality._local_bound_within(Control.checked(**limits))
+    except Stop:
+        raise TooLargeError("the time limit was reached before its local bound was found") from None
     return inequality
 
 
-def _normalized(inequality: BellInequality, control: Control) -> BellInequality:
-    return _with_bound(_with_bound(inequality, control).normalized(), control)
+def _normalized(inequality: BellInequality, **limits: Any) -> BellInequality:
+    return _with_bound(_with_bound(inequality, **limits).normalized(), **limits)

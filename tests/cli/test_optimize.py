@@ -133,3 +133,8 @@ def test_errors(run, tmp_path, state, message):
     result = run(f"optimize {state}")
     assert result.exit_code == 1
     assert message in result.stderr
+
+
+def test_a_warning_leaves_the_name_of_a_file_alone(run):
+    np.savetxt("tol.txt", np.diag([0.501, 0, 0, 0.501]))
+    assert "Warning: tol.txt is not quite a state" in run(f"optimize tol.txt {QUICK}").stderr

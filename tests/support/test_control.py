@@ -15,6 +15,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 import nlcap
 from nlcap import BellInequality, Box, TooLargeError, models
 from nlcap.inequalities import chained, chsh, i3322
+from nlcap.search.multistart import Search
 from nlcap.sequences import effort
 from nlcap.solvers import algorithm1, semidefinite
 from nlcap.solvers.columns.master import Master
@@ -219,6 +220,7 @@ def test_a_step_that_could_not_end_in_time_is_not_begun(clock):
         nlcap.statistical_strength,
         nlcap.locality_test,
         nlcap.communication_cost,
+        nlcap.analyze,
         partial(nlcap.p_value, inequality=hard_inequality(18)),
         partial(nlcap.confidence_bound, inequality=hard_inequality(18)),
     ],
@@ -267,3 +269,45 @@ def test_the_limit_on_threads_reaches_clarabel(monkeypatch, asked):
     chsh().capacity_bound(0.5)
     assert len(seen) >= 3
     assert set(seen) == {asked}
+
+
+def test_a_model_with_no_time_to_find_a_box_claims_nothing(clock):
+    P = models.box_variable((2, 2, 6, 6))
+    constraints = [chained(6).value(P) >= 11, *models.quantum_constraints(P, 2)]
+    result = models.problem1(P).solve(constraints, time_limit=LIMIT)
+    assert (result.lower, result.stop_reason, P.value) == (0, "time_limit", None)
+    assert result.upper >= np.log2(6)
+    assert "no box was found" in repr(result)
+
+
+def test_a_start_that_loses_its_last_step_is_not_saved_as_final(clock, monkeypatch, tmp_path):
+    def too_long(coefficients, control):
+        clock.now += 10 * LIMIT
+        control.check()
+
+    how = {"objective": chsh(), "starts": 1, "workers": 1, "checkpoint": tmp_path / "starts.json"}
+    with monkeypatch.context() as patch:
+        patch.setattr("nlcap.search.quantum_space.best_strategy", too_long)
+        cut = nlcap.optimize_measurements(nlcap.quantum.werner(0.5), time_limit=LIMIT, **how)
+    assert stopped(cut)
+    assert nlcap.optimize_measurements(nlcap.quantum.werner(0.5), **how).value == pytest.approx(2)
+
+
+def test_a_quantum_bound_that_a_search_had_no_time_for_is_warned_of(clock):
+    with pytest.warns(nlcap.ConvergenceWarning, match="left it weak"):
+        nlcap.optimize_measurements(
+            STATE, objective=i3322(), level=2, starts=1, workers=1, time_limit=LIMIT
+        )
+
+
+def test_ctrl_c_among_a_billion_starts_keeps_the_result(monkeypatch):
+    run_start = Search.run_start
+
+    def pressed(search, number, control):
+        if number == 2:
+            raise KeyboardInterrupt
+        return run_start(search, number, control)
+
+    monkeypatch.setattr(Search, "run_start", pressed)
+    with pytest.warns(RuntimeWarning, match="At least 1000 of 1000000000 starts"):
+        assert nlcap.optimize_measurements(STATE, **SEARCH).stop_reason == "interrupted"

@@ -13,6 +13,7 @@ import click
 
 from nlcap.cli.options import echo
 from nlcap.support.control import Report, search_lines, search_text
+from nlcap.support.errors import ConvergenceWarning
 from nlcap.support.printing import Writer, format_interval, printable
 
 if TYPE_CHECKING:  # each command loads only the reader and the solvers that it uses
@@ -78,7 +79,10 @@ def reported_warnings() -> Iterator[None]:
         warnings.simplefilter("always", UserWarning)
         yield
     for warning in caught:
-        echo(f"Warning: {ARGUMENTS.sub(_as_flag, str(warning.message))}", err=True)
+        message = str(warning.message)
+        if warning.category is ConvergenceWarning:  # the others may quote a user's own words
+            message = ARGUMENTS.sub(_as_flag, message)
+        echo(f"Warning: {message}", err=True)
 
 
 def _as_flag(argument: re.Match[str]) -> str:

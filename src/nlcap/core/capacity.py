@@ -152,8 +152,21 @@ def capacity(
     (0.127571, True)
     """
     box, control = as_box(box), Control.checked(time_limit, executor, checkpoint, progress)
-    how = method, solver, input_distribution, tol, max_iterations, callback, warm_start, seed
-    return warned(find_capacity(box, control, *how, upper_only))
+    return warned(
+        find_capacity(
+            box,
+            control,
+            method,
+            solver,
+            input_distribution,
+            tol,
+            max_iterations=max_iterations,
+            callback=callback,
+            warm_start=warm_start,
+            seed=seed,
+            upper_only=upper_only,
+        )
+    )
 
 
 def find_capacity(
@@ -163,6 +176,7 @@ def find_capacity(
     solver: str | None = None,
     input_distribution: ArrayLike | None = None,
     tol: float | None = None,
+    *,
     max_iterations: int | None = None,
     callback: Callable[[Progress], object] | None = None,
     warm_start: CapacityResult | None = None,

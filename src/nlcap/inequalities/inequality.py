@@ -172,11 +172,12 @@ class BellInequality(Immutable):
         """
         control = Control.checked(time_limit, executor, checkpoint, progress)
         with control.or_undecided():
+            if "local_strategy" not in vars(self):
+                control.check()
             return self._local_bound_within(control)
 
     def _local_bound_within(self, control: Control) -> float:
         if "local_strategy" not in vars(self):
-            control.check()
             vars(self)["local_strategy"] = best_strategy(self.coefficients, control)
         return self.local_bound
 

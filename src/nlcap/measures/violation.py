@@ -77,11 +77,8 @@ def _f_bar(C: Array, L: float, violation: float, control: Control) -> Iterator[W
 
         model, (matrix, totals) = f_bar_problem(C, L + proposed), gauge_terms(C.shape)
         if (w := _solved(model, control)) is not None and model.gauge is not None:
-            t, y, checking = (
-                max(float(model.scale.value), 0.0),
-                model.gauge.value,
-                control.overtime(),
-            )
+            t, y = max(float(model.scale.value), 0.0), model.gauge.value
+            checking = control.overtime()
             mu, value = t * C + (matrix.T @ y).reshape(C.shape), t * (L + violation) + totals @ y
             terms = t * np.abs(C).sum() + (abs(matrix).T @ np.abs(y)).sum()
             yield from (_best_scale(w + floor, mu, value, checking, terms, t) for floor in FLOORS)

@@ -4,6 +4,9 @@ Objectives and multipliers are in nats, so that the duals are the paper's own. E
 gives the optimal value in bits. What a solver returns is no proof; `PrimalModel.solve` gives one.
 """
 
+import sys
+
+from nlcap.models import solving
 from nlcap.models.base import box_variable
 from nlcap.models.confidence import ConfidenceModel, confidence_problem
 from nlcap.models.dual import DualModel, problem3, problem4
@@ -34,3 +37,5 @@ __all__ = [
     "strength_problem",
     "visibility_problem",
 ]
+
+sys.modules[f"{__name__}.result"] = solving  # where older pickles look for a ModelResult

@@ -159,11 +159,11 @@ def is_solved(
 
 
 def feasible_point(
-    model: PrimalParts, constraints: list[cp.Constraint], solver: str, run: Run, ran_out: bool
-) -> bool:
+    model: PrimalParts, constraints: list[cp.Constraint], solver: str, run: Run
+) -> None:
     """Give the variables values that meet the constraints, or raise the error that says why not.
 
-    If there is no time to find out, they get values that may miss by any amount, and this is False.
+    If there is no time to find out, they get none, and this raises `Stop`.
     """
 
     def can_hold(chosen: list[cp.Constraint], control: Control) -> bool:
@@ -198,23 +198,19 @@ def feasible_point(
     try:
         holds = can_hold(constraints, run.control.overtime())
     except Stop:
-        for variable in cp.Problem(cp.Minimize(0), tied_cells(model, constraints)[1]).variables():
-            if variable.value is None or not np.isfinite(variable.value).all():
-                variable.value = variable.project(np.zeros(variable.shape))
-        holds = None
-    if holds is False:
+        forget(model.problem, *constraints)
+        raise
+    if not holds:
         message = _rounded_table(model, constraints) or _conflict(constraints, conflicting())
         forget(model.problem, *constraints)
         raise InputError(message)
     if any(uses_capacity(constraint, model) for constraint in constraints):
-        ran_out = ran_out or holds is None
         forget(model.problem, *constraints)
-        found = "ran out of time before it met" if ran_out else "found no box within"
+        found = "ran out of time before it met" if run.control.is_late else "found no box within"
         raise InputError(
             f"The solver {found} your bound on model.capacity. Solve without that bound to see the "
             "least that the other constraints allow."
         )
-    return bool(holds)
 
 
 def _rounded_table(model: PrimalParts, constraints: list[cp.Constraint]) -> str | None:

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.certificates.checker import bound_from_value
+from nlcap.certificates.checker import bound_from_value, trivial_upper_bound
 from nlcap.certificates.constrained import Constraints, Duals, constrained_lower, encode_constraints
 from nlcap.certificates.file import LEAST_CAPACITY, LEAST_FIXED_INPUT
 from nlcap.certificates.witnesses import Multipliers
@@ -67,7 +67,8 @@ class ModelResult(CapacityResult):
     upper, box, residual
         The certified capacity of the box that was found, and the most by which that box misses a
         constraint, in the constraint's own units. So ``upper`` bounds the least capacity only for
-        constraints that are loosened by ``residual``.
+        constraints that are loosened by ``residual``. If there was no time to find a box,
+        ``upper`` is log₂ A, ``box`` is the uniform one, and ``residual`` is infinite.
     input_distribution, multipliers, model
         The witnesses, as in a `nlcap.CapacityResult`.
     """
@@ -111,6 +112,8 @@ class ModelResult(CapacityResult):
             text = f"{title} at least {lower} bits, not converged ({self.stop_reason})"
         if not self.proven:
             text += "; the lower bound is the solver's word"
+        if self.residual == np.inf:
+            return f"{text}; no box was found that meets the constraints"
         return f"{text}; the box found misses the constraints by {self.residual:.1e}"
 
 
@@ -147,16 +150,19 @@ def solve_model(
 
     if (reason := attempt(solve)) == "interrupted":
         raise KeyboardInterrupt  # there is no box yet to give a result about
-    reason = "time_limit" if control.is_late else reason
+    reason, has_box = "time_limit" if control.is_late else reason, True
     if not (solved := is_solved(problem, [*extra, *model._tables.conditions])):
-        if not feasible_point(model, extra, for_proof, run, reason == "time_limit"):
-            reason = "time_limit"
+        try:
+            feasible_point(model, extra, for_proof, run)
+        except Stop:
+            has_box, reason = False, "time_limit"
         reason = "solver_failed" if reason == "inaccurate" else reason
 
-    # 2. The upper bound is that box's own capacity.
-    box, residual = _found_box(model, extra)
+    # 2. The upper bound is that box's own capacity. With no box it is log A, which holds for all.
     checking, w = control.overtime(), model._fixed_input
+    box, residual = _found_box(model, extra) if has_box else (_uniform(model), np.inf)
     found = finished(find_capacity(box, checking, input_distribution=w, tol=run.tol / BOX_TIGHTER))
+    upper = found.upper if has_box else trivial_upper_bound(box)
 
     # 3. The lower bound is from multipliers μ, and the least Σ μ P that the constraints allow.
     linear = LinearProblem(*tied_cells(model, extra), for_proof)
@@ -164,8 +170,8 @@ def solve_model(
     floor = _best_floor(linear, _candidates(model, found, solved), enough, checking)
     reason = "time_limit" if checking.is_late else reason
     # A box that misses the constraints by a little may fall below the bound that they give.
-    bounds.lower, bounds.upper = min(floor.bits, found.upper), found.upper
-    shortfall = max(floor.bits - found.upper, _worth_of_misses(extra) if solved else 0.0)
+    bounds.lower, bounds.upper = min(floor.bits, upper), upper
+    shortfall = max(floor.bits - upper, _worth_of_misses(extra) if solved else 0.0)
     with suppress(Stop):  # the run is over already
         run.record()
 
@@ -200,6 +206,10 @@ def nearby_box(table: Array) -> Box:
     uniform, departure = 1 / (table.shape[0] * table.shape[1]), projected(table)
     departure *= uniform / max(-departure.min(), uniform)
     return Box(np.maximum(uniform + departure, 0))
+
+
+def _uniform(model: PrimalParts) -> Box:
+    return nearby_box(np.zeros(model._tables.shape))
 
 
 def _found_box(model: PrimalParts, constraints: list[cp.Constraint]) -> tuple[Box, float]:
@@ -259,10 +269,8 @@ def _best_floor(
         if linear.constraints is not None and duals is not None:
             bits = constrained_lower(multipliers, linear.constraints, duals, listing)
         if bits == -np.inf:
-            bits, duals = (
-                bound_from_value(multipliers, least.value, np.abs(mu).sum(), listing),
-                None,
-            )
+            bits = bound_from_value(multipliers, least.value, np.abs(mu).sum(), listing)
+            duals = None
         if bits > 0:
             floors.append(Floor(bits, multipliers, duals))
     return max(floors, key=lambda floor: (floor.bits > 0, floor.duals is not None, floor.bits))

@@ -76,6 +76,7 @@ def least_efficiencies(
     def is_nonlocal(greater: float) -> bool:
         nonlocal goal
         if (found := visibility.certified(Box(at(greater).table(point)), control)).score > 0:
+            found.result.inequality._local_bound_within(control)
             goal = Goal.of(found.result.inequality)
         return found.score > 0
 

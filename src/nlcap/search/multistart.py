@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -79,9 +79,7 @@ class Search:
             box = search.box(space.random_point(np.random.default_rng(0)))
         except InputError:
             raise
-        except (
-            Exception
-        ):  # a user's function may fail at some points, which costs only those starts
+        except Exception:  # a user's function may fail at some points, which costs those starts
             return search
         goal.check(box)
         return search
@@ -169,19 +167,19 @@ class Search:
         """Certify the best point afresh, so that nothing rests on a worker or on a checkpoint."""
         checking = control.overtime().deadline_only()
         final = self.objective.certified(self.box(summary.point), checking)
-        was_cut = final.result is not None and final.result.stop_reason == "time_limit"
-        if was_cut and summary.stop_reason != "interrupted":
-            summary = summary._replace(stop_reason="time_limit")
+        best = self.result(summary, final, checking)
+        if checking.is_late and best.stop_reason != "interrupted":
+            best = replace(best, stop_reason="time_limit")
         warn_of_failures(summary.failures, self.starts, stacklevel=4)
-        if summary.stop_reason in LIMITS:
-            limit, keyword, note = LIMITS[summary.stop_reason]
+        if best.stop_reason in LIMITS:
+            limit, keyword, note = LIMITS[best.stop_reason]
             warnings.warn(
                 f"The search stopped at its {limit}. The value is certified, but may be short of "
                 f"a maximum. Raise {keyword}{note}.",
                 ConvergenceWarning,
                 stacklevel=4,
             )
-        return self.result(summary, final, checking)
+        return best
 
     def result(self, summary: Summary, final: Evaluation, control: Control) -> Optimum:
         return Optimum(**self.fields(summary, final))
@@ -267,7 +265,7 @@ class QuantumSearch(Search):
             rival = InequalityClimb(space, objective, rng, point, budget)
             if rival.best.score > best.score:
                 best = rival.run()
-        return best
+        return best._replace(stop_reason="time_limit") if space._control.is_late else best
 
     def result(self, summary: Summary, final: Evaluation, control: Control) -> QuantumOptimum:
         space, point, before = self.space, summary.point, final.score

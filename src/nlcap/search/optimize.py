@@ -21,7 +21,7 @@ from nlcap.search.quantum_space import quantum_space
 from nlcap.search.scheduling import as_they_end
 from nlcap.support.checkpoints import Checkpoint
 from nlcap.support.control import Control
-from nlcap.support.errors import InputError
+from nlcap.support.errors import ConvergenceWarning, InputError
 from nlcap.support.storage import PathLike
 
 CUT_SHORT = "interrupted", "time_limit"  # after which no time goes to a quantum bound
@@ -69,8 +69,8 @@ def optimize(
     plain
         Run the paper's Algorithm 2 and nothing else. A start at a local box then goes nowhere.
     time_limit
-        Seconds for all the starts. The best point so far is then certified, in at most half as long
-        again and half a second. The answer then depends on the machine's speed.
+        Seconds for all the starts, and for any quantum bound. The best point so far is then
+        certified, which may take as long again. The answer then depends on the machine's speed.
     checkpoint
         A JSON file to which each start is saved as it ends. If it exists, the search resumes from
         it, and ``starts`` may be raised.
@@ -198,7 +198,10 @@ def optimize_measurements(
     best = cast(QuantumOptimum, search.run(control))
     if isinstance(objective, BellInequality) and best.stop_reason not in CUT_SHORT:
         with suppress(KeyboardInterrupt):  # which gives up the bound, and keeps the search
-            return replace(best, bound=closing_bound(objective, best.value, level, control))
+            best = replace(best, bound=closing_bound(objective, best.value, level, control))
+    if best.bound is not None and best.bound.stop_reason == "time_limit":
+        message = "The quantum bound holds, but the time limit left it weak. Raise time_limit."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return best
 
 

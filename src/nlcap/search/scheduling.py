@@ -10,6 +10,7 @@ from nlcap.support.errors import InputError
 from nlcap.support.executors import Failure
 
 INTERRUPTED = Failure("interrupted")
+MOST_LISTED = 1000  # starts that Ctrl-C left unfinished, of which there may be a billion
 
 
 class Start(NamedTuple):
@@ -72,7 +73,7 @@ def run_starts(count: int, start_at: Callable[[int], Start], control: Control) -
     except KeyboardInterrupt:
         if all(isinstance(end, Failure) for end in ends.values()):
             raise
-        return dict.fromkeys(range(count), INTERRUPTED) | ends
+        return dict.fromkeys(range(min(count, len(ends) + MOST_LISTED)), INTERRUPTED) | ends
     return ends
 
 
@@ -87,8 +88,9 @@ def sorted_out(ends: Mapping[int, Any]) -> tuple[list[Any], tuple[str, ...]]:
 
 def warn_of_failures(failures: Sequence[str], starts: int, stacklevel: int) -> None:
     if failures:
+        count = len(failures) if len(failures) < MOST_LISTED else f"At least {len(failures)}"
         warnings.warn(
-            f"{len(failures)} of {starts} starts did not finish, and the rest were used. The first "
+            f"{count} of {starts} starts did not finish, and those that did were used. The first "
             f"cause was {failures[0]}",
             RuntimeWarning,
             stacklevel=stacklevel + 1,

@@ -91,6 +91,8 @@ class SequentialTest:
         The confidence of `lower`.
     time_limit
         Seconds for learning each new bet. Less time gives weaker results, which still hold.
+    executor, checkpoint, progress
+        For a long scan over the sequences, as for `nlcap.capacity`.
 
     Examples
     --------
@@ -110,11 +112,15 @@ class SequentialTest:
         level: float = 0.95,
         *,
         time_limit: float | None = None,
+        executor: Any = None,
+        checkpoint: PathLike | None = None,
+        progress: bool = False,
     ) -> None:
         shape, self._level = as_shape(shape), checked_level(level)
         check_scan_size(shape)
         check_local_size(shape)
-        self._control, self._timed_out = Control.checked(time_limit), False
+        self._control = Control.checked(time_limit, executor, checkpoint, progress)
+        self._timed_out = False
         self._pairs = known_distribution(pair_distribution, shape)
         self._counts = np.zeros(shape, dtype=np.int64)
         self._due = float(FIRST_BET * shape[0] * shape[1] * np.count_nonzero(self._pairs))
@@ -278,14 +284,14 @@ def results_of(test: SequentialTest, box: Box) -> tuple[PValue, ConfidenceBound]
 
 
 def run_in_order(
-    chunks: Iterable[Array], counts: Array, pairs: Array, level: float, time_limit: float | None
+    chunks: Iterable[Array], counts: Array, pairs: Array, level: float, **limits: Any
 ) -> SequentialTest:
     """Feed a log's trials to a new test. ``pairs[a, b]`` is the chance of each pair of settings.
 
     Each trial in the ``chunks`` is the number of its cell in the flattened ``counts``.
     """
     check_settings(counts.sum(axis=(0, 1)), pairs)
-    test = SequentialTest(counts.shape, pairs, level, time_limit=time_limit)
+    test = SequentialTest(counts.shape, pairs, level, **limits)
     for block in _blocks(_unpredictable(chunks, pairs), counts.size):
         try:
             test.update(block.reshape(counts.shape))

@@ -20,9 +20,7 @@ from nlcap.support.executors import Workers
 from nlcap.support.printing import format_duration
 from nlcap.support.storage import PathLike
 
-Report: TypeAlias = Callable[
-    [float, float], None
-]  # of the share that is done, and the seconds left
+Report: TypeAlias = Callable[[float, float], None]  # takes the share done, and the seconds left
 
 FLOPS = 3e10  # of one core in a dense product, to foresee the time of a step that cannot be stopped
 QUIET_SECONDS = 2.0  # in a log, at least this long between two lines, but for the last
@@ -128,7 +126,7 @@ class Control:
 
     def for_task(self) -> "Control":
         """The same with no grace, for a task in any process, whose caller checks what it finds."""
-        return Control(self.limit, 0.0, self.began)
+        return Control(self.limit, 0.0 if self.limit < math.inf else self.grace, self.began)
 
     @contextmanager
     def or_undecided(self) -> Iterator[None]:

@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 _BLAS_TURN = threading.Lock()  # held by the one thread that has set the limit on BLAS
-_TURN = threading.RLock()  # held by a thread while it has changed any other setting
+# Each is held by a thread for as long as it has changed a setting of that kind.
+_SETTINGS_TURN, _ATTRIBUTE_TURN, _RANDOM_TURN = (threading.RLock() for _ in range(3))
 # Held around a solver that swaps in its own Ctrl-C handler. Two at once would not swap it back.
 CTRL_C_TURN = threading.Lock()
 
@@ -30,8 +31,8 @@ def _blas() -> Any:
 
 
 @contextmanager
-def serial_blas(threads: int = 1) -> Iterator[None]:
-    """A context in which BLAS runs on one thread, or few. Enter it before starting other threads.
+def serial_blas() -> Iterator[None]:
+    """A context in which BLAS runs on one thread. Enter it before starting threads that need it.
 
     NumPy and SciPy each keep a pool of threads that spin while idle, and would take the cores
     from each other and from the kernels. Their number would also change the rounding.
@@ -43,32 +44,28 @@ def serial_blas(threads: int = 1) -> Iterator[None]:
         yield
         return
     try:
-        with _blas().limit(limits=threads, user_api="blas"):
+        with _blas().limit(limits=1, user_api="blas"):
             yield
     finally:
         _BLAS_TURN.release()
 
 
 def limited_blas() -> AbstractContextManager[None]:
-    """A context in which another library's BLAS keeps to ``NLCAP_THREADS``, if that is set."""
-    return nullcontext() if asked_threads() is None else serial_blas(core_count())
-
-
-def asked_threads() -> int | None:
-    asked = os.environ.get("NLCAP_THREADS", "")
-    return max(1, int(asked)) if asked.isdecimal() else None
+    """A context for another library's solver, whose BLAS is serial if nlcap has only one core."""
+    return serial_blas() if core_count() == 1 else nullcontext()
 
 
 def core_count() -> int:
     """The cores that this process may use. ``NLCAP_THREADS`` lowers the number."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, asked_threads() or cores or 1)
+    asked = os.environ.get("NLCAP_THREADS", "")
+    return max(1, min(cores or 1, int(asked))) if asked.isdecimal() else cores or 1
 
 
 @contextmanager
 def overriding(settings: MutableMapping[Any, Any], changes: Mapping[Any, Any]) -> Iterator[None]:
     """Change some of a library's global settings, and put back only those. Threads take turns."""
-    with _TURN:
+    with _SETTINGS_TURN:
         before = {key: settings[key] for key in changes}
         settings.update(changes)
         try:
@@ -80,7 +77,7 @@ def overriding(settings: MutableMapping[Any, Any], changes: Mapping[Any, Any]) -
 @contextmanager
 def replacing(owner: object, name: str, value: object) -> Iterator[None]:
     """The same for one attribute."""
-    with _TURN:
+    with _ATTRIBUTE_TURN:
         before = getattr(owner, name)
         setattr(owner, name, value)
         try:
@@ -92,7 +89,7 @@ def replacing(owner: object, name: str, value: object) -> Iterator[None]:
 @contextmanager
 def seeding_numpy(rng: "np.random.Generator") -> Iterator[None]:
     """Seed NumPy's global generator from ``rng``, and then put it back as it was."""
-    with _TURN:
+    with _RANDOM_TURN:
         before = np.random.get_state()  # noqa: NPY002
         np.random.seed(rng.integers(2**32))  # noqa: NPY002
         try:

@@ -38,8 +38,9 @@ class Column:
 
     @classmethod
     def of(cls, name: str, cells: Iterable[str], **details: Any) -> "Column":
-        seen: dict[str, int] = {}
-        codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells], dtype=np.int64)
+        listed = list(cells)
+        seen = {text: code for code, text in enumerate(dict.fromkeys(listed))}
+        codes = np.fromiter(map(seen.__getitem__, listed), np.int64, len(listed))
         return cls(name, list(seen), codes, details.pop("kind", kind_of(name)), **details)
 
     @classmethod

@@ -128,7 +128,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _trimmed(cells: list[str], delimiter: str) -> list[str]:
     if delimiter == "|":  # Markdown
         return [_EMPHASIS.sub(r"\2", cell.strip()) for cell in cells]
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _distinct_rows(
@@ -157,7 +157,8 @@ def _each_row(blocks: Iterable[str], above: int, delimiter: str) -> Iterator[Row
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
     lines = (
-        (line.replace('"', "") if is_comment([line.lstrip()]) else line) + "\n" for line in lines
+        (line.replace('"', "") if '"' in line and is_comment([line.lstrip()]) else line) + "\n"
+        for line in lines
     )
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = above + 1

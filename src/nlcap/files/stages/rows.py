@@ -187,7 +187,7 @@ def _gathered(header: Header, grid: Grid, stated: set[int], options: Options) ->
 
 def _columns(names: list[str], rows: list[Row]) -> list[Column]:
     return [
-        Column.of(name, (cells[i] if i < len(cells) else "" for _, cells, _ in rows), place=i + 1)
+        Column.of(name, [cells[i] if i < len(cells) else "" for _, cells, _ in rows], place=i + 1)
         for i, name in enumerate(names)
     ]
 
