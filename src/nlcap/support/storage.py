@@ -10,6 +10,7 @@ import sys
 import uuid
 from collections.abc import Callable, Generator
 from contextlib import suppress
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,6 +21,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 2**28  # for a file that is read whole; parsed JSON takes about ten times its size
 MAX_LINE = 2**20  # characters in a line of a streamed file, so that no line can fill the memory
 BLOCK = 2**18  # characters at a time; arrays of this length stay in the processor's cache
+SHORT_BLOCKS = 16  # at the start, so that a file of a megabyte does not pay for larger arrays
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "UTF-32"),
@@ -106,7 +108,8 @@ class TextFile:
         errors = "surrogateescape" if lenient else "strict"
         try:
             with io.TextIOWrapper(file, self.encoding, errors) as text:
-                while block := text.read(BLOCK):
+                sizes = chain(repeat(BLOCK // 4, SHORT_BLOCKS), repeat(BLOCK))
+                while block := text.read(next(sizes)):
                     block += (rest := text.readline(longest))
                     if "\0" in block:
                         raise error_at(
