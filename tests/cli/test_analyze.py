@@ -1,5 +1,6 @@
 import json
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,3 +77,11 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(run, tmp_path):
     assert [a["src"][:14] for tag, a in tags if tag == "img"] == ["data:image/png"] * 6
     assert sum(a.get("class") == "warning" for _, a in tags) == 2
     assert "&lt;script&gt;alert(1)" in page
+
+
+def test_a_long_scan_is_saved_in_a_checkpoint(run, monkeypatch):
+    monkeypatch.setattr("nlcap.sequences.effort.LONG_SECONDS", 0)
+    monkeypatch.setattr("nlcap.sequences.listing.PLAIN_WORK", 0)
+    nlcap.boxes.tsirelson().save("box.json")
+    assert "0.127571" in run("analyze box.json --checkpoint scans.json").stdout
+    assert json.loads(Path("scans.json").read_text())["finished"]

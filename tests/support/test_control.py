@@ -271,13 +271,15 @@ def test_the_limit_on_threads_reaches_clarabel(monkeypatch, asked):
     assert set(seen) == {asked}
 
 
-def test_a_model_with_no_time_to_find_a_box_claims_nothing(clock):
+def test_a_model_with_no_time_to_find_a_box_claims_nothing(clock, tmp_path):
     P = models.box_variable((2, 2, 6, 6))
     constraints = [chained(6).value(P) >= 11, *models.quantum_constraints(P, 2)]
     result = models.problem1(P).solve(constraints, time_limit=LIMIT)
     assert (result.lower, result.stop_reason, P.value) == (0, "time_limit", None)
     assert result.upper >= np.log2(6)
     assert "no box was found" in repr(result)
+    with pytest.raises(nlcap.InputError, match="nothing to save"):
+        result.save(tmp_path / "proof.json")
 
 
 def test_a_start_that_loses_its_last_step_is_not_saved_as_final(clock, monkeypatch, tmp_path):
@@ -309,5 +311,16 @@ def test_ctrl_c_among_a_billion_starts_keeps_the_result(monkeypatch):
         return run_start(search, number, control)
 
     monkeypatch.setattr(Search, "run_start", pressed)
-    with pytest.warns(RuntimeWarning, match="At least 1000 of 1000000000 starts"):
+    with pytest.warns(RuntimeWarning, match="999999998 of 1000000000 starts"):
         assert nlcap.optimize_measurements(STATE, **SEARCH).stop_reason == "interrupted"
+
+
+def test_a_running_test_can_be_pickled_whatever_it_was_given():
+    with ThreadPoolExecutor(1) as executor:
+        test = nlcap.SequentialTest(COUNTS.shape, time_limit=60, executor=executor, progress=True)
+        test.update(COUNTS)
+        twin = pickle.loads(pickle.dumps(test))
+        test.update(COUNTS)
+    twin.update(COUNTS)
+    assert twin.history == test.history
+    assert twin.log10 < -10

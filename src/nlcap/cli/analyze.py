@@ -8,7 +8,7 @@ import click
 from nlcap.cli import options
 from nlcap.cli.options import echo, reading_options
 from nlcap.support.errors import InputError
-from nlcap.support.storage import as_path, write_text
+from nlcap.support.storage import write_text
 
 if TYPE_CHECKING:
     from nlcap.analysis import Analysis
@@ -49,6 +49,7 @@ if TYPE_CHECKING:
 )
 @options.tol
 @options.time_limit
+@options.checkpoint
 @options.as_json
 @click.option(
     "--report", metavar="OUT.html", help="Also write one self-contained page, with plots."
@@ -95,7 +96,14 @@ def analyze(
     from nlcap.reports.measures import quantum_warnings
 
     several = len(files) > 1 or bool(by)
-    _check_outputs(report, certificate, several, [*files, *filter(None, [inequality])])
+    outputs = [report, certificate, limits["checkpoint"]]
+    options.check_outputs(outputs, *files, *filter(None, [inequality]))
+    if report is not None and find_spec("matplotlib") is None:
+        raise InputError(
+            '--report needs Matplotlib. In the nlcap folder, run: pip install ".[plots]"'
+        )
+    if certificate is not None and several:
+        raise InputError("--certificate holds one table. Give one file, and --where for a group.")
     if sequential and inequality is not None:
         raise InputError("--sequential learns its own bets. Leave out --inequality.")
     fixed = None if inequality is None else inequality_for(inequality)
@@ -142,21 +150,6 @@ def analyze(
         _save_certificate(certificate, analyses[0])
     if errors:
         raise SystemExit(1)
-
-
-def _check_outputs(
-    report: str | None, certificate: str | None, several: bool, inputs: list[str]
-) -> None:
-    options.check_output(report, *inputs)
-    options.check_output(certificate, *inputs)
-    if report is not None and find_spec("matplotlib") is None:
-        raise InputError(
-            '--report needs Matplotlib. In the nlcap folder, run: pip install ".[plots]"'
-        )
-    if certificate is not None and several:
-        raise InputError("--certificate holds one table. Give one file, and --where for a group.")
-    if report and certificate and as_path(report).resolve() == as_path(certificate).resolve():
-        raise InputError("--report and --certificate name the same file. Give each its own.")
 
 
 def _save_certificate(path: str, analysis: "Analysis") -> None:

@@ -115,24 +115,17 @@ def _is_number(word: str) -> bool:
 
 
 def check_outputs(outputs: Sequence[str | None], *inputs: str) -> None:
-    """Apply `check_output` to several outputs, and refuse two that are one file."""
+    """Refuse, before any work, an output that cannot be written or would replace another file."""
     seen = set()
     for output in (output for output in outputs if output is not None):
-        check_output(output, *inputs)
-        if (path := as_path(output).resolve()) in seen:
-            raise InputError(f"{output}: two outputs have this name. Give each its own.")
-        seen.add(path)
-
-
-def check_output(output: str | None, *inputs: str) -> None:
-    """Refuse, before any work, an output path that cannot be written or would replace an input."""
-    if output is None:
-        return
-    check_writable(output)
-    target = as_path(output)
-    for source in map(as_path, inputs):
-        if target.exists() and source.exists() and target.samefile(source):
-            raise InputError(f"{output}: this is the input file. Save under another name.")
+        check_writable(output)
+        target = as_path(output)
+        for source in map(as_path, inputs):
+            if target.exists() and source.exists() and target.samefile(source):
+                raise InputError(f"{output}: this is the input file. Save under another name.")
+        if target.resolve() in seen:
+            raise InputError(f"{output}: two outputs name the same file. Give each its own.")
+        seen.add(target.resolve())
 
 
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:

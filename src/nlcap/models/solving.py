@@ -91,6 +91,8 @@ class ModelResult(CapacityResult):
         return BellInequality(self._dual.coefficients) if self.quantity == LEAST_CAPACITY else None
 
     def _witnesses(self) -> dict[str, Any]:
+        if self.residual == np.inf:
+            raise InputError("No box was found, so there is nothing to save. Raise time_limit.")
         if self._proof is None:
             raise InputError(
                 "No checker can follow these constraints, so there is no certificate to save. Keep "

@@ -170,7 +170,8 @@ class Search:
         best = self.result(summary, final, checking)
         if checking.is_late and best.stop_reason != "interrupted":
             best = replace(best, stop_reason="time_limit")
-        warn_of_failures(summary.failures, self.starts, stacklevel=4)
+        reached = sum(maximum.starts for maximum in summary.maxima)
+        warn_of_failures(summary.failures, self.starts, reached, stacklevel=4)
         if best.stop_reason in LIMITS:
             limit, keyword, note = LIMITS[best.stop_reason]
             warnings.warn(

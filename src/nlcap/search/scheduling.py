@@ -86,11 +86,11 @@ def sorted_out(ends: Mapping[int, Any]) -> tuple[list[Any], tuple[str, ...]]:
     return reached, failures
 
 
-def warn_of_failures(failures: Sequence[str], starts: int, stacklevel: int) -> None:
+def warn_of_failures(failures: Sequence[str], starts: int, reached: int, stacklevel: int) -> None:
     if failures:
-        count = len(failures) if len(failures) < MOST_LISTED else f"At least {len(failures)}"
+        count = max(len(failures), starts - reached)
         warnings.warn(
-            f"{count} of {starts} starts did not finish, and those that did were used. The first "
+            f"{count} of {starts} starts did not finish, and the rest were used. The first "
             f"cause was {failures[0]}",
             RuntimeWarning,
             stacklevel=stacklevel + 1,

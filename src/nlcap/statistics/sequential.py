@@ -92,7 +92,8 @@ class SequentialTest:
     time_limit
         Seconds for learning each new bet. Less time gives weaker results, which still hold.
     executor, checkpoint, progress
-        For a long scan over the sequences, as for `nlcap.capacity`.
+        For a long scan over the sequences, as for `nlcap.capacity`. A pickled or deep copy of the
+        test has no executor, and shows no progress.
 
     Examples
     --------

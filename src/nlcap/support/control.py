@@ -171,9 +171,10 @@ class Control:
 
             yield advance
 
-    # Each process has its own zero of time, so a control travels with the time of day.
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"began": self.began - now() + time.time()}
+        """Another process has its own zero of time, and neither this executor nor this display."""
+        began = self.began - now() + time.time()
+        return vars(self) | {"began": began, "workers": Workers(), "report": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, began=state["began"] - time.time() + now())

@@ -112,9 +112,10 @@ class Workers:
                         break
                     yield running.pop(future)[0], _outcome(future)
         finally:
-            for future in running:
-                future.cancel()
-            if running and self.executor is None:
+            if self.executor is not None:
+                for future in running:
+                    future.cancel()
+            elif running:  # the pool fails its futures itself, and would trip on a cancelled one
                 self._pool().shutdown(kill_workers=True)
 
     def _pool(self) -> Any:

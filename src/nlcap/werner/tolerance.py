@@ -92,7 +92,7 @@ def search(
     run, restore = partial(anneal, T, sizes, recipe.steps, recipe.seed), partial(_restored, known)
     found = run_starts(recipe.starts, lambda i: Start(partial(run, i, known), restore), control)
     ends, failures = sorted_out(found)
-    warn_of_failures(failures, recipe.starts, stacklevel=2)
+    warn_of_failures(failures, recipe.starts, len(ends), stacklevel=2)
     control = replace(control, checkpoint=Checkpoint())  # that file holds starts, and no scans
     with serial_blas(), control.counting("Exact step", 1) as advance:
         end = max(ends, key=lambda end: end.value(T))
