@@ -85,3 +85,10 @@ def test_a_long_scan_is_saved_in_a_checkpoint(run, monkeypatch):
     nlcap.boxes.tsirelson().save("box.json")
     assert "0.127571" in run("analyze box.json --checkpoint scans.json").stdout
     assert json.loads(Path("scans.json").read_text())["finished"]
+
+
+def test_a_foreign_checkpoint_is_refused_once_under_its_own_name(run):
+    Path("notes.txt").write_text("hello")
+    result = run("analyze delft2015 nist2015 --checkpoint notes.txt")
+    assert (result.exit_code, result.stderr.count("Error")) == (1, 1)
+    assert result.stderr.startswith("Error: notes.txt")

@@ -94,6 +94,7 @@ def analyze(
     from nlcap.cli.output import echo_warnings, watched
     from nlcap.files.explaining import read_each, with_group
     from nlcap.reports.measures import quantum_warnings
+    from nlcap.support.control import Control
 
     several = len(files) > 1 or bool(by)
     outputs = [report, certificate, limits["checkpoint"]]
@@ -107,6 +108,8 @@ def analyze(
     if sequential and inequality is not None:
         raise InputError("--sequential learns its own bets. Leave out --inequality.")
     fixed = None if inequality is None else inequality_for(inequality)
+    # A bad limit or checkpoint is refused once, and is not blamed on each file.
+    Control.checked(limits["time_limit"], checkpoint=limits["checkpoint"])
 
     def analysed(file: str, reading: "Reading") -> "Analysis | InputError":
         try:
