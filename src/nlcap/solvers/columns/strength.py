@@ -153,9 +153,9 @@ class StrengthCertifier(Certifier):
 
 
 def _whitening_seconds(features: Features) -> float:
-    """For each of Alice's settings, a QR of about 2d rows and an inverse of order d."""
+    """For each of Alice's settings, a QR of 2d rows and an inverse, at half speed."""
     A, d = features.target.shape
-    return 6 * A * d**3 / FLOPS
+    return 12 * A * d**3 / FLOPS
 
 
 def solve_strength(ledger: StrengthLedger, run: Run) -> None:
