@@ -108,3 +108,17 @@ def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
         nlcap.capacity(nlcap.boxes.pr()).save(path)
     assert path.read_text() == before
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_damaged_checkpoint_is_not_blamed_on_the_certificate(tmp_path, monkeypatch):
+    proof, scans = tmp_path / "proof.json", tmp_path / "scans.json"
+    nlcap.capacity(nlcap.boxes.tsirelson()).save(proof)
+    monkeypatch.setattr("nlcap.sequences.listing.PLAIN_WORK", 0)
+    monkeypatch.setattr("nlcap.sequences.effort.LONG_SECONDS", 0)
+    nlcap.verify(proof, checkpoint=scans)
+    document = json.loads(scans.read_text())
+    document["finished"] = dict.fromkeys(document["finished"], 7)
+    scans.write_text(json.dumps(document))
+    with pytest.raises(nlcap.InputError, match="checkpoint is damaged") as error:
+        nlcap.verify(proof, checkpoint=scans)
+    assert not isinstance(error.value, nlcap.CertificateError)
