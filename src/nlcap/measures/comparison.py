@@ -11,7 +11,7 @@ from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.witnesses import as_distribution
 from nlcap.core.capacity import find_capacity
 from nlcap.core.result import attempt, stop_reason
-from nlcap.solvers.limits import check_model_size
+from nlcap.solvers.limits import check_model_size, model_nonzeros
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array, positive_number
 from nlcap.support.control import Control
@@ -269,8 +269,7 @@ def _conic_row(
 
 
 def _check_ecos_size(shape: tuple[int, ...], time_limit: float) -> None:
-    R, S, A, B = shape
-    if ECOS_NONZEROS_PER_SECOND * max(time_limit, 1) < A * R * B * S**B:
+    if ECOS_NONZEROS_PER_SECOND * max(time_limit, 1) < model_nonzeros(shape):
         raise TooLargeError(
             f"ECOS cannot be stopped by the clock, and would probably take more than "
             f"{time_limit:g} s. Raise the time limit to include it."

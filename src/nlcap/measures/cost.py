@@ -12,7 +12,7 @@ from nlcap.core.capacity import CapacityResult, find_capacity, trivial_capacity
 from nlcap.core.result import attempt, outcome, warned
 from nlcap.inequalities.local_bound import check_enumeration_size
 from nlcap.measures.local_result import LocalResult, witnesses
-from nlcap.solvers.limits import MODEL_NONZEROS
+from nlcap.solvers.limits import MODEL_NONZEROS, model_nonzeros
 from nlcap.solvers.run import Run
 from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError, TooLargeError
@@ -102,7 +102,7 @@ def communication_cost(
             raise KeyboardInterrupt
         ledger.offer_model(asymptotic.model)
         ledger.offer_inequality(asymptotic._dual.coefficients, control, asymptotic.model.sequences)
-        nonzeros = A * B * min(R * S**B, S * R**A)
+        nonzeros = min(model_nonzeros((R, S, A, B)), model_nonzeros((S, R, B, A)))
         if nonzeros > (MODEL_NONZEROS if A <= 2 else QUICK_NONZEROS):
             raise Stop("bounds_only")
         solve_cost(ledger, run, solver)

@@ -125,7 +125,7 @@ def _settings_rows(analysis: Findings) -> list[tuple[str, str]]:
     words = (
         f"uniform over {plural(drawn.size, 'pair')} of settings"
         if drawn.min() == drawn.max()
-        else listed([f"{chance:.4g}" for chance in pairs.flat], MOST_CHANCES)
+        else listed([f"{chance:.4g}" for chance in pairs.flat[: MOST_CHANCES + 1]], MOST_CHANCES)
     )
     return [("", f"That distribution is {words}."), ("", WHAT_IS_REFUTED)]
 

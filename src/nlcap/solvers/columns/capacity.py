@@ -305,5 +305,4 @@ class CapacityCertifier(Certifier):
             solve_columns(ledger, Run(ledger, control, PART_TOLERANCE))
         w[small.alice] = ledger.multipliers.input_distribution
         values = small.embedded(ledger.multipliers.values)
-        with suppress(Stop):
-            self.ledger.offer_multipliers(w, values, control.overtime())
+        self.ledger.offer_multipliers(w, values, control.overtime())

@@ -69,7 +69,8 @@ def certify_quickly(master: Master, certifier: Certifier, run: Run) -> None:
         certify(master, certifier, run.control.overtime(seconds))
     has_time = run.control.limit > 0 and run.control.grace > 0
     if has_time and run.gap > ROUGH_GAP and np.isfinite(master.multipliers).all():
-        certifier.offer_part(master, run.control.overtime(PART_SECONDS))
+        with suppress(Stop):
+            certifier.offer_part(master, run.control.overtime(PART_SECONDS))
 
 
 @contextmanager

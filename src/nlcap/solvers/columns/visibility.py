@@ -102,8 +102,7 @@ class VisibilityCertifier(Certifier):
         with suppress(Stop):
             solve_visibility(ledger, Run(ledger, control, PART_TOLERANCE))
         coefficients = small.embedded(ledger.dual.coefficients)
-        with suppress(Stop):
-            self.ledger.offer_inequality(coefficients, control.overtime())
+        self.ledger.offer_inequality(coefficients, control.overtime())
 
 
 def solve_visibility(ledger: VisibilityLedger, run: Run) -> None:
