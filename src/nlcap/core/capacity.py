@@ -19,7 +19,7 @@ from nlcap.solvers.algorithm1 import algorithm1
 from nlcap.solvers.columns.capacity import WarmStart, solve_columns
 from nlcap.solvers.limits import check_algorithm1_size, check_model_size
 from nlcap.solvers.run import Progress, Run
-from nlcap.support.arrays import Array, frozen, whole_number
+from nlcap.support.arrays import LN2, Array, frozen, whole_number
 from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 from nlcap.support.storage import PathLike
@@ -46,6 +46,24 @@ class CapacityResult(Result):
     @property
     def _dual(self) -> Multipliers:
         return Multipliers(self.input_distribution, self.multipliers)
+
+    @property
+    def gradient(self) -> Array:
+        """``[r, s, a, b]``: the slope of the capacity, or of J(w), in bits. It is w(a) λ / ln 2.
+
+        A small change dP that keeps P a box changes the value by Σ gradient · dP. At a kink this is
+        a subgradient: any box Q has at least ``lower`` + Σ gradient · (Q − P) bits. It is zero when
+        ``lower`` is, as for a local box. A smaller ``tol`` makes it more exact.
+
+        Examples
+        --------
+        >>> import nlcap
+        >>> change = nlcap.boxes.pr(1).probabilities - nlcap.boxes.pr(0).probabilities
+        >>> gradient = nlcap.capacity(nlcap.boxes.pr(0.75)).gradient
+        >>> print((gradient * change).sum().round(2))
+        1.58
+        """
+        return frozen(self._dual.coefficients / LN2)
 
     @cached_property
     def inequality(self) -> BellInequality | None:

@@ -10,7 +10,7 @@ from nlcap.boxes.box import Box
 from nlcap.boxes.no_signalling import reaction
 from nlcap.core.capacity import CapacityResult
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.support.arrays import LN2, Array
+from nlcap.support.arrays import Array
 from nlcap.support.printing import ZERO, format_estimate
 
 TSIRELSON = 2 * 2**0.5
@@ -143,7 +143,7 @@ def capacity_estimate(result: CapacityResult) -> Estimate:
     box = result.box
     if box.counts is None or result.lower == 0:
         return Estimate(result.value if result.lower or result.upper > ZERO else 0.0, None)
-    error = steadiest_form(result._dual.coefficients / LN2, box, box.probabilities)[1]
+    error = steadiest_form(result.gradient, box, box.probabilities)[1]
     return Estimate(result.value, error)
 
 
