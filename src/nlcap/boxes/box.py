@@ -271,20 +271,23 @@ class Box(Immutable, Mixable):
         return box
 
     @classmethod
-    def from_collins_gisin(cls, table: ArrayLike, shape: Sequence[int]) -> "Box":
+    def from_collins_gisin(cls, table: Any, shape: Sequence[int]) -> Any:
         """A box from its Collins–Gisin table, which leaves out each setting's last outcome.
 
         Parameters
         ----------
         table
             ``[1 + A(R − 1), 1 + B(S − 1)]``. It has 1 at [0, 0], Alice's marginals below that,
-            Bob's to the right of it, and the joint probabilities in the rest.
+            Bob's to the right of it, and the joint probabilities in the rest. It may be an affine
+            CVXPY matrix.
         shape
             The scenario (R, S, A, B).
 
         Returns
         -------
-        Box
+        Box or cvxpy.Expression
+            An expression if the table is one. It never signals, but is a box only where it is 0 or
+            more and the table has 1 at [0, 0]. A model of it adds those constraints.
 
         Examples
         --------
@@ -292,19 +295,21 @@ class Box(Immutable, Mixable):
         >>> Box.from_collins_gisin(table, (2, 2, 2, 2)).probabilities[:, :, 1, 1].tolist()
         [[0.0, 0.5], [0.5, 0.0]]
         """
+        if is_expression(table):
+            return COLLINS_GISIN.to_unknown(table, shape)
         return cls(COLLINS_GISIN.to_box(table, shape))
 
     @classmethod
     def from_correlators(
-        cls, table: ArrayLike, shape: Sequence[int] | None = None, *, marginals: bool = True
-    ) -> "Box":
+        cls, table: Any, shape: Sequence[int] | None = None, *, marginals: bool = True
+    ) -> Any:
         """A box with outcomes ±1: P = (1 + r⟨A_a⟩ + s⟨B_b⟩ + rs⟨A_a B_b⟩) / 4. Index 0 is +1.
 
         Parameters
         ----------
         table
             ``[A + 1, B + 1]``. It has 1 at [0, 0], Alice's means ⟨A_a⟩ below that, Bob's to the
-            right of it, and the correlators in the rest.
+            right of it, and the correlators in the rest. It may be an affine CVXPY matrix.
         shape
             The scenario (2, 2, A, B), if you want the table checked against it.
         marginals
@@ -312,14 +317,20 @@ class Box(Immutable, Mixable):
 
         Returns
         -------
-        Box
+        Box or cvxpy.Expression
+            An expression if the table is one, as for `from_collins_gisin`.
 
         Examples
         --------
         >>> Box.from_correlators([[0.5]], marginals=False).probabilities[:, :, 0, 0].tolist()
         [[0.375, 0.125], [0.125, 0.375]]
+        >>> import cvxpy as cp
+        >>> Box.from_correlators(cp.Variable((3, 4)), marginals=False).shape
+        (2, 2, 3, 4)
         """
         array, shape = correlator_table(table, shape, marginals, 1)
+        if is_expression(array):
+            return CORRELATORS.to_unknown(array, shape)
         if abs(array[0, 0] - 1) > TYPED_ROUNDING:
             raise InputError(
                 f"A box's correlators have 1 at [0, 0], not {array[0, 0]:g}. If this table has no "

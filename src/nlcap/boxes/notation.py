@@ -5,13 +5,13 @@ table in that notation has Alice's coordinates down its rows, and Bob's along it
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.validation import as_shape
-from nlcap.support.arrays import Array, finite_array
+from nlcap.support.arrays import Array, finite_array, is_expression
 from nlcap.support.errors import InputError
 
 
@@ -71,6 +71,21 @@ class Notation(NamedTuple):
         array, alice, bob = self._fitted(table, shape)
         return _spread(array, alice.extract, bob.extract)
 
+    def of_unknown(self, box: Any) -> Any:
+        """`of_box`, for a CVXPY expression."""
+        from nlcap.support.expressions import cells_of, checked_shape, from_cells
+
+        alice, bob = self._parties(as_shape(checked_shape(box)))
+        entries = _spreading(alice.extract, bob.extract).T @ cells_of(box)
+        return from_cells(entries, (alice.extract.shape[2], bob.extract.shape[2]))
+
+    def to_unknown(self, table: Any, shape: Sequence[int]) -> Any:
+        """`to_box`, for a CVXPY expression."""
+        from nlcap.support.expressions import cells_of, checked_matrix, from_cells
+
+        alice, bob = self._parties_of(checked_matrix(table, self.name).shape, shape)
+        return from_cells(_spreading(alice.expand, bob.expand) @ cells_of(table), as_shape(shape))
+
     def _parties(self, shape: Sequence[int]) -> tuple[Coordinates, Coordinates]:
         R, S, A, B = shape
         return self.party(R, A), self.party(S, B)
@@ -78,16 +93,22 @@ class Notation(NamedTuple):
     def _fitted(
         self, table: ArrayLike, shape: Sequence[int]
     ) -> tuple[Array, Coordinates, Coordinates]:
-        array, shape = finite_array(table, f"entries of the {self.name} table"), as_shape(shape)
-        alice, bob = self._parties(shape)
+        array = finite_array(table, f"entries of the {self.name} table")
+        return array, *self._parties_of(array.shape, shape)
+
+    def _parties_of(
+        self, given: tuple[int, ...], shape: Sequence[int]
+    ) -> tuple[Coordinates, Coordinates]:
+        """The parties of a scenario, if their table has the ``given`` shape."""
+        alice, bob = self._parties(shape := as_shape(shape))
         expected = alice.expand.shape[2], bob.expand.shape[2]
-        if array.shape != expected:
-            remedy = "Transpose it" if array.shape[::-1] == expected else "Check its size"
+        if given != expected:
+            remedy = "Transpose it" if given[::-1] == expected else "Check its size"
             raise InputError(
-                f"This {self.name} table has shape {array.shape}, but (R, S, A, B) = {shape} needs "
+                f"This {self.name} table has shape {given}, but (R, S, A, B) = {shape} needs "
                 f"{expected}. {remedy}: Alice goes down the rows, and marginals come first."
             )
-        return array, alice, bob
+        return alice, bob
 
 
 COLLINS_GISIN = Notation("Collins–Gisin", _collins_gisin)
@@ -95,10 +116,10 @@ CORRELATORS = Notation("correlator", _correlators)
 
 
 def correlator_table(
-    table: ArrayLike, shape: Sequence[int] | None, marginals: bool, constant: float
-) -> tuple[Array, Sequence[int]]:
+    table: Any, shape: Sequence[int] | None, marginals: bool, constant: float
+) -> tuple[Any, Sequence[int]]:
     """A user's correlators with their border of marginals, and the shape that they stand for."""
-    array = finite_array(table, "correlators")
+    array = table if is_expression(table) else finite_array(table, "correlators")
     if array.ndim != 2 or min(array.shape) <= marginals:
         raise InputError(
             f"Correlators form a matrix, with a row for each of Alice's settings. These have "
@@ -110,9 +131,25 @@ def correlator_table(
                 f"These correlators have shape {array.shape}, but (R, S, A, B) = {tuple(shape)} "
                 f"needs {tuple(shape)[2:]}. Alice goes down the rows."
             )
-        array = np.pad(array, (1, 0))
-        array[0, 0] = constant
-    return array, (2, 2, len(array) - 1, array.shape[1] - 1) if shape is None else shape
+        array = _bordered(array, constant)
+    return array, (2, 2, array.shape[0] - 1, array.shape[1] - 1) if shape is None else shape
+
+
+def _bordered(correlators: Any, constant: float) -> Any:
+    """Put a row and a column of zeros before a matrix, with ``constant`` where they meet."""
+    A, B = as_shape((2, 2, *correlators.shape))[2:]
+    table = np.zeros((A + 1, B + 1))
+    table[0, 0] = constant
+    if is_expression(correlators):
+        from scipy import sparse
+
+        from nlcap.support.expressions import cells_of, checked_matrix, from_cells
+
+        inside = sparse.kron(*(sparse.eye_array(n + 1, n, k=-1) for n in (A, B)), format="csr")
+        entries = cells_of(checked_matrix(correlators, "correlator"))
+        return from_cells(inside @ entries + table.ravel(), table.shape)
+    table[1:, 1:] = correlators
+    return table
 
 
 def _contract(table: Array, alice: Array, bob: Array) -> Array:
@@ -123,3 +160,13 @@ def _contract(table: Array, alice: Array, bob: Array) -> Array:
 def _spread(array: Array, alice: Array, bob: Array) -> Array:
     """``[r, s, a, b]``: Σ_ij alice[r, a, i] array[i, j] bob[s, b, j]."""
     return np.tensordot(alice @ array, bob, (2, 2)).transpose(0, 2, 1, 3)
+
+
+def _spreading(alice: Array, bob: Array) -> Any:
+    """`_spread` as a sparse matrix ``[(r, s, a, b), (i, j)]``. Its transpose is `_contract`."""
+    from scipy import sparse
+
+    factors = (sparse.csr_array(party.reshape(-1, party.shape[2])) for party in (alice, bob))
+    both = sparse.kron(*factors, format="csr")  # [(r, a, s, b), (i, j)]
+    rows = np.arange(both.shape[0]).reshape(*alice.shape[:2], *bob.shape[:2])
+    return both[rows.transpose(0, 2, 1, 3).ravel()]

@@ -1,4 +1,4 @@
-"""New boxes from old ones, known or unknown: products, and detectors that miss or misfire."""
+"""What can be done to a box, known or unknown: swaps, notations, products and poor detectors."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box, as_box, whole_table
+from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS
 from nlcap.boxes.records import Labels, index_labels
 from nlcap.boxes.validation import check_size
 from nlcap.support.arrays import Array, is_expression, real_number, whole_number
@@ -22,6 +23,86 @@ REMEDIES = {
     "efficiency": "For 80%, give 0.8.",
     "background": "It is a chance in one trial: the rate of false clicks times the trial's length.",
 }
+
+
+def swapped(box: Any) -> Any:
+    """The same box with the parties exchanged: Q(s, r | b, a) = P(r, s | a, b).
+
+    Parameters
+    ----------
+    box
+        A box, a table, or an affine CVXPY expression.
+
+    Returns
+    -------
+    Box or cvxpy.Expression
+        Of shape (S, R, B, A). Its capacity is that of ``box`` from Bob to Alice.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> swapped(nlcap.models.box_variable((2, 3, 4, 5))).shape
+    (3, 2, 5, 4)
+    """
+    if not is_expression(box):
+        return as_box(box).swapped()
+    from nlcap.support.expressions import cells_of, checked_shape, from_cells
+
+    check_size(shape := checked_shape(box))
+    places = np.arange(box.size).reshape(shape).transpose(1, 0, 3, 2)
+    return from_cells(cells_of(box)[places.ravel()], places.shape)
+
+
+def to_collins_gisin(box: Any) -> Any:
+    """A box's Collins–Gisin table, which leaves out each setting's last outcome.
+
+    Parameters
+    ----------
+    box
+        A box, a table, or an affine CVXPY expression.
+
+    Returns
+    -------
+    numpy.ndarray or cvxpy.Expression
+        ``[1 + A(R − 1), 1 + B(S − 1)]``, as `Box.from_collins_gisin` reads it. Each marginal is
+        taken at the other party's first setting.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> to_collins_gisin(nlcap.boxes.pr()).tolist()
+    [[1.0, 0.5, 0.5], [0.5, 0.5, 0.5], [0.5, 0.5, 0.0]]
+    >>> to_collins_gisin(nlcap.models.box_variable((3, 3, 2, 4))).shape
+    (5, 9)
+    """
+    return COLLINS_GISIN.of_unknown(box) if is_expression(box) else as_box(box).to_collins_gisin()
+
+
+def to_correlators(box: Any) -> Any:
+    """The means of a box's ±1 outcomes, and of their products. Index 0 is +1.
+
+    Parameters
+    ----------
+    box
+        A box, a table, or an affine CVXPY expression, with two outcomes for each party.
+
+    Returns
+    -------
+    numpy.ndarray or cvxpy.Expression
+        ``[A + 1, B + 1]``, as `Box.from_correlators` reads it, so ⟨A_a B_b⟩ is at [a + 1, b + 1].
+        Each marginal is taken at the other party's first setting.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> to_correlators(nlcap.boxes.pr())[1:, 1:].tolist()
+    [[1.0, 1.0], [1.0, -1.0]]
+    >>> P = nlcap.models.box_variable((2, 2, 2, 2))
+    >>> E = to_correlators(P)[1:, 1:]
+    >>> round(nlcap.models.problem1(P).solve([E[0] >= 0.8, E[1] == [0.8, -0.8]]).value, 5)
+    0.27807
+    """
+    return CORRELATORS.of_unknown(box) if is_expression(box) else as_box(box).to_correlators()
 
 
 def tensor(*boxes: Any) -> Any:

@@ -16,10 +16,11 @@ from scipy import sparse
 from nlcap.boxes.box import Box, as_box
 from nlcap.boxes.no_signalling import conditions
 from nlcap.boxes.validation import as_shape
+from nlcap.boxes.variable import BoxVariable
 from nlcap.sequences.listing import all_sequences, by_row, indicators
 from nlcap.solvers.limits import check_model_size
 from nlcap.support.arrays import LN2, Array
-from nlcap.support.expressions import BoxVariable, cells_of, checked_shape
+from nlcap.support.expressions import cells_of, checked_shape
 
 BoxLike: TypeAlias = Box | ArrayLike | cp.Expression
 

@@ -27,18 +27,33 @@ if hasattr(cp, "broadcast_to"):  # which CVXPY 1.6 lacks
     REARRANGING += (cp.broadcast_to,)
 
 
-class BoxVariable(cp.Variable):
-    """A variable whose cells and slices keep to the default back end."""
-
-    def _bound_domain(self, term: cp.Expression, constraints: list[cp.Constraint]) -> None:
-        """Where CVXPY turns ``nonneg=True`` into a constraint."""
-        constraints.append(_vector(term) >= 0)
+class _Sliced(cp.Expression):
+    """An expression whose cells and slices keep to the default back end."""
 
     def __getitem__(self, key: Any) -> cp.Expression:
         places = _places(self.shape)[key]
         return (
             _picked(self, np.asarray(places)) if np.ndim(places) < 3 else super().__getitem__(key)
         )
+
+
+class TableVariable(cp.Variable, _Sliced):
+    """A variable with four axes that keeps to the default back end."""
+
+    def _bound_domain(self, term: cp.Expression, constraints: list[cp.Constraint]) -> None:
+        """Where CVXPY turns ``nonneg=True`` into a constraint."""
+        constraints.append(_vector(term) >= 0)
+
+    def copy(self, args: Any = None, id_objects: Any = None) -> cp.Expression:
+        """Where ``partial_optimize`` swaps in a plain variable, make that one of this kind."""
+        replacement = super().copy(args, id_objects)
+        if type(replacement) is cp.Variable:
+            replacement.__class__ = TableVariable
+        return replacement
+
+
+class _Folded(cp.reshape, _Sliced):
+    """A vector of cells, in the shape of its table."""
 
 
 class _Flat(cp.reshape):
@@ -55,13 +70,28 @@ def _vector(variable: cp.Expression) -> cp.Expression:
     return _Flat(variable, (variable.size,), order="F")
 
 
+def checked_matrix(table: cp.Expression, name: str) -> cp.Expression:
+    """An unknown table in some notation."""
+    if table.ndim != 2 or not table.is_affine() or table.is_complex():
+        raise InputError(
+            f"An unknown {name} table must be a real affine matrix, and this one is "
+            f"{described(table)}. Build it from variables by sums, multiples and cvxpy.bmat."
+        )
+    return table
+
+
+def described(unknown: cp.Expression) -> str:
+    """What an error says of an expression that should have been real and affine."""
+    kind = "complex" if unknown.is_complex() else unknown.curvature.lower()
+    return f"{kind} with shape {unknown.shape}"
+
+
 def checked_shape(box: cp.Expression) -> tuple[int, ...]:
     """The scenario of an unknown box."""
     if box.ndim != 4 or not box.is_affine() or box.is_complex():
-        kind = "complex" if box.is_complex() else box.curvature.lower()
         raise InputError(
             f"An unknown box must be a real affine expression of shape (R, S, A, B), and this one "
-            f"is {kind} with shape {box.shape}. See nlcap.models.box_variable."
+            f"is {described(box)}. See nlcap.models.box_variable."
         )
     return tuple(box.shape)
 
@@ -74,7 +104,7 @@ def cells_of(box: cp.Expression) -> cp.Expression:
 def from_cells(cells: cp.Expression, shape: tuple[int, ...]) -> cp.Expression:
     """``cells.reshape(shape)``."""
     order = np.arange(cells.size).reshape(shape).ravel(order="F")
-    return cp.reshape(cells[order], shape, order="F")
+    return _Folded(cells[order], shape, order="F")
 
 
 def _places(shape: tuple[int, ...]) -> Array:
@@ -91,12 +121,12 @@ def _flat(whole: cp.Expression) -> cp.Expression:
     """``cp.vec(whole)``, rebuilt from its leaves where possible, so that no part has four axes."""
     if not (whole.variables() or whole.parameters()):
         return cp.Constant(np.ravel(whole.value, order="F"))
-    if isinstance(whole, BoxVariable):
+    if isinstance(whole, TableVariable):
         return _vector(whole)
     if isinstance(whole, ENTRYWISE):
         spread = (np.broadcast_to(_places(arg.shape), whole.shape).ravel("F") for arg in whole.args)
         return whole.copy(list(map(_picked, whole.args, spread)))
-    if type(whole) in REARRANGING:
+    if type(whole) in (*REARRANGING, _Folded):
         moved = whole.numeric([_places(whole.args[0].shape)])
         return _picked(whole.args[0], np.ravel(moved, order="F").astype(int))
     return cp.vec(whole, order="F")
