@@ -12,6 +12,7 @@ from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
 from nlcap.boxes.validation import as_shape, as_table, check_size
 from nlcap.inequalities import catalogue, geometry, printing, symmetries
 from nlcap.inequalities.local_bound import Strategy, best_strategy, has_whole_sums, strategy_value
+from nlcap.inequalities.weighted import Weighable, WeightedInequality
 from nlcap.sequences.listing import plain_enough
 from nlcap.support.arrays import (
     Array,
@@ -30,10 +31,15 @@ MOST_ROUNDS = 64  # of a repeated game; past it, even the size of the table is c
 SHOWN_TERMS = 24  # in a repr, so that it stays a few lines long; str and latex give them all
 
 
-class BellInequality(Immutable):
+class BellInequality(Immutable, Weighable):
     """A linear function of a box, with the bound that local boxes obey.
 
     Inequalities add, and scale by numbers. A number that is added shifts the value on every box.
+
+    A CVXPY scalar may stand for any of those numbers, to the right of the inequality:
+    ``(chsh * p + other / q - 1).value(box)`` is an expression. Such a sum has only ``value``,
+    ``shape`` and this arithmetic. With parameters for weights and a variable for the box, it is
+    DPP. A weight may be a variable if the box is known.
 
     Parameters
     ----------
@@ -48,12 +54,14 @@ class BellInequality(Immutable):
     >>> chsh = nlcap.inequalities.chsh()
     >>> chsh.local_bound, round(chsh.value(nlcap.boxes.tsirelson()), 6), chsh.is_facet()
     (2, 2.828427, True)
+    >>> import cvxpy as cp
+    >>> p = cp.Parameter(value=0.5)
+    >>> print((chsh * p + 1).value(nlcap.boxes.pr()).value)
+    3.0
     """
 
     coefficients: Array
     name: str | None
-
-    __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to this class
 
     def __init__(self, coefficients: ArrayLike, *, name: str | None = None) -> None:
         table = finite_array(as_table(coefficients, "coefficients"), "coefficients")
@@ -442,7 +450,9 @@ class BellInequality(Immutable):
         table = reduce(np.kron, [self.coefficients] * n)
         return BellInequality(table, name=self.name and f"{self.name} repeated {n} times")
 
-    def __add__(self, other: "BellInequality | float") -> "BellInequality":
+    def __add__(self, other: Any) -> Any:
+        if is_expression(other) or isinstance(other, WeightedInequality):
+            return self._weighted() + other
         if isinstance(other, BellInequality):
             self._check_scenario(other.shape, "other inequality")
             return BellInequality(self.coefficients + other.coefficients)
@@ -452,13 +462,17 @@ class BellInequality(Immutable):
         constant = real_number(other, "What is added to an inequality")
         return BellInequality(self.coefficients + constant * shares)
 
-    def __mul__(self, factor: float) -> "BellInequality":
+    def __mul__(self, factor: Any) -> Any:
+        if is_expression(factor):
+            return self._weighted() * factor
         factor = real_number(factor, "An inequality's factor", -LARGEST, LARGEST)
         return BellInequality(self.coefficients * factor)
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __truediv__(self, divisor: float) -> "BellInequality":
+    def __truediv__(self, divisor: Any) -> Any:
+        if is_expression(divisor):
+            return self._weighted() / divisor
         if abs(divisor := real_number(divisor, "An inequality's divisor")) < 1 / LARGEST:
             raise InputError(f"An inequality cannot be divided by {divisor:g}. Check the divisor.")
         return BellInequality(self.coefficients / divisor)
@@ -466,7 +480,7 @@ class BellInequality(Immutable):
     def __neg__(self) -> "BellInequality":
         return self * -1
 
-    def __sub__(self, other: "BellInequality | float") -> "BellInequality":
+    def __sub__(self, other: Any) -> Any:
         return -(-self + other)
 
     def __rsub__(self, other: float) -> "BellInequality":
