@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
 import nlcap
 from nlcap import BellInequality, boxes, models
@@ -144,8 +145,8 @@ def test_a_box_that_gains_by_missing_is_not_called_converged(P, model, level):
 
 def test_a_capacity_in_the_constraints(P, model, tmp_path):
     assert_proves(model.solve([CHSH.value(P) >= 2.5, model.capacity <= 0.1]), AT_2_5, tmp_path)
-    with pytest.warns(nlcap.ConvergenceWarning, match="cannot use a constraint on model.capacity"):
-        model.solve([CHSH.value(P) >= 2.5 + model.capacity])
+    fixed_point = brentq(lambda c: oracles.noisy_pr_capacity((2.5 + c) / 4) - c, 0, 0.2)
+    assert_proves(model.solve([CHSH.value(P) >= 2.5 + model.capacity]), fixed_point, tmp_path)
     cp.Problem(cp.Minimize(model.capacity), [CHSH.value(P) >= 3]).solve()
     assert model.bits == pytest.approx(oracles.noisy_pr_capacity(0.75), abs=1e-6)
     back = models.problem1(cp.transpose(P, (1, 0, 3, 2)))

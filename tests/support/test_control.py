@@ -8,6 +8,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import clarabel
+import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
@@ -19,6 +20,7 @@ from nlcap.search.multistart import Search
 from nlcap.sequences import effort
 from nlcap.solvers import algorithm1, semidefinite
 from nlcap.solvers.columns.master import Master
+from nlcap.solvers.programs.joint import JointMaster
 from nlcap.support.control import Control, Stop
 
 import oracles
@@ -54,6 +56,7 @@ def clock(monkeypatch):
         return min(CONIC_RUN, options.get("time_limit", CONIC_RUN))
 
     charge(Master, "step", STEP)
+    charge(JointMaster, "step", STEP)
     charge(algorithm1.MarginalEquations, "solve", STEP)
     charge(semidefinite.qics.Solver, "step_and_check", STEP)
     charge(CLARABEL, "solve_via_data", conic_run)
@@ -92,6 +95,12 @@ def undecided(call):
 def chained_model(**limit):
     P = models.box_variable((2, 2, 4, 4))
     return models.problem1(P).solve([chained(4).value(P) >= 7], **limit)
+
+
+def own_problem(**limit):
+    P = models.box_variable(BOX.shape)
+    near = cp.abs(P - BOX.probabilities) <= 1e-3
+    return models.solve(cp.Problem(cp.Minimize(models.capacity(P)), [near]), **limit)
 
 
 def one_update(**limit):
@@ -133,6 +142,8 @@ CASES = {
     ),
     "quantum_test": (lambda **t: nlcap.quantum_test(nlcap.boxes.pr(), **t), stopped),
     "PrimalModel.solve": (chained_model, stopped),
+    "solve": (own_problem, lambda found: stopped(found) and found.lower <= SINGLET_10),
+    "solve, conic": (lambda **t: own_problem(solver="CLARABEL", **t), stopped),
     "BellInequality.find_local_bound": undecided(
         lambda **t: hard_inequality().find_local_bound(**t)
     ),
@@ -265,7 +276,7 @@ def test_the_limit_on_threads_reaches_clarabel(monkeypatch, asked):
     monkeypatch.setattr(CLARABEL, "solve_via_data", spy)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setenv("NLCAP_THREADS", str(asked))
-    chained_model()
+    chained_model(solver="CLARABEL")
     chsh().capacity_bound(0.5)
     assert len(seen) >= 3
     assert set(seen) == {asked}
@@ -274,7 +285,7 @@ def test_the_limit_on_threads_reaches_clarabel(monkeypatch, asked):
 def test_a_model_with_no_time_to_find_a_box_claims_nothing(clock, tmp_path):
     P = models.box_variable((2, 2, 6, 6))
     constraints = [chained(6).value(P) >= 11, *models.quantum_constraints(P, 2)]
-    result = models.problem1(P).solve(constraints, time_limit=LIMIT)
+    result = models.problem1(P).solve(constraints, solver="CLARABEL", time_limit=LIMIT)
     assert (result.lower, result.stop_reason, P.value) == (0, "time_limit", None)
     assert result.upper >= np.log2(6)
     assert "no box was found" in repr(result)

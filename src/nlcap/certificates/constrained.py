@@ -1,24 +1,26 @@
-"""The checker of a lower bound on the capacity of every box that meets some constraints.
+"""The checker of a lower bound on a linear function c·x, under constraints in plain cones.
 
-The constraints say that s = b − A x lies in a cone, for some x that begins with the cells of P.
-For any z in the dual cone z·s is 0 or more, so Σ μ P is at least (μ + Aᵀz)·x − z·b. A solver's z
-leaves μ + Aᵀz near zero, and the rest is charged at the worst x within the variables' ranges.
+The constraints say that s = b − A x lies in a cone, for an x whose first entries have known ranges,
+as the cells of a box do. For any z in the dual cone z·s is 0 or more, so c·x is at least
+(c + Aᵀz)·x − z·b. A solver's z leaves c + Aᵀz near zero, and the rest is charged at the worst x
+within the variables' ranges.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nlcap.certificates.checker import bound_from_value
-from nlcap.certificates.fields import array_field, field, refuse_claims
+from nlcap.certificates.fields import array_field, field, numbers_field, refuse_claims
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import EPSILON, TINY, Array
 from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 MOST_PASSES = 100  # each hands a range on through one constraint; a longer chain gives no proof
+NARROWING = 1000  # passes go on while one finds a range, or narrows one by this factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,50 @@ class Constraints:
         """How many rows come before the matrices."""
         return self.zero + self.nonnegative + sum(self.second_order)
 
+    def slack(self, x: Array) -> Array:
+        """s = b − A x."""
+        return self.offsets - np.bincount(
+            self.rows, self.entries * x[self.columns], len(self.offsets)
+        )
+
+    def misses(self, x: Array) -> Array:
+        """How far each row of s is outside its cone. A larger cone has that in its first row.
+
+        An equality counts as met if its miss is no more than the rounding of its own sum.
+        """
+        s, count = self.slack(x), len(self.offsets)
+        misses, equal = np.zeros(count), slice(self.zero)
+        terms = np.abs(self.entries) * np.maximum(np.abs(x[self.columns]), 1)
+        size = np.bincount(self.rows, terms, count) * (np.bincount(self.rows, None, count) + 16)
+        misses[equal] = np.where(np.abs(s[equal]) <= EPSILON * size[equal], 0, np.abs(s[equal]))
+        signed = slice(self.zero, self.zero + self.nonnegative)
+        misses[signed] = -s[signed]
+        for block in self.norm_blocks():
+            misses[block.start] = np.hypot.reduce(s[block][1:], initial=0) - s[block.start]
+        for block, i, j in self.matrix_blocks():
+            misses[block.start] = -np.linalg.eigvalsh(_lower_triangle(s[block], i, j))[0]
+        return np.where(np.isfinite(s), np.maximum(misses, 0), np.inf)
+
+    def with_row(self, entries: Array, offset: float) -> "Constraints":
+        """These and entries·x ≤ offset."""
+        at, used = self.zero, np.flatnonzero(entries)
+        return replace(
+            self,
+            rows=np.concatenate([self.rows + (self.rows >= at), np.full(len(used), at)]),
+            columns=np.concatenate([self.columns, used]),
+            entries=np.concatenate([self.entries, entries[used]]),
+            offsets=np.concatenate([self.offsets[:at], [offset], self.offsets[at:]]),
+            nonnegative=self.nonnegative + 1,
+        )
+
+    def duals(self, z: Array) -> "Duals":
+        """A solver's z, with each matrix as a factor L of L Lᵀ, which cannot be indefinite."""
+        factors = []
+        for block, i, j in self.matrix_blocks():
+            values, vectors = np.linalg.eigh(_lower_triangle(z[block], i, j))
+            factors.append(vectors * np.sqrt(np.maximum(values, 0)))
+        return Duals(z[: self.plain_rows], tuple(factors))
+
     def no_duals(self) -> "Duals":
         """z = 0, which proves the trivial bound."""
         return Duals(np.zeros(self.plain_rows), tuple(np.zeros((n, 1)) for n in self.semidefinite))
@@ -55,6 +101,12 @@ class Constraints:
             i, j = np.tril_indices(order)
             yield slice(start, start + len(i)), i, j
             start += len(i)
+
+
+def _lower_triangle(rows: Array, i: Array, j: Array) -> Array:
+    matrix = np.zeros((i[-1] + 1, i[-1] + 1))
+    matrix[i, j] = np.nan_to_num(rows) / np.where(i == j, 1, np.sqrt(2))
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +129,17 @@ def constrained_lower(
     return max(bound_from_value(multipliers, value, np.abs(mu).sum(), control), 0.0)
 
 
-def least_value(mu: Array, constraints: Constraints, duals: Duals) -> float:
-    """The least (μ + Aᵀz)·x within the ranges, less z·b, rounded down."""
+def least_value(
+    c: Array, constraints: Constraints, duals: Duals, within: tuple[Array, Array] | None = None
+) -> float:
+    """The least (c + Aᵀz)·x ``within`` the ranges, less z·b, rounded down.
+
+    By default c is on the cells of a box, and the ranges follow from those.
+    """
     rows, columns, entries = constraints.rows, constraints.columns, constraints.entries
-    low, high = ranges(constraints, len(mu))
+    low, high = within or ranges(constraints, len(c))
     z, size = _in_dual_cone(constraints, duals)
-    c = np.pad(mu, (0, len(low) - len(mu)))
+    c = np.concatenate([c, np.zeros(len(low) - len(c))])
     slope = c + np.bincount(columns, entries * z[rows], len(c))
     width = max((factor.shape[1] for factor in duals.factors), default=0) + 8
     rounding = EPSILON * (np.bincount(columns, minlength=len(c)) + width)
@@ -115,16 +172,21 @@ def _in_dual_cone(constraints: Constraints, duals: Duals) -> tuple[Array, Array]
     return z, size
 
 
-def ranges(constraints: Constraints, cells: int) -> tuple[Array, Array]:
-    """Bounds on each variable, handed on from 0 ≤ P ≤ 1 and the cones through A x + s = b."""
+def ranges(
+    constraints: Constraints, first: int, most: Array | float = 1.0, count: int = 0
+) -> tuple[Array, Array]:
+    """Bounds on each variable, or on ``count`` if that is more, handed on through A x + s = b.
+
+    They start from the cones, and from 0 ≤ x ≤ ``most`` for the ``first`` variables.
+    """
     b = constraints.offsets
-    count = max(cells, constraints.columns.max() + 1)
+    count = max(count, first, constraints.columns.max(initial=0) + 1)
     # The entries of s become further variables, after the `count` of x.
-    rows = np.r_[constraints.rows, np.arange(len(b))]
-    columns = np.r_[constraints.columns, count + np.arange(len(b))]
-    entries = np.r_[constraints.entries, np.ones(len(b))]
+    rows = np.concatenate([constraints.rows, np.arange(len(b))])
+    columns = np.concatenate([constraints.columns, count + np.arange(len(b))])
+    entries = np.concatenate([constraints.entries, np.ones(len(b))])
     low, high = np.full(count + len(b), -np.inf), np.full(count + len(b), np.inf)
-    low[:cells], high[:cells] = 0, 1
+    low[:first], high[:first] = 0, most
 
     def least_of_the_rest(terms: Array) -> Array:
         """For each entry of A, the sum of the other terms in its row, rounded down."""
@@ -134,7 +196,7 @@ def ranges(constraints: Constraints, cells: int) -> tuple[Array, Array]:
         total = np.bincount(rows, terms) - (np.bincount(rows) + 4) * EPSILON * size - TINY
         return np.where(np.bincount(rows, unknown)[rows] > unknown, -np.inf, total[rows] - terms)
 
-    known = 0
+    reach = np.full((2, len(low)), np.inf)
     for _ in range(MOST_PASSES):
         _apply_cones(constraints, low[count:], high[count:])
         ends = entries * low[columns], entries * high[columns]
@@ -142,8 +204,8 @@ def ranges(constraints: Constraints, cells: int) -> tuple[Array, Array]:
         least = (b[rows] + least_of_the_rest(-np.maximum(*ends))) / entries
         np.fmin.at(high, columns, np.where(entries > 0, most, least) + TINY)
         np.fmax.at(low, columns, np.where(entries > 0, least, most) - TINY)
-        before, known = known, np.isfinite(low).sum() + np.isfinite(high).sum()
-        if known == before:
+        before, reach = reach, np.abs([low, high])
+        if not (np.maximum(reach, 1) < before / NARROWING).any():
             break
     return low[:count], high[:count]
 
@@ -170,10 +232,10 @@ def encode_constraints(constraints: Constraints, duals: Duals) -> dict[str, Any]
     return {"constraints": listed, "duals": duals.values.tolist(), "factors": factors}
 
 
-def decode_constraints(document: Any, cells: int) -> tuple[Constraints, Duals]:
-    """A file's constraints on a box of so many ``cells``, and their duals."""
+def decode_constraints(document: Any, first: int) -> tuple[Constraints, Duals]:
+    """A file's constraints on ``first`` variables and any further ones, and their duals."""
     refuse_claims(part := field(document, "constraints"), '"constraints"')
-    offsets, entries = (array_field(part, key, (None,)) for key in ("offsets", "entries"))
+    offsets, entries = (numbers_field(part, key) for key in ("offsets", "entries"))
 
     def counts(key: str, least: int, most: int, length: int | None = None) -> list[int]:
         items = [field(part, key)] if key in ("zero", "nonnegative") else field(part, key)
@@ -183,8 +245,8 @@ def decode_constraints(document: Any, cells: int) -> tuple[Constraints, Duals]:
         return items
 
     constraints = Constraints(
-        np.array(counts("rows", 0, len(offsets) - 1, len(entries))),
-        np.array(counts("columns", 0, cells + len(entries), len(entries))),
+        np.array(counts("rows", 0, len(offsets) - 1, len(entries)), dtype=int),
+        np.array(counts("columns", 0, first + len(entries), len(entries)), dtype=int),
         entries,
         offsets,
         counts("zero", 0, len(offsets))[0],
@@ -202,5 +264,5 @@ def decode_constraints(document: Any, cells: int) -> tuple[Constraints, Duals]:
         array_field({"factors": factor}, "factors", (order, None))
         for factor, order in zip(factors, orders, strict=True)
     )
-    values = array_field(document, "duals", (constraints.plain_rows,))
+    values = numbers_field(document, "duals", constraints.plain_rows)
     return constraints, Duals(values, tuple(checked))

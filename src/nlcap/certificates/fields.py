@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, decode_box
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.support.arrays import EPSILON, Array, finite_array
 from nlcap.support.errors import InputError
@@ -74,6 +74,16 @@ def array_field(
     return array
 
 
+def numbers_field(document: Any, key: str, length: int | None = None) -> Array:
+    """A list of finite numbers, for a checker in which an overflow only proves nothing."""
+    array = finite_array(field(document, key), f'numbers in "{key}"')
+    if array.ndim != 1 or length not in (None, len(array)):
+        raise InputError(
+            f'"{key}" has shape {array.shape}, which does not fit the rest of the file.'
+        )
+    return array
+
+
 def distribution_field(document: Any, key: str, shape: tuple[int, ...]) -> Array:
     """An array with no negative entry, that sums to 1 but for rounding."""
     weights = array_field(document, key, shape, least=0)
@@ -88,6 +98,16 @@ def cell_field(document: Any, key: str, box: Box) -> Array:
     if values[:, :, ~box.measured].any():
         raise InputError(f'"{key}" must be zero on the pairs of settings that were not measured.')
     return values
+
+
+def box_field(document: Any) -> Box:
+    refuse_claims(field(document, "box"), '"box"')  # which also keeps a fit out of the check
+    return decode_box(document["box"], atol=0)
+
+
+def multipliers_field(document: Any, box: Box) -> Multipliers:
+    w = distribution_field(document, "input_distribution", (box.shape[2],))
+    return Multipliers(w, cell_field(document, "multipliers", box))
 
 
 def model_field(document: Any, box: Box, key: str = "model") -> ClassicalModel:

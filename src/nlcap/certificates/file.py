@@ -11,31 +11,40 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.box import Box, decode_box, encode_box
+from nlcap.boxes.box import Box, encode_box
 from nlcap.certificates import local
 from nlcap.certificates.checker import lower_bound, upper_bound
 from nlcap.certificates.constrained import constrained_lower, decode_constraints
 from nlcap.certificates.fields import (
     SWAPPED_MODEL,
     array_field,
+    box_field,
     cell_field,
     distribution_field,
     field,
     model_field,
+    multipliers_field,
     refuse_claims,
 )
 from nlcap.certificates.local import Bounds
+from nlcap.certificates.program import MODEL, decoded_bounds
 from nlcap.certificates.quantum import NOT_QUANTUM, QUANTUM_BOUND, decoded_ceiling, least_excess
 from nlcap.certificates.scan import scan
 from nlcap.certificates.singlet import SINGLET, check_singlet
 from nlcap.certificates.werner import THRESHOLD, check_proof
-from nlcap.certificates.witnesses import ClassicalModel, Multipliers
+from nlcap.certificates.witnesses import ClassicalModel
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support import __version__
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.control import Control
 from nlcap.support.errors import CertificateError, InputError, TooLargeError
-from nlcap.support.printing import format_bounds, format_floor, format_interval, format_p
+from nlcap.support.printing import (
+    format_bounds,
+    format_floor,
+    format_interval,
+    format_p,
+    format_range,
+)
 from nlcap.support.storage import PathLike, check_format, read_json, write_json
 
 CAPACITY, FIXED_INPUT = "capacity", "fixed_input_information"
@@ -59,14 +68,9 @@ class _LocalWitnesses(NamedTuple):
     ceiling: float  # the inequality's local bound, rounded up
 
 
-def _multipliers(document: Any, box: Box) -> Multipliers:
-    w = distribution_field(document, "input_distribution", (box.shape[2],))
-    return Multipliers(w, cell_field(document, "multipliers", box))
-
-
 def _capacity(document: Any, box: Box, control: Control, fixed: bool = False) -> Bounds:
     """With ``fixed``, the bounds are on J(w) for the file's w."""
-    multipliers, model = _multipliers(document, box), model_field(document, box)
+    multipliers, model = multipliers_field(document, box), model_field(document, box)
     fixed_input = multipliers.input_distribution if fixed else None
     peak = scan(multipliers, control, model.sequences).score if multipliers.values.any() else 0.0
     return Bounds(lower_bound(box, multipliers, peak), upper_bound(box, model, fixed_input))
@@ -74,7 +78,7 @@ def _capacity(document: Any, box: Box, control: Control, fixed: bool = False) ->
 
 def _least_capacity(document: Any, box: Box, control: Control, fixed: bool = False) -> Bounds:
     """The box may miss the constraints by a little, and so fall below the bound that they give."""
-    multipliers = _multipliers(document, box)
+    multipliers = multipliers_field(document, box)
     fixed_input = multipliers.input_distribution if fixed else None
     constraints, duals = decode_constraints(document, multipliers.values.size)
     lower = constrained_lower(multipliers, constraints, duals, control)
@@ -146,10 +150,11 @@ class Verification:
         What is bounded: the file's ``kind``, such as ``"capacity"``.
     lower, upper
         The recomputed bounds, which are at least as good as the file's claims. A side on which
-        nothing is claimed may be infinite.
+        nothing is claimed may be infinite. For ``"least_capacity"``, ``upper`` is about ``box``
+        alone, which is not checked against the constraints.
     box
         The box that they are about. None for ``"evidence"``, which is about a source of counts,
-        and for ``"quantum_bound"``.
+        and for ``"quantum_bound"`` and ``"model"``.
     counts, assumptions
         For ``"evidence"``: the counts ``[r, s, a, b]``, and what the claims rest on.
     level, log10
@@ -182,9 +187,21 @@ class Verification:
         if self.quantity == SINGLET:
             floor = format_bounds(self.lower, self.lower)[0]
             return f"<Verification: the capacity of a singlet is at least {floor}>"
+        if self.quantity == MODEL:
+            return f"<Verification: {optimum_text(self.lower, self.upper)}>"
+        if self.quantity in (LEAST_CAPACITY, LEAST_FIXED_INPUT):
+            floor = format_bounds(self.lower, self.upper)[0]
+            return f"<Verification: {self.quantity} is at least {floor}>"
         if self.quantity == NOT_QUANTUM:
             return f"<Verification: the box exceeds a quantum bound by {format_floor(self.lower)}>"
         return f"<Verification: {self.quantity} in {format_interval(self.lower, self.upper)}>"
+
+
+def optimum_text(lower: float, upper: float) -> str:
+    """What the bounds of a ``"model"`` say."""
+    if lower == np.inf or upper == -np.inf:
+        return "nothing meets the constraints"
+    return f"the optimum is {format_range(lower, upper)}"
 
 
 def header(version: int = 1) -> dict[str, Any]:
@@ -277,7 +294,7 @@ def _measure(document: Any, control: Control) -> Verification:
     """Both bounds on a measure of one box."""
     claimed_lower, claimed_upper = (_claim(document, side) for side in ("lower", "upper"))
     refuse_claims(document, "this kind of certificate", ("lower", "upper", "box"))
-    kind, box = document["kind"], _box(document)
+    kind, box = document["kind"], box_field(document)
     lower, upper = CHECKERS[kind](document, box, control)
     if not lower <= upper:  # sound checkers never get here
         raise InputError(
@@ -315,6 +332,15 @@ def _singlet(document: Any, control: Control) -> Verification:
     return Verification(SINGLET, lower, np.inf, box)  # other directions may cost more
 
 
+def _model(document: Any, control: Control) -> Verification:
+    refuse_claims(document, "this kind of certificate", ("lower", "upper"))
+    bounds = decoded_bounds(document, control)
+    for side, proven in zip(("lower", "upper"), bounds, strict=True):
+        if field(document, side) is not None:
+            _check_claim(document, side, proven)
+    return Verification(MODEL, *bounds, None)
+
+
 def _quantum_bound(document: Any, _control: Control) -> Verification:
     refuse_claims(document, "this kind of certificate", ("upper",))
     coefficients, ceiling = decoded_ceiling(document)
@@ -325,7 +351,7 @@ def _quantum_bound(document: Any, _control: Control) -> Verification:
 
 def _not_quantum(document: Any, _control: Control) -> Verification:
     refuse_claims(document, "this kind of certificate", ("lower", "box"))
-    coefficients = cell_field(document, "inequality", box := _box(document))
+    coefficients = cell_field(document, "inequality", box := box_field(document))
     _, ceiling = decoded_ceiling(document)
     excess = least_excess(box, coefficients, ceiling)
     if not excess > 0:
@@ -339,14 +365,10 @@ _OTHER_KINDS: dict[str, Callable[[Any, Control], Verification]] = {
     THRESHOLD: _threshold,
     EVIDENCE: _evidence,
     SINGLET: _singlet,
+    MODEL: _model,
     QUANTUM_BOUND: _quantum_bound,
     NOT_QUANTUM: _not_quantum,
 }
-
-
-def _box(document: Any) -> Box:
-    refuse_claims(field(document, "box"), '"box"')  # which also keeps a fit out of the check
-    return decode_box(document["box"], atol=0)
 
 
 def _claim(document: Any, side: str) -> float:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nlcap.boxes.no_signalling import conditions
+from nlcap.boxes.box import Box
+from nlcap.boxes.no_signalling import conditions, residual
 from nlcap.boxes.notation import COLLINS_GISIN
 from nlcap.sequences.listing import all_sequences, sequence_totals
 from nlcap.support.arrays import EPSILON, Array, rescaled
@@ -10,6 +11,7 @@ from nlcap.support.errors import InputError, TooLargeError
 
 TIGHT = 1e-10  # of the coefficients' size: a strategy this near the bound is taken to reach it
 FLAT = 1e-13  # of the largest coefficient: a projection this small is rounding, and no direction
+NEARLY_EXACT = 1e-13  # a table that misses being a box by no more than this keeps its zeros
 CHUNK = 2**20  # numbers held at once while the strategies are listed: 8 MiB
 MAX_FACET_WORK = 2**31  # S^B (A·R + B·S) for the cheaper party: 24 binary settings a side
 MAX_DIMENSION = 4000  # of the polytope, whose square is the size of a Gram matrix
@@ -22,6 +24,15 @@ def projected(coefficients: Array) -> Array:
     """
     _, alice, bob, joint = _terms(coefficients)
     return joint + alice.mean(axis=-1, keepdims=True) + bob.mean(axis=-2, keepdims=True)
+
+
+def nearby_box(table: Array) -> Box:
+    """A solver's table, made no-signalling, and mixed with the least noise that mends its signs."""
+    if table.min() >= 0 and residual(table, np.ones(table.shape[2:], dtype=bool)) <= NEARLY_EXACT:
+        return Box(table)
+    uniform, departure = 1 / (table.shape[0] * table.shape[1]), projected(table)
+    departure *= uniform / max(-departure.min(), uniform)
+    return Box(np.maximum(uniform + departure, 0))
 
 
 def direction(coefficients: Array) -> Array:

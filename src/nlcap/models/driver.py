@@ -1,9 +1,9 @@
-"""Run a CVXPY solver: its name, its options, and what it leaves behind.
+"""Meet CVXPY below its surface: run a solver, get conic data, and put an answer back.
 
 This is the one file of the models that leans on private parts of CVXPY.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -11,9 +11,13 @@ from typing import Any, NamedTuple
 import clarabel
 import cvxpy as cp
 import numpy as np
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+from cvxpy.reductions.solution import Solution
 from scipy import sparse
 
-from nlcap.certificates.constrained import Constraints, Duals
+from nlcap.certificates.constrained import Constraints
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import Array
 from nlcap.support.control import FLOPS, Control, Stop
@@ -31,6 +35,7 @@ CLARABEL_HAS_THREADS = hasattr(clarabel.DefaultSettings(), "max_threads")  # fro
 INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each reports a Ctrl-C
 
 
+ROUNDING = 1e-12  # a row whose numbers add up to less holds nothing else
 IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
 
 
@@ -60,6 +65,19 @@ def installed_solver(solver: object, linear: bool = False) -> str:
             "another that CVXPY supports."
         )
     return name
+
+
+def check_cones(solver: str, constraints: Constraints) -> None:
+    """Refuse a solver that has no semidefinite cone, if the constraints need one."""
+    if constraints.semidefinite:
+        X = cp.Variable((2, 2))
+        try:
+            cp.Problem(cp.Minimize(0), [X >> 0]).get_problem_data(solver)
+        except cp.SolverError:
+            raise InputError(
+                f"The solver {solver} lacks a cone that these constraints need, that of positive "
+                "semidefinite matrices. Use CLARABEL or SCS, or name no solver."
+            ) from None
 
 
 def solve_in_run(problem: cp.Problem, solver: str, run: Run) -> None:
@@ -104,18 +122,6 @@ def solve_problem(
         ) from error
     finally:
         del vars(problem)["unpack_results"]
-
-
-def solve_canonical(
-    solver: Any, data: dict[str, Any], control: Control
-) -> tuple[bool, Array, Array]:
-    """Run CVXPY's interface to Clarabel or SCS on conic data: its claim of success, x and z."""
-    options = _options(name := solver.name(), control, data["dims"].psd, ACCURACY, None)
-    with limited_blas(), _without_panics():
-        answer = _usable(name, solver.solve_via_data(data, False, False, options))
-    if name == "SCS":
-        return answer["info"]["status_val"] > 0, answer["x"], answer["y"]
-    return "Solved" in str(answer.status), np.array(answer.x), np.array(answer.z)
 
 
 @contextmanager
@@ -186,66 +192,108 @@ def dual_points(weights: Array, mu: Array, fixed: bool) -> Iterator[tuple[Array,
         yield kept, mu / np.where(kept > 0, kept, np.inf)[:, None]
 
 
-class LinearMinimum(NamedTuple):
-    value: float  # as the solver claims it, unchecked
-    duals: Duals | None  # None if there are cones that no checker knows
+def register_atom(kind: type, canonicalise: Callable[..., Any]) -> None:
+    """Teach CVXPY an atom of exponential cones, so that it also picks a solver which has them."""
+    CANON_METHODS[kind] = canonicalise
+    cp.atoms.EXP_ATOMS.append(kind)
 
 
-class LinearProblem:
-    """Constraints in CVXPY's conic form, for one objective after another.
+def as_cones(constraints: list[cp.Constraint]) -> list[cp.Constraint]:
+    """The same constraints with only affine parts, as an atom must hand them to CVXPY."""
+    pairs = [Dcp2Cone().canonicalize_tree(constraint, False) for constraint in constraints]
+    return [each for stated, more in pairs for each in (*more, stated)]
 
-    Nothing is written back, so the user's variables and duals keep the values that they had.
-    ``cells`` is a variable that the constraints tie to vec(P), and ``solver`` is Clarabel or SCS.
-    """
 
-    def __init__(self, cells: cp.Variable, constraints: list[cp.Constraint], solver: str) -> None:
-        problem = cp.Problem(cp.Minimize(cp.sum(cells)), constraints)
+class OtherCones(NamedTuple):
+    """The rows b − A x that no checker knows: exponential cones, and then power cones."""
+
+    A: Any
+    b: Array
+    exponential: int
+    powers: list[Array]  # the exponents of each
+
+    def with_column(self, column: Array) -> "OtherCones":
+        return self._replace(A=sparse.hstack([self.A, np.reshape(column, (-1, 1))], format="csr"))
+
+
+class ConicForm:
+    """A problem as CVXPY would hand it to Clarabel, but with some variables ``first``."""
+
+    def __init__(
+        self, objective: Any, constraints: list[cp.Constraint], first: list[cp.Variable]
+    ) -> None:
         with ignoring(module=f"cvxpy|{__name__}"):
-            self._data, chain, _ = problem.get_problem_data(solver, ignore_dpp=True)
-        self._solver = chain.solver
-        start = self._data[cp.settings.PARAM_PROB].var_id_to_col[cells.id]
-        self._cells = start + np.arange(cells.size)
-        self.constraints, self._order = self._described(solver)
+            self.problem = cp.Problem(objective, constraints)
+            if not self.problem.variables():  # which CVXPY would not put into conic form
+                self.problem = cp.Problem(objective, [*constraints, cp.Variable() == 0])
+        self._first, self._ignore_dpp = first, not self.problem.is_dpp()
+        self._parameters = self.problem.parameters()
 
-    def _described(self, solver: str) -> tuple[Constraints | None, Array]:
-        """The same data as the checker reads it, and the solver's row for each of the checker's."""
-        A, b, cones = sparse.csr_array(self._data["A"]), self._data["b"], self._data["dims"]
-        order = [np.arange(cones.zero + cones.nonneg + sum(cones.soc))]
-        for n in cones.psd:
-            places = np.zeros((n, n), dtype=int)  # SCS lists a lower triangle by columns
-            stored = np.triu_indices(n)[::-1] if solver == "SCS" else np.tril_indices(n)
-            places[stored] = sum(map(len, order)) + np.arange(len(stored[0]))
-            order.append(places[np.tril_indices(n)])
-        rows = np.concatenate(order)
-        if len(rows) < len(b) or not (np.isfinite(b).all() and np.isfinite(A.data).all()):
-            return None, rows
-        A.eliminate_zeros()
-        A = A[rows][:, np.r_[self._cells, np.setdiff1d(A.indices, self._cells)]].tocoo()
+    def numbers(self) -> tuple[Array, float, Constraints, OtherCones]:
+        """The objective to minimise, its constant, and the cones.
+
+        A row x ≤ ∞ is emptied. So is one of rounding alone, as the no-signalling of v·box leaves:
+        1e-17 v = 0 must not prove that v = 0. To drop a row can only weaken a bound.
+        """
+        for parameter in self._parameters:
+            if parameter.value is None:
+                raise InputError(
+                    f"The parameter {parameter.name()} has no value. Set its .value first."
+                )
+        with ignoring(module=f"cvxpy|{__name__}"), np.errstate(all="ignore"):
+            data, self._chain, self._inverse = self.problem.get_problem_data(
+                DEFAULT_SOLVER, ignore_dpp=self._ignore_dpp, solver_opts={"use_quad_obj": False}
+            )
+        cones, A, b, c = data["dims"], data["A"].tocsc(), np.array(data["b"]), data["c"]
+        starts = data[cp.settings.PARAM_PROB].var_id_to_col
+        own = np.concatenate([[], *(starts[v.id] + np.arange(v.size) for v in self._first)])
+        keys = np.arange(len(c)) + len(c)
+        keys[own.astype(int)] = np.arange(len(own))
+        self._order = np.argsort(keys)
+        rows, columns = A.indices, np.repeat(np.argsort(self._order), np.diff(A.indptr))
+
+        signed = slice(cones.zero, cones.zero + cones.nonneg)
+        idle = np.bincount(rows, np.abs(A.data), len(b)) + np.abs(b) < ROUNDING
+        idle[signed] |= b[signed] == np.inf
+        idle[signed.stop :] = False
+        b[idle], offset = 0, float(self._inverse[-1][cp.settings.OFFSET])
+        if not all(np.isfinite(part).all() for part in (A.data, b, c, offset)):
+            raise InputError("The problem holds NaN or infinity. Use finite numbers only.")
         sizes = cones.zero, cones.nonneg, tuple(cones.soc), tuple(cones.psd)
-        return Constraints(A.row, A.col, A.data, b[rows], *sizes), rows
+        plain = signed.stop + sum(cones.soc) + sum(n * (n + 1) // 2 for n in cones.psd)
+        kept, other = (A.data != 0) & ~idle[rows] & (rows < plain), rows >= plain
+        constraints = Constraints(rows[kept], columns[kept], A.data[kept], b[:plain], *sizes)
+        places, shape = (rows[other] - plain, columns[other]), (len(b) - plain, len(c))
+        powers = [np.array([alpha, 1 - alpha]) for alpha in cones.p3d]
+        powers += [np.ravel(alpha) for alpha in getattr(cones, "pnd", ())]
+        rest = sparse.csr_array((A.data[other], places), shape=shape)
+        return c[self._order], offset, constraints, OtherCones(rest, b[plain:], cones.exp, powers)
 
-    def least(self, coefficients: Array, control: Control) -> LinearMinimum | None:
-        """The least Σ C P, or None if the solver ends on nothing finite, or has no time."""
-        scale = np.abs(coefficients).max() or 1.0
-        objective = np.zeros(len(self._data["c"]))
-        objective[self._cells] = coefficients.ravel() / scale
-        try:
-            solved, x, z = solve_canonical(self._solver, self._data | {"c": objective}, control)
-        except Stop:
-            return None
-        if not (np.isfinite(x).all() and np.isfinite(z).all()):
-            return None
-        value = scale * min(objective @ x, -z @ self._data["b"]) if solved else -np.inf
-        known = self.constraints
-        return LinearMinimum(float(value), _duals(known, scale * z[self._order]) if known else None)
+    def set_point(self, x: Array, z: Array, duals_of: list[cp.Constraint]) -> None:
+        """Give the variables their values, and the duals to some constraints or their originals."""
+        answer = SimpleNamespace(status="Solved", solve_time=0, iterations=0, obj_val=0.0, z=z)
+        answer.x = x[np.argsort(self._order)]
+        solution = self._chain.invert(answer, self._inverse)
+        for variable in self.problem.variables():
+            variable.save_value(solution.primal_vars[variable.id])
+        for constraint in duals_of:
+            if constraint.id in solution.dual_vars:
+                constraint.save_dual_value(solution.dual_vars[constraint.id])
 
 
-def _duals(constraints: Constraints, z: Array) -> Duals:
-    """The solver's z, with each matrix block as a factor L of L Lᵀ, which cannot be indefinite."""
-    factors: list[Any] = []
-    for block, i, j in constraints.matrix_blocks():
-        lower = np.zeros((i[-1] + 1, i[-1] + 1))
-        lower[i, j] = z[block] / np.where(i == j, 1, np.sqrt(2))
-        values, vectors = np.linalg.eigh(lower)
-        factors.append(vectors * np.sqrt(np.maximum(values, 0)))
-    return Duals(z[: constraints.plain_rows], tuple(factors))
+def forget(*parts: Any) -> None:
+    """Clear the values of some variables, and the duals of some constraints."""
+    for part in parts:
+        for variable in getattr(part, "dual_variables", [part]):
+            variable.save_value(None)
+
+
+def set_outcome(
+    problem: cp.Problem, status: str, value: float | None, result: Any, seconds: float, steps: int
+) -> None:
+    """Leave in a problem what one of CVXPY's own solves would, with ``result`` as the extra."""
+    problem._status, problem._value = status, value
+    values = {variable.id: variable.value for variable in problem.variables()}
+    duals = {c.id: c.dual_value for c in problem.constraints}
+    problem._solution = Solution(status, value, values, duals, {})
+    problem._solver_stats = SolverStats("NLCAP", seconds, None, steps, result)

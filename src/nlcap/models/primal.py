@@ -2,18 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nlcap.boxes.box import Box
 from nlcap.certificates.witnesses import as_distribution
-from nlcap.core.capacity import capacity
+from nlcap.core.capacity import CapacityResult
+from nlcap.core.capacity import capacity as capacity_of_known
+from nlcap.inequalities.geometry import nearby_box
+from nlcap.models.atom import CapacityAtom
 from nlcap.models.base import BoxLike, PrimalParts, Tables, repeat_rows
-from nlcap.models.solving import ModelResult, nearby_box, solve_model
+from nlcap.models.least import ModelResult, solve_model
 from nlcap.sequences.listing import from_rows
-from nlcap.support.arrays import LN2, Array
+from nlcap.support.arrays import Array
 from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 from nlcap.support.expressions import Problem
@@ -39,19 +44,23 @@ class PrimalModel(PrimalParts):
         In Problem 1, the constraint D(y(·|a) ‖ q) ≤ t. Its duals are w.
     """
 
+    @cached_property
+    def _atom(self) -> CapacityAtom:
+        if self._tables is None:
+            raise InputError("This model does not know its box. Make it with problem1 or problem2.")
+        w = self._fixed_input
+        state = problem1 if w is None else partial(problem2, input_distribution=w)
+        return CapacityAtom.of(self._tables.box, state, self)
+
     @property
     def capacity(self) -> cp.Expression:
-        """The capacity in bits, as a convex expression to bound from above or to minimise.
-
-        It brings the model's constraints with it, into any `cvxpy.Problem`. Where nothing presses
-        it down, its value is only an upper bound: read `bits`.
-        """
+        """`nlcap.models.capacity` of this model's box. A solve with it also fills this model."""
         if self.radius is None:
             raise InputError(
                 "Problem 2 gives J(w), which is not the capacity. Use problem1, or this model's "
                 "problem.objective.expr, in nats."
             )
-        return cp.pos(self.problem.objective.expr) / LN2 + self._holding
+        return self._atom
 
     @property
     def bits(self) -> float | None:
@@ -65,14 +74,29 @@ class PrimalModel(PrimalParts):
             return None
         if self.radius is None or self._tables is None:
             return super().bits
-        R, S, A, _ = self._tables.shape
-        if isinstance(box := self._tables.box, cp.Expression):
-            # ρ belongs to this model alone. Another solve may since have changed the box's value.
-            rows = self.rho.value @ self._tables.passes
-            box = nearby_box(from_rows(rows.reshape(R, A, -1), S))
-        elif self.problem.value == self.problem.objective.value:  # no other solve has moved it
-            return super().bits
-        return capacity(box).value
+        unmoved = self.problem.value == self.problem.objective.value  # by any other solve
+        return (
+            super().bits if unmoved and isinstance(self._tables.box, Box) else self._found().value
+        )
+
+    @property
+    def duals(self) -> Array | None:
+        """After solving: μ[r, s, a, b] = wλ, the slope of the capacity in each cell, in nats.
+
+        They are minus the duals of ``marginals``, and are 0 in a cell whose constraint follows from
+        the others. CVXPY gives none for the inside of an atom. So after a plain solve of a problem
+        with ``capacity`` in it, they are those of the box that was found.
+        """
+        if self.marginals.dual_value is None and self.rho.value is not None:
+            self._hold_duals(self._found()._dual)
+        return self._solver_duals()
+
+    def _found(self) -> CapacityResult:
+        """The capacity of ρ's box. Another solve may since have changed the box's own value."""
+        (R, S, A, _), box = self._tables.shape, self._tables.box
+        if not isinstance(box, Box):
+            box = nearby_box(from_rows((self.rho.value @ self._tables.passes).reshape(R, A, -1), S))
+        return capacity_of_known(box, input_distribution=self._fixed_input)
 
     def solve(
         self,
@@ -91,7 +115,7 @@ class PrimalModel(PrimalParts):
         constraints
             CVXPY constraints on the box, and on any other variables of yours.
         solver
-            A CVXPY solver's name. Clarabel by default; SCS takes larger moment matrices.
+            As for `nlcap.models.solve`, which this runs on.
         tol
             The gap to reach in bits, and the most by which to miss a constraint. 1e-6 by default.
         time_limit
@@ -116,7 +140,40 @@ class PrimalModel(PrimalParts):
         >>> round(result.value, 6), result.proven
         (0.045566, True)
         """
-        return solve_model(self, constraints, solver, tol, Control.checked(time_limit))
+        return solve_model(self._atom, constraints, solver, tol, Control.checked(time_limit))
+
+
+def capacity(box: BoxLike) -> cp.Expression:
+    """The nonlocal capacity in bits, as a convex CVXPY expression.
+
+    Minimise it or bound it from above, in any problem of your own. `solve` then finds the optimum
+    by column generation, with bounds. A plain ``problem.solve()`` gets the cones of `problem1`,
+    which list all of Bob's sequences.
+
+    Parameters
+    ----------
+    box
+        An affine CVXPY expression ``[r, s, a, b]``, a `Box` or a table.
+
+    Returns
+    -------
+    cvxpy.Expression
+        Its domain holds the expression, and each `box_variable` in it, to be a box. Its ``value``
+        and ``grad`` are those of `nlcap.capacity` at the present values of the variables. They are
+        ∞ and None for a table that misses being a box by more than 0.001.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> v = cp.Variable()
+    >>> cost = capacity(v * nlcap.boxes.pr() + (1 - v) * nlcap.boxes.pr(0))
+    >>> round(nlcap.models.solve(cp.Problem(cp.Maximize(v), [cost <= 0.1])).value, 5)
+    0.68398
+    >>> v.value = 0.75
+    >>> print(round(cost.value, 5), round(cost.grad[v], 3))
+    0.18872 1.585
+    """
+    return CapacityAtom.of(box, problem1)
 
 
 def problem1(box: BoxLike) -> PrimalModel:

@@ -1,278 +1,309 @@
-"""Solve Problem 1 or 2 under a user's constraints, and bound the answer from both sides."""
+"""Solve a user's own convex problem, and say what is known of its optimum."""
 
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import cvxpy as cp
 import numpy as np
 
-from nlcap.boxes.box import Box
-from nlcap.certificates.checker import bound_from_value, trivial_upper_bound
-from nlcap.certificates.constrained import Constraints, Duals, constrained_lower, encode_constraints
-from nlcap.certificates.file import LEAST_CAPACITY, LEAST_FIXED_INPUT
-from nlcap.certificates.witnesses import Multipliers
-from nlcap.core.capacity import CapacityResult, find_capacity
-from nlcap.core.result import attempt, finished
-from nlcap.inequalities.geometry import projected
-from nlcap.inequalities.inequality import BellInequality
-from nlcap.models.base import PrimalParts
-from nlcap.models.constraints import (
-    checked_problem,
-    feasible_point,
-    is_solved,
-    misses,
-    tied_cells,
-    uses_capacity,
-)
-from nlcap.models.driver import (
-    DEFAULT_SOLVER,
-    LinearProblem,
-    dual_points,
-    installed_solver,
-    solve_in_run,
-)
-from nlcap.solvers.limits import check_model_time
-from nlcap.solvers.run import Run
-from nlcap.support.arrays import LN2, Array, frozen
-from nlcap.support.control import Control, Stop
+from nlcap.certificates.file import header
+from nlcap.certificates.program import MODEL, encode_program
+from nlcap.models.compiled import Compiled, misses
+from nlcap.models.driver import DEFAULT_SOLVER, forget, installed_solver, set_outcome
+from nlcap.models.explaining import advice, conflict_text, refuse_saving, summary
+from nlcap.models.routes import Outcome, solve_compiled
+from nlcap.solvers.run import Progress
+from nlcap.support.control import Control
 from nlcap.support.errors import ConvergenceWarning, InputError
-from nlcap.support.printing import format_bounds, format_interval, format_value
+from nlcap.support.printing import captioned, format_range
+from nlcap.support.storage import PathLike, write_json
 
-# Nearly all of the tolerance is left for the conic solver, which is the least exact step.
-BOX_TIGHTER = 100  # the box that was found has its capacity certified this many times more exactly
-FLOOR_TIGHTER = 10  # no more multipliers are tried once the gap is this many times below tol
+_COMPILED: "WeakKeyDictionary[cp.Problem, Compiled]" = WeakKeyDictionary()  # for a sweep
 
-CAUSES = {  # what a warning advises, for each reason to stop
-    "time_limit": "The time limit was reached: raise time_limit.",
-    "solver_failed": "The solver failed: scale the constraints to about 1, or try another solver.",
-    "inaccurate": "The solver's answer is not that exact. Raise tol or, if the constraints leave "
-    "no room around the best box, as at a quantum maximum, loosen them a little.",
+STATUSES = {  # CVXPY's word for each reason to stop
+    "converged": cp.OPTIMAL,
+    "infeasible": cp.INFEASIBLE,
+    "unbounded": cp.UNBOUNDED,
+    "time_limit": cp.USER_LIMIT,
+    "interrupted": cp.USER_LIMIT,
 }
-LEFT_OUT = "The lower bound cannot use a constraint on model.capacity. Write it on the box instead."
+WITHOUT_EFFECT = ("warm_start", "canon_backend", "ignore_dpp")  # CVXPY's options that are accepted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelResult(CapacityResult):
-    """Bounds in bits on the least capacity under some constraints. See `nlcap.Result`.
+class ProblemResult:
+    """What `solve` found out about the optimum of a problem, in the units of its objective.
 
     Attributes
     ----------
-    lower, proven
-        No box that meets the constraints has a lower capacity. If ``proven`` is False, one step of
-        that bound is a solver's word.
-    upper, box, residual
-        The certified capacity of the box that was found, and the most by which that box misses a
-        constraint, in the constraint's own units. So ``upper`` bounds the least capacity only for
-        constraints that are loosened by ``residual``. If there was no time to find a box,
-        ``upper`` is log₂ A, ``box`` is the uniform one, and ``residual`` is infinite.
-    input_distribution, multipliers, model
-        The witnesses, as in a `nlcap.CapacityResult`.
+    lower, upper
+        One is the *dual side*: ``lower`` of a minimum, or ``upper`` of a maximum. Nothing that
+        meets the constraints gets past it. The other is the value of the point that the variables
+        now hold, which bounds the optimum only if ``residual`` is 0. A side that is not known is
+        infinite.
+    proven
+        Whether the checker confirmed every step of the dual side, or that the problem is
+        infeasible. If not, one step is a solver's word, and there is no certificate.
+    residual
+        The most by which the point misses a constraint, in that constraint's own units. It is
+        infinite if no point was found.
+    status
+        As in CVXPY: ``"optimal"`` if it converged, ``"infeasible"``, ``"unbounded"``,
+        ``"user_limit"`` if it was stopped, ``"optimal_inaccurate"``, or ``"solver_error"`` if it
+        found no point that nearly meets the constraints.
+    conflict
+        If it is infeasible, the places in ``problem.constraints`` of some that cannot hold
+        together. They are as few as ten seconds of search could make them.
+    tol, stop_reason, method, solver, seconds, history
+        As in a `nlcap.Result`. The reason may also be ``"infeasible"`` or ``"unbounded"``.
     """
 
-    residual: float
+    lower: float
+    upper: float
     proven: bool
-    _proof: tuple[Constraints, Duals] | None
+    residual: float
+    status: str
+    conflict: tuple[int, ...]
+    tol: float
+    stop_reason: str
+    method: str
+    solver: str | None
+    seconds: float
+    history: tuple[Progress, ...]
+    _sense: int
+    _remark: str  # which constraints conflict, or why there is no proof
+    _witnesses: Any = field(default=None)  # a function that gives them as JSON values
+
+    @property
+    def value(self) -> float:
+        """The middle of the interval, or the one side that is finite."""
+        finite = [side for side in (self.lower, self.upper) if np.isfinite(side)]
+        return sum(finite) / len(finite) if finite else (self.lower + self.upper) / 2
+
+    @property
+    def gap(self) -> float:
+        """The width of the interval."""
+        return 0.0 if self.lower == self.upper else self.upper - self.lower
 
     @property
     def converged(self) -> bool:
-        """Whether the gap is within ``tol``, and the box misses by too little to matter."""
+        """Whether the gap is within ``tol``, and the point misses by too little to matter."""
         return self.stop_reason == "converged"
 
-    @cached_property
-    def inequality(self) -> BellInequality | None:
-        """The Bell inequality behind ``lower``: every box that meets the constraints violates it.
-
-        Its coefficients are all zero if ``lower`` is 0. None for J(w).
-        """
-        return BellInequality(self._dual.coefficients) if self.quantity == LEAST_CAPACITY else None
-
-    def _witnesses(self) -> dict[str, Any]:
-        if self.residual == np.inf:
-            raise InputError("No box was found, so there is nothing to save. Raise time_limit.")
-        if self._proof is None:
-            raise InputError(
-                "No checker can follow these constraints, so there is no certificate to save. Keep "
-                "to linear constraints, norms and matrix inequalities, and bound each variable of "
-                "your own. nlcap.capacity(result.box) certifies the box alone."
-            )
-        return super()._witnesses() | encode_constraints(*self._proof)
+    def save(self, path: PathLike) -> None:
+        """Write a JSON certificate to ``path``, which `nlcap.verify` checks without any solver."""
+        if not self.proven:
+            refuse_saving(self._remark)
+        witnesses = self._witnesses()
+        claims = [self.lower, self.upper][:: self._sense]
+        claims[1] = np.inf if witnesses["point"] is None else claims[1]
+        lower, upper = (side if np.isfinite(side) else None for side in claims[:: self._sense])
+        write_json(path, header() | {"kind": MODEL, "lower": lower, "upper": upper} | witnesses)
 
     def __repr__(self) -> str:
-        title = "Least capacity" if self.quantity == LEAST_CAPACITY else "Least J(w)"
-        interval = format_interval(self.lower, self.upper)
-        if self.converged:
-            text = f"{title} {format_value(self.lower, self.upper)} bits, "
-            text += f"certified in {interval}" if self.proven else f"in {interval}"
-        elif self.gap > self.tol >= self.residual:
-            text = f"{title} in {interval} bits, not converged ({self.stop_reason})"
-        else:  # the box's capacity may then be below the minimum
-            lower = format_bounds(self.lower, self.upper)[0]
-            text = f"{title} at least {lower} bits, not converged ({self.stop_reason})"
-        if not self.proven:
-            text += "; the lower bound is the solver's word"
-        if self.residual == np.inf:
-            return f"{text}; no box was found that meets the constraints"
-        return f"{text}; the box found misses the constraints by {self.residual:.1e}"
+        if self.status == cp.INFEASIBLE:
+            how = "certified" if self.proven else "by the solver alone"
+            return f"Infeasible, {how}. {self._remark}"
+        if self.status == cp.UNBOUNDED:
+            return "Unbounded, by the solver alone: the objective can improve without end"
+        return summary(self, "Minimum" if self._sense > 0 else "Maximum", "", self._sense, "point")
+
+    def _repr_html_(self) -> str:
+        how = f"{self.method}{f' with {self.solver}' if self.solver else ''}, {self.seconds:.2g} s"
+        return captioned(self, how)
 
 
-class Floor(NamedTuple):
-    """A lower bound and its witnesses. Without ``duals``, one step is the solver's word."""
+def solve(
+    problem: cp.Problem,
+    *,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    solver: str | None = None,
+) -> ProblemResult:
+    """Solve a convex problem that holds `capacity` atoms, with bounds on its optimum.
 
-    bits: float
-    multipliers: Multipliers
-    duals: Duals | None
+    It sets the variables, the constraints' duals and the problem's ``value`` and ``status``, as
+    CVXPY's own solvers do. ``problem.solve(method="nlcap")`` is the same, but returns the value,
+    and leaves this result in ``problem.solver_stats.extra_stats``.
+
+    With linear constraints, norms and matrix inequalities it runs column generation, which never
+    lists Bob's sequences. Logarithms, entropies and exact powers need a conic solver, which does.
+
+    Parameters
+    ----------
+    problem
+        Any problem that is convex by CVXPY's rules, with any number of atoms. Each `box_variable`
+        in it is held to be a box, unless a constraint with ``normalized=False`` makes it a part.
+    tol
+        The gap to reach, in the objective's units, and the most by which to miss a constraint. If
+        None, 1e-6 counts as converged, and it goes on toward five significant digits.
+    time_limit
+        The seconds after which to give up and return the best bounds so far, as Ctrl-C also does.
+    verbose
+        Whether to print the bounds as they close.
+    solver
+        A CVXPY solver's name, to give that solver the cones of `problem1` instead.
+
+    Returns
+    -------
+    ProblemResult
+        ``lower``, ``upper`` and their middle ``value``, and what is proven of them.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If it ends more than ``tol`` from the optimum, or CVXPY only approximates a constraint.
+
+    Examples
+    --------
+    >>> import nlcap
+    >>> P = nlcap.models.box_variable((2, 2, 2, 2))
+    >>> fact = nlcap.inequalities.chsh().value(P) >= 2.5
+    >>> result = solve(cp.Problem(cp.Minimize(nlcap.models.capacity(P)), [fact]))
+    >>> round(result.value, 6), result.proven, result.residual, round(float(fact.dual_value), 3)
+    (0.045566, True, 0.0, 0.184)
+    """
+    return _solve(problem, tol, time_limit, verbose, solver, stacklevel=3)
 
 
-class _Bounds:
-    """Stands in for a ledger, from which a `Run` reads the bounds that it records."""
-
-    lower, upper = 0.0, np.inf
-
-
-def solve_model(
-    model: PrimalParts,
-    constraints: Iterable[cp.Constraint],
-    solver: str | None,
-    tol: float | None,
-    control: Control,
-) -> ModelResult:
-    """`PrimalModel.solve`: find a box, certify its capacity, and then bound that of all others."""
-    solver, run = installed_solver(solver), Run(bounds := _Bounds(), control, tol)
-    problem, extra = checked_problem(model, constraints, solver)
-    for_proof = "SCS" if solver == "SCS" else DEFAULT_SOLVER
-
-    # 1. A box: the conic solver's or, if that fails, any that meets the constraints.
-    def solve() -> None:
-        check_model_time(model._tables.shape, control)
-        solve_in_run(problem, solver, run)
-
-    if (reason := attempt(solve)) == "interrupted":
-        raise KeyboardInterrupt  # there is no box yet to give a result about
-    reason, has_box = "time_limit" if control.is_late else reason, True
-    if not (solved := is_solved(problem, [*extra, *model._tables.conditions])):
-        try:
-            feasible_point(model, extra, for_proof, run)
-        except Stop:
-            has_box, reason = False, "time_limit"
-        reason = "solver_failed" if reason == "inaccurate" else reason
-
-    # 2. The upper bound is that box's own capacity. With no box it is log A, which holds for all.
-    checking, w = control.overtime(), model._fixed_input
-    box, residual = _found_box(model, extra) if has_box else (_uniform(model), np.inf)
-    found = finished(find_capacity(box, checking, input_distribution=w, tol=run.tol / BOX_TIGHTER))
-    upper = found.upper if has_box else trivial_upper_bound(box)
-
-    # 3. The lower bound is from multipliers μ, and the least Σ μ P that the constraints allow.
-    linear = LinearProblem(*tied_cells(model, extra), for_proof)
-    enough = found.upper - run.tol / FLOOR_TIGHTER
-    floor = _best_floor(linear, _candidates(model, found, solved), enough, checking)
-    reason = "time_limit" if checking.is_late else reason
-    # A box that misses the constraints by a little may fall below the bound that they give.
-    bounds.lower, bounds.upper = min(floor.bits, upper), upper
-    shortfall = max(floor.bits - upper, _worth_of_misses(extra) if solved else 0.0)
-    with suppress(Stop):  # the run is over already
-        run.record()
-
-    proof = (linear.constraints, floor.duals) if linear.constraints and floor.duals else None
-    result = ModelResult(
-        quantity=LEAST_CAPACITY if model._fixed_input is None else LEAST_FIXED_INPUT,
-        lower=bounds.lower,
-        upper=bounds.upper,
-        tol=run.tol,
-        stop_reason="converged" if max(run.gap, residual, shortfall) <= run.tol else reason,
-        method="primal",
-        solver=solver,
-        seconds=run.seconds,
-        history=tuple(run.history),
-        box=box,
-        input_distribution=frozen(floor.multipliers.input_distribution),
-        multipliers=frozen(floor.multipliers.values),
-        model=found.model,
-        residual=residual,
-        proven=proof is not None or bounds.lower == 0,
-        _proof=proof,
-    )
-    if not result.converged:
-        left_out = reason == "inaccurate" and any(uses_capacity(c, model) for c in extra)
-        advice = LEFT_OUT if left_out else CAUSES[reason]
-        warnings.warn(f"{result!r}. {advice}", ConvergenceWarning, stacklevel=3)
+def _solve(
+    problem: cp.Problem,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+    solver: str | None = None,
+    *,
+    stacklevel: int,
+) -> ProblemResult:
+    control = Control.checked(time_limit)
+    if not isinstance(problem, cp.Problem):
+        raise InputError(
+            f"solve takes a cvxpy.Problem, not a {type(problem).__name__}. Make one with "
+            "cp.Problem(cp.Minimize(nlcap.models.capacity(P)), constraints)."
+        )
+    if (compiled := _COMPILED.get(problem)) is None:
+        compiled = _COMPILED[problem] = Compiled(problem.objective, problem.constraints)
+    result, outcome = solved(compiled, solver, tol, control, verbose)
+    value: float | None = [result.upper, result.lower][compiled.sense < 0]
+    if result.status not in cp.settings.INF_OR_UNB and not np.isfinite(result.residual):
+        value = None
+    elif outcome.ledger.point is not None and result.residual > result.tol:
+        value = (
+            compiled.sense * outcome.ledger.point.value if np.isfinite(result.residual) else value
+        )
+    set_outcome(problem, result.status, value, result, result.seconds, len(result.history))
+    if verbose:
+        print(result)
+    if remedy := advice(result, compiled.approximated):
+        warnings.warn(f"{result!r}. {remedy}", ConvergenceWarning, stacklevel=stacklevel)
     return result
 
 
-def nearby_box(table: Array) -> Box:
-    """A solver's table, made no-signalling, and mixed with the least noise that mends its signs."""
-    uniform, departure = 1 / (table.shape[0] * table.shape[1]), projected(table)
-    departure *= uniform / max(-departure.min(), uniform)
-    return Box(np.maximum(uniform + departure, 0))
+def _as_method(problem: cp.Problem, solver: str | None = None, **options: Any) -> Any:
+    """``problem.solve(method="nlcap")``."""
+    own = {key: options.pop(key) for key in ("tol", "time_limit", "verbose") if key in options}
+    if unknown := [key for key in options if key not in WITHOUT_EFFECT]:
+        raise InputError(
+            f'method="nlcap" has no option {unknown[0]}. It takes tol, time_limit, verbose and '
+            "solver."
+        )
+    _solve(problem, solver=solver, stacklevel=4, **own)
+    return problem.value
 
 
-def _uniform(model: PrimalParts) -> Box:
-    return nearby_box(np.zeros(model._tables.shape))
+cp.Problem.register_solve("nlcap", _as_method)
 
 
-def _found_box(model: PrimalParts, constraints: list[cp.Constraint]) -> tuple[Box, float]:
-    """The solver's table made exactly a box, and the most by which that misses a constraint."""
-    box, moved = model._tables.box, 0.0
-    if isinstance(unknown := box, cp.Expression):
-        box = nearby_box(unknown.value)
-        moved = np.abs(box.probabilities - unknown.value).max()
-        if isinstance(unknown, cp.Variable):
-            unknown.save_value(box.probabilities.copy())
-    return box, float(max([moved, *map(misses, constraints)]))
+def solved(
+    compiled: Compiled,
+    solver: str | None,
+    tol: float | None,
+    control: Control,
+    verbose: bool = False,
+    dual_unit: float = 1.0,
+) -> tuple[ProblemResult, Outcome]:
+    """Solve, put the answer into the variables, and judge it. The duals are times ``dual_unit``."""
+    solver, sense = None if solver is None else installed_solver(solver), compiled.sense
+    outcome = solve_compiled(
+        compiled, solver, tol, control, partial(_print, sense) if verbose else None
+    )
+    ledger, run, reason = outcome.ledger, outcome.run, outcome.reason
+    forget(*compiled.variables, *compiled.given)
+    lower, upper, residual, point = ledger.lower, np.inf, np.inf, ledger.point
+    if reason in ("infeasible", "unbounded"):
+        lower = upper = np.inf if reason == "infeasible" else -np.inf
+    elif point is not None:
+        residual, value = _set_point(compiled, outcome, dual_unit)
+        upper = value if residual <= run.tol else np.inf
+        # A point that misses the constraints by a little may fall below the bound that they give.
+        if max(max(ledger.upper, upper) - lower, lower - upper) <= run.tol:
+            reason = reason if reason == "interrupted" else "converged"
+        lower = min(lower, upper)
+
+    proven = ledger.floor >= lower and reason != "unbounded" and not compiled.approximated
+    is_whole = not residual and len(ledger.prices) == len(ledger.program.constraints.offsets)
+    proof = ledger.proof or ledger.program.no_proof()
+    status = STATUSES.get(reason, cp.OPTIMAL_INACCURATE if upper < np.inf else cp.SOLVER_ERROR)
+    lower, upper = (lower, upper) if sense > 0 else (-upper, -lower)
+    return ProblemResult(
+        float(lower) + 0.0,
+        float(upper) + 0.0,
+        bool(proven),
+        residual,
+        status,
+        outcome.conflict,
+        run.tol,
+        reason,
+        outcome.method,
+        (solver or DEFAULT_SOLVER) if outcome.method == "primal" else None,
+        run.seconds,
+        tuple(_in_sense(sense, progress) for progress in run.history),
+        sense,
+        conflict_text(compiled, outcome.conflict)
+        if reason == "infeasible"
+        else compiled.approximated or "",
+        partial(encode_program, ledger.program, sense, proof, point if is_whole else None),
+    ), outcome
 
 
-def _worth_of_misses(constraints: list[cp.Constraint]) -> float:
-    """The bits that the box may have saved by missing the constraints, as their duals price it.
+def _set_point(compiled: Compiled, outcome: Outcome, dual_unit: float) -> tuple[float, float]:
+    """Give the variables and the duals their values. Returns the miss, and the value to minimise.
 
-    Where the constraints leave no room, a tiny miss can be worth a great deal.
+    Both are the worse of what the conic form and the user's own expressions say.
     """
-    nats = 0.0
-    for constraint in constraints:
-        duals = [dual.value for dual in constraint.dual_variables if dual.value is not None]
-        if duals and (miss := misses(constraint)):
-            nats += miss * max(np.abs(dual).max() for dual in duals)
-    return nats / LN2
+    ledger, point = outcome.ledger, outcome.ledger.point
+    assert point is not None
+    compiled.form.set_point(point.x, dual_unit * ledger.prices, compiled.given)
+    proof = ledger.proof if ledger.is_proven else ledger.guessed
+    for j, atom in enumerate(compiled.atoms):
+        if (variable := atom.variable) is not None:
+            variable.save_value(point.boxes[j].probabilities.copy())
+        if (model := atom.data.model) is not None:
+            cut = proof.cuts[j] if proof is not None and proof.cuts[j].price > ledger.tol else None
+            bits = point.x[ledger.program.cells[j].stop]
+            model._hold(point.models[j], bits, cut and cut.multipliers)
+    with np.errstate(all="ignore"):
+        value = compiled.sense * float(np.real(compiled.objective.value))
+    residual = max([point.miss, *map(misses, compiled.constraints)])
+    return (residual, max(point.value, value)) if np.isfinite(value) else (np.inf, np.inf)
 
 
-def _candidates(model: PrimalParts, found: CapacityResult, solved: bool) -> Iterator[Multipliers]:
-    """Multipliers to try for the lower bound.
-
-    The conic solver's duals know the constraints. Those of the box alone are more exact.
-    """
-    w = model._fixed_input
-    if solved and model.duals is not None:
-        weights = w if w is not None else np.maximum(np.ravel(model.radius.dual_value), 0)
-        for kept, values in dual_points(weights, model.duals, w is not None):
-            if np.isfinite(values).all() and 0 < kept.sum() < np.inf:
-                yield Multipliers(kept if w is not None else kept / kept.sum(), values)
-    yield found._dual
+def _in_sense(sense: int, progress: Progress) -> Progress:
+    if sense > 0:
+        return progress
+    return Progress(progress.iteration, progress.seconds, -progress.upper, -progress.lower)
 
 
-def _best_floor(
-    linear: LinearProblem, candidates: Iterable[Multipliers], enough: float, control: Control
-) -> Floor:
-    """The greatest bound, but a proven one before any that is not. Stops at ``enough`` bits."""
-    floors: list[Floor] = []
-    listing = Control()  # a model that lists every sequence has few enough to scan at once
-    for multipliers in candidates:
-        if not floors:
-            nothing = Multipliers(multipliers.input_distribution, 0 * multipliers.values)
-            zeros = linear.constraints.no_duals() if linear.constraints else None
-            floors.append(Floor(0.0, nothing, zeros))
-        if floors[-1].bits >= enough:
-            break
-        if (least := linear.least(mu := multipliers.coefficients, control)) is None:
-            continue
-        bits, duals = -np.inf, least.duals
-        if linear.constraints is not None and duals is not None:
-            bits = constrained_lower(multipliers, linear.constraints, duals, listing)
-        if bits == -np.inf:
-            bits = bound_from_value(multipliers, least.value, np.abs(mu).sum(), listing)
-            duals = None
-        if bits > 0:
-            floors.append(Floor(bits, multipliers, duals))
-    return max(floors, key=lambda floor: (floor.bits > 0, floor.duals is not None, floor.bits))
+def _print(sense: int, progress: Progress) -> None:
+    """The point's side allows for what the point misses, so it is no claim until the end."""
+    _, _, lower, upper = vars(_in_sense(sense, progress)).values()
+    so_far = (
+        f"so far about {format_range(*sorted((lower, upper)))}"
+        if np.isfinite([lower, upper]).any()
+        else "no bounds yet"
+    )
+    print(f"step {progress.iteration:3}  {progress.seconds:7.2f} s  {so_far}")

@@ -4,7 +4,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from nlcap.boxes.box import describe_scenario
-from nlcap.certificates.file import EVIDENCE, Verification
+from nlcap.certificates.file import EVIDENCE, Verification, optimum_text
+from nlcap.certificates.program import MODEL
 from nlcap.certificates.quantum import NOT_QUANTUM, QUANTUM_BOUND
 from nlcap.certificates.singlet import SINGLET
 from nlcap.inequalities.inequality import SHOWN_TERMS, BellInequality
@@ -90,6 +91,8 @@ def _claim(checked: Verification) -> str:
     if checked.quantity == SINGLET:
         floor = format_bounds(checked.lower, checked.lower)[0]
         return f"the nonlocal capacity of a singlet is at least {floor} bits per round"
+    if checked.quantity == MODEL:
+        return f"in the file's problem, {optimum_text(checked.lower, checked.upper)}"
     title, unit = TITLES[checked.quantity.removeprefix("least_")]
     if checked.quantity == "noise_threshold":  # one-sided, and already rounded up
         return f"{title} is at most {checked.upper}"

@@ -10,6 +10,8 @@ MODEL_NONZEROS = 2**23  # A·R·B·S^B: 14 binary settings a side, which takes a
 SETUP_SECONDS = 4e-6  # for each of those, until a conic solver first looks at the clock, at least
 ALGORITHM1_ENTRIES = 2**25  # S^B (A·R + B·S): 18 binary settings a side, in about 1 GB
 
+USE_COLUMNS = 'Use method="columns", which never lists them all.'
+
 
 def model_nonzeros(shape: tuple[int, ...]) -> int:
     R, S, A, B = shape
@@ -26,21 +28,22 @@ def check_model_time(shape: tuple[int, ...], control: Control) -> None:
     control.check_room(SETUP_SECONDS * model_nonzeros(shape))
 
 
-def check_model_size(shape: tuple[int, ...]) -> None:
+def check_model_size(shape: tuple[int, ...], remedy: str = USE_COLUMNS) -> None:
     """Refuse a CVXPY model that would not fit in memory."""
     if not fits_model(shape):
-        raise _too_large(shape, "a CVXPY model", "A·R·B·S^B ≤ 2^23")
+        raise _too_large(shape, "a CVXPY model", "A·R·B·S^B ≤ 2^23", remedy)
 
 
 def check_algorithm1_size(shape: tuple[int, ...]) -> None:
     """Refuse a run of Algorithm 1 that would not fit in memory."""
     R, S, A, B = shape
     if max(S**B * (A * R + B * S), A * R * (B * S) ** 2) > ALGORITHM1_ENTRIES:
-        raise _too_large(shape, "Algorithm 1", "S^B (A·R + B·S) ≤ 2^25 and A·R·(B·S)² ≤ 2^25")
+        limit = "S^B (A·R + B·S) ≤ 2^25 and A·R·(B·S)² ≤ 2^25"
+        raise _too_large(shape, "Algorithm 1", limit, USE_COLUMNS)
 
 
-def _too_large(shape: tuple[int, ...], method: str, limit: str) -> TooLargeError:
+def _too_large(shape: tuple[int, ...], method: str, limit: str, remedy: str) -> TooLargeError:
     return TooLargeError(
         f"With {shape[1]}^{shape[3]} sequences for Bob, this problem is too large for {method} "
-        f'(the limit is {limit}). Use method="columns", which never lists them all.'
+        f"(the limit is {limit}). {remedy}"
     )

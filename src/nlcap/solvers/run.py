@@ -48,6 +48,8 @@ class Bounded(Protocol):
 class Run:
     """One solver's tolerance, callback and history, under a `Control`."""
 
+    finest_aim = FINEST_AIM
+
     def __init__(
         self,
         bounds: Bounded,
@@ -79,7 +81,7 @@ class Run:
         """The gap to work toward: the tolerance first, and then more digits if none was given."""
         if self._only_tol or self.gap > self.tol:
             return self.tol
-        return min(AIM, max(RELATIVE_AIM * self.bounds.lower, FINEST_AIM))
+        return min(AIM, max(RELATIVE_AIM * abs(self.bounds.lower), self.finest_aim))
 
     @property
     def finished(self) -> bool:

@@ -65,6 +65,20 @@ def format_interval(lower: float, upper: float) -> str:
     return "[{}, {}]".format(*format_bounds(lower, upper))
 
 
+def format_range(lower: float, upper: float) -> str:
+    """The same in words, where either end may be infinite.
+
+    >>> format_range(0.25, 0.5), format_range(-math.inf, 2 / 3)
+    ('in [0.250000, 0.500000]', 'at most 0.66666667')
+    """
+    if math.isfinite(lower) and math.isfinite(upper):
+        return f"in {format_interval(lower, upper)}"
+    for words, bound, rounding in ("least", lower, ROUND_FLOOR), ("most", upper, ROUND_CEILING):
+        if math.isfinite(bound):
+            return f"at {words} {_text(Context(8, rounding).create_decimal(repr(bound)))}"
+    return "not bounded on either side"
+
+
 def format_number(value: float, digits: int) -> str:
     """So many significant digits. Zeros at the end are dropped only from a number that is exact.
 

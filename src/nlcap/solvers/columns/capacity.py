@@ -149,37 +149,46 @@ class CapacityMaster(Master):
 
         control.check_room(len(p) ** 3 / FLOPS)  # the step of w factorises a matrix of order A
         q_by_w, multipliers_by = equations.solve.respond(equations.ratio, control)
-        input_step = self.input_equations(equations.ratio @ q_by_w.T)
+        inputs = InputEquations(self, equations.ratio @ q_by_w.T)
 
         def with_head(change: Array) -> Direction:
             d_multipliers, dq, complete = equations.begin(change, p)
-            dw, _ = d_head = input_step((d_multipliers.reshape(p.shape) * p).sum(axis=1), change)
-            return complete(d_multipliers + multipliers_by(dw), dq + dw @ q_by_w, d_head, GROWTH)
+            dw, d_sigma, _ = inputs.step((d_multipliers.reshape(p.shape) * p).sum(axis=1), change)
+            d_multipliers, dq = d_multipliers + multipliers_by(dw), dq + dw @ q_by_w
+            return complete(d_multipliers, dq, (dw, d_sigma), GROWTH)
 
         return with_head
 
-    def input_equations(self, falls: Array) -> Callable[[Array, Array], tuple[Array, Array]]:
-        """A map from the payoffs' step at fixed w, and the change in the products, to dw and dσ.
 
-        ``falls[a, a']`` is how fast payoff a falls as w(a') grows. Its part p·∂λ/∂w is taken as
-        −e·∂q/∂w, which is the same at the optimum and is always definite.
-        """
-        (A, d), start = self.multipliers.shape, self.pairs.shape[1] - self.head.shape[1]
-        w, sigma = self.head[:, :A]
+class InputEquations:
+    """The head's equations in w, σ and t, linearised and factorised.
+
+    ``falls[a, a']`` is how fast payoff a falls as w(a') grows. Its part p·∂λ/∂w is taken as
+    −e·∂q/∂w, which is the same at the optimum and is always definite.
+    """
+
+    def __init__(self, master: CapacityMaster, falls: Array) -> None:
+        (A, self.d), start = master.multipliers.shape, master.pairs.shape[1] - master.head.shape[1]
+        self.own, (self.w, self.sigma) = slice(start, start + A), master.head[:, :A]
         schur = np.ones((A + 1, A + 1))
-        schur[:A, :A] = np.diag(d * sigma / w) + falls
+        schur[:A, :A] = np.diag(self.d * self.sigma / self.w) + falls
         schur[A, A] = 0
-        factor, pivots, _ = lapack.dgetrf(schur)
-        misfit = self.payoffs + d * sigma
-        misfit -= w @ misfit
+        self.factors = lapack.dgetrf(schur)[:2]
+        costs = master.payoffs + self.d * self.sigma
+        self.t = self.w @ costs
+        self.misfit = costs - self.t
 
-        def step(d_payoffs: Array, change: Array) -> tuple[Array, Array]:
-            for_w, right = change[start : start + A], np.full(A + 1, 1 - w.sum())
-            right[:A] = d_payoffs + misfit + d * for_w / w
-            dw = lapack.dgetrs(factor, pivots, right)[0][:A]
-            return dw, (for_w - sigma * dw) / w
+    def step(self, d_payoffs: Array, change: Array) -> tuple[Array, Array, float]:
+        """dw, dσ and dt, from the payoffs' step at fixed w and the change in all the products."""
+        for_w, right = change[self.own], np.full(len(self.w) + 1, 1 - self.w.sum())
+        right[:-1] = d_payoffs + self.misfit + self.d * for_w / self.w
+        found = lapack.dgetrs(*self.factors, right)[0]
+        return found[:-1], (for_w - self.sigma * found[:-1]) / self.w, found[-1]
 
-        return step
+    def respond(self, d_payoffs: Array) -> Array:
+        """``[a + 1, j]``: what each column of ``d_payoffs`` adds to dw, and then to dt."""
+        right = np.concatenate([d_payoffs, np.zeros((1, d_payoffs.shape[1]))])
+        return lapack.dgetrs(*self.factors, right)[0] if right.size else right
 
 
 class WarmStart(NamedTuple):
@@ -268,7 +277,7 @@ class CapacityCertifier(Certifier):
         w = master.w
         if master.features.sequence_count() < COSTLY or master.fixed_input is not None:
             return w
-        hoped = self.hoped_gap(master, master.scores(master.features.of(hints)).max())
+        hoped = self.hoped_gap(master, master.scores_of(hints).max())
         order = np.argsort(w, kind="stable")
         idle = order[np.cumsum(w[order]) < min(SPARE * LN2 * (self.run.aim - hoped), MOST_DROPPED)]
         return np.where(np.isin(np.arange(len(w)), idle), 0, w)

@@ -68,7 +68,7 @@ def certify_quickly(master: Master, certifier: Certifier, run: Run) -> None:
     with suppress(Stop):
         certify(master, certifier, run.control.overtime(seconds))
     has_time = run.control.limit > 0 and run.control.grace > 0
-    if has_time and run.gap > ROUGH_GAP and np.isfinite(master.multipliers).all():
+    if has_time and run.gap > ROUGH_GAP and np.isfinite(master.gap):
         with suppress(Stop):
             certifier.offer_part(master, run.control.overtime(PART_SECONDS))
 

@@ -1,11 +1,11 @@
 """One predictor-corrector step along a central path, whatever the equations are.
 
 An iterate holds ``pairs[2, j]``: positive unknowns whose products the path drives to zero together.
-Their weighted sum is the duality gap.
+Their weighted sum is the duality gap. A cone of another kind has a product of its own.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,19 +42,49 @@ class Direction(NamedTuple):
     trust: float  # the reciprocal of the longest step for which the linearisation is any good
 
 
+class Orthant:
+    """The arithmetic of pairs that are positive numbers."""
+
+    unit: Array | float = 1.0  # the products on the path, over τ
+
+    def product(self, first: Array, second: Array) -> Array:
+        return first * second
+
+    def total(self, products: Array) -> Any:
+        """The gap that some products add up to."""
+        return products.sum()
+
+    def degree(self, products: Array) -> float:
+        """The gap on the path, over τ."""
+        return len(products)
+
+    def fall(self, pairs: Array, step: Array) -> float:
+        """The reciprocal of the length at which a step meets the boundary."""
+        return float(-(step / pairs).min())
+
+    def mapped(self, function: Callable[[Array], Array], products: Array) -> Array:
+        """A function of each product or, in another cone, of each eigenvalue."""
+        return function(products)
+
+
+ORTHANT = Orthant()
+
+
 def predictor_corrector(
     pairs: Array,
     weights: Array,
-    solve: Callable[[Array], Direction],
+    solve: Callable[[Array], Any],
     least_gap: float,
     careful: bool,
-) -> tuple[Direction, float]:
-    """Where to go, and how far. ``solve`` maps a wanted change in the products to a step.
+    cone: Orthant = ORTHANT,
+) -> tuple[Any, float]:
+    """Where to go, and how far.
 
-    This is Mehrotra's method with Gondzio's centrality correctors. A ``careful`` step is slower
-    and surer.
+    ``solve`` maps a wanted change in the products to a step, with the ``pairs`` and ``trust`` of a
+    `Direction`. This is Mehrotra's method with Gondzio's centrality correctors. A ``careful`` step
+    is slower and surer.
     """
-    point = _Point(pairs, weights, solve)
+    point = _Point(pairs, weights, solve, cone)
     predictor = point.trial(-point.products)
     tau = point.target(predictor, least_gap)
     best = point.centred(point.corrected(predictor, tau, careful), tau)
@@ -73,24 +103,27 @@ class _Trial(NamedTuple):
 class _Point:
     """An iterate with its factorised equations, from which directions are tried."""
 
-    def __init__(self, pairs: Array, weights: Array, solve: Callable[[Array], Direction]) -> None:
-        self.pairs, self.weights, self.solve = pairs, weights, solve
-        self.products = weights * pairs[0] * pairs[1]
-        self.gap = self.products.sum()
+    def __init__(
+        self, pairs: Array, weights: Array, solve: Callable[[Array], Direction], cone: Orthant
+    ) -> None:
+        self.pairs, self.weights, self.solve, self.cone = pairs, weights, solve, cone
+        self.products = cone.product(weights * pairs[0], pairs[1])
+        self.gap = cone.total(self.products)
 
     def trial(self, change: Array) -> _Trial:
         direction = self.solve(change / self.weights)
-        fall = max(LEAST_FALL, direction.trust, -(direction.pairs / self.pairs).min())
+        fall = max(LEAST_FALL, direction.trust, self.cone.fall(self.pairs, direction.pairs))
         return _Trial(change, direction, float(1 / fall))
 
     def products_after(self, trial: _Trial, length: float) -> Array:
         ahead = self.pairs + min(1.0, length) * trial.direction.pairs
-        return self.weights * ahead[0] * ahead[1]
+        return self.cone.product(self.weights * ahead[0], ahead[1])
 
     def target(self, predictor: _Trial, least_gap: float) -> float:
         """Mehrotra's τ: the further the predictor gets, the lower the products are aimed."""
-        predicted = self.products_after(predictor, predictor.reach).sum()
-        return min(self.gap, max(predicted**3 / self.gap**2, least_gap)) / len(self.products)
+        predicted = self.cone.total(self.products_after(predictor, predictor.reach))
+        gap = min(self.gap, max(predicted**3 / self.gap**2, least_gap))
+        return gap / self.cone.degree(self.products)
 
     def corrected(self, predictor: _Trial, tau: float, careful: bool) -> _Trial:
         """Aim at τ, and allow for the predictor's second-order term.
@@ -101,23 +134,28 @@ class _Point:
         foresight = min(1.0, predictor.reach)
 
         def with_share(share: float) -> _Trial:
-            return self.trial(tau - self.products - share * self.weights * first * second)
+            bend = self.cone.product(share * self.weights * first, second)
+            return self.trial(tau * self.cone.unit - self.products - bend)
 
         best = with_share(foresight**2 if careful else 1.0)
         if best.reach < JAMMED and (other := with_share(foresight)).reach > best.reach:
             best = other
-        if self.products_after(best, best.reach).sum() > BLOWN_UP * self.gap:
+        if self.cone.total(self.products_after(best, best.reach)) > BLOWN_UP * self.gap:
             best = with_share(0.0)
         return best
 
     def centred(self, best: _Trial, tau: float) -> _Trial:
         """Add Gondzio's correctors for as long as they lengthen the step."""
+
+        def pull(products: Array) -> Array:
+            inside = np.clip(products, tau / OUTLIER, tau * OUTLIER)
+            return np.maximum(inside - products, -tau * OUTLIER)
+
         for _ in range(CORRECTORS):
             if best.reach > AMPLE_REACH:
                 break
             ahead = self.products_after(best, LOOK_FACTOR * best.reach + LOOK_FURTHER)
-            pull = np.clip(ahead, tau / OUTLIER, tau * OUTLIER) - ahead
-            trial = self.trial(best.change + np.maximum(pull, -tau * OUTLIER))
+            trial = self.trial(best.change + self.cone.mapped(pull, ahead))
             if trial.reach < LEAST_LENGTHENING * best.reach:
                 break
             best = trial

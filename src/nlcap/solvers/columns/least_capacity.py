@@ -17,7 +17,7 @@ from nlcap.boxes.box import Box
 from nlcap.boxes.no_signalling import conditions
 from nlcap.certificates.region import Region, RegionLedger
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
-from nlcap.solvers.columns.capacity import GROWTH, CapacityMaster
+from nlcap.solvers.columns.capacity import GROWTH, CapacityMaster, InputEquations
 from nlcap.solvers.columns.certifier import Certifier
 from nlcap.solvers.columns.features import Features
 from nlcap.solvers.columns.interior import Direction
@@ -126,7 +126,7 @@ class RegionEquations:
         self.multipliers_by_w, self.q_by_w = columns.solve(-to_payoffs @ weighted.T, columns.ratio)
         self.box_by_w = -to_payoffs - self.multipliers_by_w @ weighted
         falls = columns.ratio @ self.q_by_w.T - to_payoffs @ self.box_by_w.T
-        self.input_step = master.input_equations(falls)
+        self.inputs = InputEquations(master, falls)
 
     def _whitening(self) -> Array:
         """The inverse of a root of the Hessian, whose own product would lose half the digits."""
@@ -151,7 +151,7 @@ class RegionEquations:
 
         # The step of w that levels the payoffs, and what follows from it.
         d_payoffs = (d_multipliers.reshape(p.shape) * p).sum(axis=1) + self.to_payoffs @ d_box
-        dw, d_sigma = self.input_step(d_payoffs, change)
+        dw, d_sigma, _ = self.inputs.step(d_payoffs, change)
         dP = self.to_cells @ (d_box + dw @ self.box_by_w)
         d_nu = lean + nu / s * (self.slope @ dP)
         d_head = (

@@ -200,7 +200,7 @@ def _price(
         with stopping_if_scan_refused():
             best = certifier.offer_dual(master, found[[scores.argmax()]], run.control)
         found = np.concatenate([found, best])
-        scores = np.concatenate([scores, master.scores(master.features.of(best))])
+        scores = np.concatenate([scores, master.scores_of(best)])
     return found, scores
 
 
@@ -212,7 +212,7 @@ def _dive_repeatedly(master: Master, pricing: Pricing, certifier: Certifier, run
     """
     pricing.careful = True  # so that none is dropped
     for _ in range(DIVES):
-        shallow, held, before = master.position(), len(master.q), run.gap
+        shallow, held, before = master.position(), len(master.sequences), run.gap
         _dive(master, certifier, run)
         if run.finished:
             return
@@ -221,7 +221,7 @@ def _dive_repeatedly(master: Master, pricing: Pricing, certifier: Certifier, run
             return
         master.retreat(shallow, 0.0)
         pricing.exchange(master, found, scores)
-        if len(master.q) == held:
+        if len(master.sequences) == held:
             return
 
 
@@ -264,9 +264,8 @@ def _retreat(
     if not len(violated):
         return 0.0
     allowed = before + min(LARGEST_JUMP, max(JUMP_IN_GAPS * master.gap, JUMP_IN_AIMS * wanted))
-    M = master.features.of(violated)
     for _ in range(RETREATS):
-        if (worst := excess(master.scores(M))) <= allowed:
+        if (worst := excess(master.scores_of(violated))) <= allowed:
             break
         share = np.clip((allowed - before) / (worst - before), *RETREAT_KEEPS)
         master.retreat(position, float(share))

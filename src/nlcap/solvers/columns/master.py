@@ -129,10 +129,12 @@ class Master(ABC):
         """Σ_a w load(max_r Λ) for columns with features M. The dual asks that it be ≤ 1."""
         return self.w @ self.response(self.features.totals(self.multipliers, M).max(axis=0))[2]
 
+    def scores_of(self, sequences: Array) -> Array:
+        return self.scores(self.features.of(sequences))
+
     def step(self, least_gap: float, careful: bool, control: Control) -> float:
         """Move along the path, toward a gap of no less than ``least_gap``; return how far."""
         (A, d), K = self.multipliers.shape, len(self.q)
-        control.check_room(A * d * d * (2 * K + d) / FLOPS)  # for the blocks of `newton`
         solve = self.linearise(control)
         # If all of a step's arrays were freed at once, their pages would go back to the system, and
         # to fetch them again would make the next step a tenth slower.
@@ -141,12 +143,15 @@ class Master(ABC):
         plain = length
         if not careful and self.may_be_bold:
             length = bold_length(self.pairs, direction, plain, self.head.shape[1])
+        self.move(direction, length, bold=length > plain)
+        return length
+
+    def move(self, direction: Direction, length: float, bold: bool) -> None:
         after = self.pairs + length * direction.pairs
-        self.pairs[:] = self._mended(after) if length > plain else after
+        self.pairs[:] = self._mended(after) if bold else after
         self.multipliers += length * direction.multipliers
         self.levels += length * direction.levels
         self._moved()
-        return length
 
     def _mended(self, after: Array) -> Array:
         """Pairs that are positive again. The next step removes the misfits that this leaves.
@@ -208,6 +213,8 @@ class ColumnEquations:
 
     def __init__(self, master: Master, control: Control, stiffness: Array | None = None) -> None:
         self.master, features = master, master.features
+        (A, d), K = master.multipliers.shape, len(master.q)
+        control.check_room(A * d * d * (2 * K + d) / FLOPS)  # for the blocks
         self.ratio, slope, load = master.response(master.levels)
         self.weighted_ratio = master.w[:, None] * self.ratio
         self.ease, ratio_ease = master.x / master.z, master.q * slope

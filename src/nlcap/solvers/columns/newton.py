@@ -49,6 +49,7 @@ class Solver(ABC):
     """A factorised system. It takes f as ``[j, n]`` and h as ``[j, k]``, for j right-hand sides."""
 
     n: int
+    K: int
 
     @abstractmethod
     def __call__(self, f: Array, h: Array) -> tuple[Array, Array]:
@@ -59,6 +60,20 @@ class Solver(ABC):
         parts = [self(np.zeros((len(rows), self.n)), rows) for rows in _in_parts(h, control)]
         multipliers, masses = map(np.concatenate, zip(*parts, strict=True))
         return masses, lambda weights: weights @ multipliers
+
+    def compliance(self, blocks: Array, places: Array, control: Control) -> Array:
+        """Fᵀ dλ, where dλ solves the system for each column of a matrix f = F, with h = 0.
+
+        F has the entries ``blocks[a, d, j]`` in its columns ``places[a, j]``, and no others.
+        """
+        A, d, _ = blocks.shape
+        F = np.zeros((places.max() + 1, A, d))
+        F[places, np.arange(A)[:, None]] = blocks.transpose(0, 2, 1)
+        return self._compliance(F.reshape(len(F), -1), control)
+
+    def _compliance(self, rows: Array, control: Control) -> Array:
+        moved = [self(f, np.zeros((len(f), self.K)))[0] for f in _in_parts(rows, control)]
+        return np.concatenate(moved) @ rows.T
 
 
 def factorise(
@@ -83,7 +98,8 @@ class _Whole(Solver):
 
     def __init__(self, blocks: Array, coupling: Coupling, c: Array) -> None:
         (A, d, _), K = blocks.shape, len(c)
-        self.n = n = A * d
+        n = A * d
+        self.n, self.K = n, K
         system = np.zeros((n + K, n + K))
         for a, block in enumerate(blocks):
             system[a * d : (a + 1) * d, a * d : (a + 1) * d] = block
@@ -111,7 +127,7 @@ class _Sparing(Solver):
 
     def __init__(self, blocks: Array, coupling: Coupling, c: Array, control: Control) -> None:
         A, d, _ = blocks.shape
-        self.n = A * d
+        self.n, self.K = A * d, len(c)
         flops = len(c) * self.n**2 + 5 * self.n**3  # a product, and an LU of order 2n
         control.check_room(flops / FLOPS)
         G = coupling(slice(None)).reshape(self.n, len(c))
@@ -141,13 +157,16 @@ class _InMultipliers(Solver):
             part = self.coupling[:, columns] / np.sqrt(c[columns])
             return part @ part.T
 
-        H = _sum_in_parallel(product, K, control, flops=K * (A * d) ** 2)
+        H = sum_in_parallel(product, K, control, flops=K * (A * d) ** 2)
         np.einsum("aiaj->aij", H.reshape(A, d, A, d))[...] += blocks
-        self.factor = _cholesky(H)
+        self.factor = cholesky(H)
 
     def __call__(self, f: Array, h: Array) -> tuple[Array, Array]:
-        multipliers = _back_substitute(self.factor, f - (h / self.c) @ self.coupling.T)
+        multipliers = back_substitute(self.factor, f - (h / self.c) @ self.coupling.T)
         return multipliers, (h + multipliers @ self.coupling) / self.c
+
+    def _compliance(self, rows: Array, control: Control) -> Array:
+        return _whitened_gram(self.factor, rows, control)
 
 
 class _InColumns(Solver):
@@ -156,26 +175,26 @@ class _InColumns(Solver):
     def __init__(self, blocks: Array, coupling: Coupling, c: Array, control: Control) -> None:
         (A, d, _), K = blocks.shape, len(c)
         self.n, self.white_coupling = A * d, np.empty((A * d, K))
-        self.whiten = np.array([lapack.dtrtri(_cholesky(B), lower=True)[0] for B in blocks])
+        self.whiten = np.array([lapack.dtrtri(cholesky(B), lower=True)[0] for B in blocks])
 
         def product(settings: slice) -> Array:
             out = self.white_coupling.reshape(A, d, K)[settings]
             part = np.matmul(self.whiten[settings], coupling(settings), out=out).reshape(-1, K)
             return part.T @ part
 
-        H = _sum_in_parallel(product, A, control, flops=A * d * K * (K + 2 * d))
+        H = sum_in_parallel(product, A, control, flops=A * d * K * (K + 2 * d))
         np.einsum("kk->k", H)[...] += c
-        self.factor = _cholesky(H)
+        self.factor = cholesky(H)
 
     def __call__(self, f: Array, h: Array) -> tuple[Array, Array]:
         white = (self.whiten @ f.T.reshape(*self.whiten.shape[:2], -1)).reshape(self.n, -1).T
-        masses = _back_substitute(self.factor, h + white @ self.white_coupling)
+        masses = back_substitute(self.factor, h + white @ self.white_coupling)
         return self._unwhitened(white - masses @ self.white_coupling.T), masses
 
     def respond(self, h: Array, control: Control) -> tuple[Array, Callable[[Array], Array]]:
         """Here dq needs no dλ, which saves the most when Alice has many settings."""
         masses = np.concatenate(
-            [_back_substitute(self.factor, rows) for rows in _in_parts(h, control)]
+            [back_substitute(self.factor, rows) for rows in _in_parts(h, control)]
         )
 
         def multipliers(weights: Array) -> Array:
@@ -183,9 +202,32 @@ class _InColumns(Solver):
 
         return masses, multipliers
 
+    def compliance(self, blocks: Array, places: Array, control: Control) -> Array:
+        """Uᵀ U − (Vᵀ U)ᵀ (c + Vᵀ V)⁻¹ Vᵀ U, in which U = L⁻¹ F is as sparse as F."""
+        V, count = self.white_coupling.reshape(*blocks.shape[:2], -1), places.max() + 1
+        direct, through = np.zeros((count, count)), np.zeros((count, V.shape[2]))
+        for U, V_a, own in zip(self.whiten @ blocks, V, places, strict=True):
+            direct[np.ix_(own, own)] += U.T @ U
+            through[own] += U.T @ V_a
+        direct -= _whitened_gram(self.factor, through, control)
+        return direct
+
     def _unwhitened(self, rows: Array) -> Array:
         by_setting = rows.reshape(-1, *self.whiten.shape[:2]).transpose(1, 0, 2)
         return (by_setting @ self.whiten).transpose(1, 0, 2).reshape(-1, self.n)
+
+
+def _whitened_gram(factor: Array, rows: Array, control: Control) -> Array:
+    """rows (L Lᵀ)⁻¹ rowsᵀ, for the lower triangular ``factor`` L."""
+    order, flops = len(factor), rows.size * sum(rows.shape)
+    control.check_room(order**3 / 3 / FLOPS)
+    inverse = lapack.dtrtri(factor, lower=True)[0]
+
+    def product(cut: slice) -> Array:
+        part = rows[:, : cut.stop] @ inverse[cut, : cut.stop].T
+        return part @ part.T
+
+    return sum_in_parallel(product, order, control, flops)
 
 
 def _in_parts(sides: Array, control: Control) -> Iterator[Array]:
@@ -195,7 +237,7 @@ def _in_parts(sides: Array, control: Control) -> Iterator[Array]:
         yield sides[start : start + SIDES]
 
 
-def _sum_in_parallel(
+def sum_in_parallel(
     term: Callable[[slice], Array], length: int, control: Control, flops: float
 ) -> Array:
     """Cut ``range(length)`` into slices, and add up their terms."""
@@ -213,7 +255,7 @@ def _sum_in_parallel(
     return total
 
 
-def _cholesky(H: Array) -> Array:
+def cholesky(H: Array) -> Array:
     """The lower factor of H, after the least ridge that lets it exist."""
     diagonal = np.einsum("ii->i", H)
     for ridge in RIDGES:
@@ -224,7 +266,7 @@ def _cholesky(H: Array) -> Array:
     raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
 
 
-def _back_substitute(factor: Array, rows: Array) -> Array:
+def back_substitute(factor: Array, rows: Array) -> Array:
     if len(rows) > 1:
         return lapack.dpotrs(factor, rows.T, lower=True)[0].T
     half = blas.dtrsv(factor, rows[0], lower=True)  # several times faster for one right-hand side

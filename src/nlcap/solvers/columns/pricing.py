@@ -104,7 +104,7 @@ class Pricing:
         peaks = np.concatenate(starts)
         ascent.climb(peaks, ascent.terms(peaks), MOVES_PER_SETTING * peaks.shape[1])
         found = distinct(self.features.canonical(np.concatenate([near, further, peaks])))
-        return found, master.scores(self.features.of(found))
+        return found, master.scores_of(found)
 
     def exchange(self, master: Master, found: Array, scores: Array) -> None:
         """Add the most violated candidates, and drop the columns that are of no use."""

@@ -1,0 +1,188 @@
+"""Check a user's problem, and rewrite it as a `Program`: each capacity becomes a variable t."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.wraps import nonneg_wrap
+
+from nlcap.boxes.box import Box
+from nlcap.certificates.program import Atom, Program
+from nlcap.inequalities.geometry import nearby_box
+from nlcap.models.atom import CapacityAtom
+from nlcap.models.base import Weight, box_conditions, box_variables
+from nlcap.models.driver import ConicForm, OtherCones
+from nlcap.solvers.programs.head import Layout
+from nlcap.support.control import Control
+from nlcap.support.errors import InputError, TooLargeError
+
+MOST_NUMBERS = 2**22  # in the variables and constraints of a problem; CVXPY takes GB for more
+EXACT_EXPONENT = 1e-15  # 1/3 as a float is this near to the fraction that CVXPY takes for it
+APPROXIMATE = ("RelEntrConeQuad", "OpRelEntrConeQuad", "PowCone3DApprox", "quantum_rel_entr")
+
+
+class Compiled:
+    """A problem in conic form, which serves every value of its parameters.
+
+    Attributes
+    ----------
+    sense
+        1 to minimise, and −1 to maximise.
+    atoms
+        Each capacity that has become a variable.
+    given, constraints
+        The user's constraints, and the same with those variables in place of the atoms.
+    approximated
+        The name of something that the conic form has only roughly, or None.
+    """
+
+    def __init__(self, objective: Any, constraints: Sequence[cp.Constraint]) -> None:
+        parts = [objective, *constraints]
+        _check(objective, constraints)
+        self.sense, self.given = 1 if isinstance(objective, cp.Minimize) else -1, list(constraints)
+        nodes = {id(node): node for node in _nodes(parts)}.values()
+        self.atoms = _convex_atoms([n for n in nodes if isinstance(n, CapacityAtom)], parts)
+        replaced = set(map(id, self.atoms))
+        rough = (node for node in nodes if id(node) not in replaced and _is_approximate(node))
+        self.approximated = next((type(node).__name__ for node in rough), None)
+
+        self.cells = [cp.Variable(atom.args[0].size, name="cells") for atom in self.atoms]
+        self.bits = [cp.Variable(name="bits") for _ in self.atoms]
+        variables = dict(zip(map(id, self.atoms), map(nonneg_wrap, self.bits), strict=True))
+        self.objective, *self.constraints = (_replaced(part, variables) for part in parts)
+        self.variables = list({v.id: v for part in parts for v in part.variables()}.values())
+        self._refuse_models()
+        self._background = [*self._domains(), *self._free_boxes()]
+        self._state(self.constraints)
+
+    def _refuse_models(self) -> None:
+        """A model's ρ and q are not in the conic form, so nothing else may be about them."""
+        own = {v.id for atom in self.atoms for arg in atom.args[2:] for v in arg.variables()}
+        for name, part in _named(self.objective, self.constraints):
+            if own and own & {variable.id for variable in part.variables()}:
+                raise InputError(
+                    f"{name} restricts the classical model, so the answer would not be a box's "
+                    "capacity. Add it to model.problem.constraints in a cvxpy.Problem of your own."
+                )
+
+    def _domains(self) -> Iterator[cp.Constraint]:
+        for atom, cells, bits in zip(self.atoms, self.cells, self.bits, strict=True):
+            yield from (cells == atom.args[0], atom.args[1] == 0)
+            if not atom.args[0].is_nonneg():
+                yield cells >= 0
+            yield 0 * bits == 0  # keeps t in the problem, whichever constraints are left out
+
+    def _free_boxes(self) -> list[cp.Constraint]:
+        """What makes a box of each other box variable, unless a constraint says it is a part."""
+        weighted = (c for c in self.given if any(isinstance(v, Weight) for v in c.variables()))
+        settled = {box.id for box in box_variables(*self.atoms, *weighted)}
+        boxes = box_variables(self.objective, *self.constraints)
+        return [box_conditions(box) for box in boxes if box.id not in settled]
+
+    def _state(self, constraints: Iterable[cp.Constraint]) -> None:
+        first = [variable for pair in zip(self.cells, self.bits, strict=True) for variable in pair]
+        self.form = ConicForm(self.objective, [*constraints, *self._background], first)
+        self._layout: tuple[Layout, Program] | None = None
+
+    def only(self, places: Iterable[int]) -> "Compiled":
+        """The same problem with only some of the user's constraints."""
+        smaller = copy(self)
+        smaller._state(self.constraints[place] for place in places)
+        return smaller
+
+    def program(self) -> tuple[Program, OtherCones]:
+        """The numbers, at the present values of the parameters."""
+        objective, offset, constraints, others = self.form.numbers()
+        atoms = tuple(Atom(_like(atom), atom.data.fixed_input) for atom in self.atoms)
+        return Program(objective, offset, constraints, atoms), others
+
+    def layout(self, program: Program, control: Control) -> Layout:
+        """The program's `Layout`, which is kept for as long as the parameters leave it alone."""
+        if self._layout is None or not self._layout[0].fits(program, self._layout[1]):
+            self._layout = Layout(program, control), program
+        return self._layout[0]
+
+
+def _like(atom: CapacityAtom) -> Box:
+    R, S, _, _ = atom.data.shape
+    return atom.known or nearby_box(np.full(atom.data.shape, 1 / (R * S)))
+
+
+def _named(objective: Any, constraints: Sequence[cp.Constraint]) -> list[tuple[str, Any]]:
+    listed = [(f"constraints[{place}]", each) for place, each in enumerate(constraints)]
+    return [("The objective", objective), *listed]
+
+
+def _check(objective: Any, constraints: Sequence[cp.Constraint]) -> None:
+    for name, part in _named(objective, constraints):
+        if not part.is_dcp():
+            raise InputError(
+                f"{name} is not convex by CVXPY's rules. A convex expression, such as a norm or "
+                "a capacity, may only be minimised or bounded from above, and unknowns may not "
+                "multiply."
+            )
+    problem = cp.Problem(objective, list(constraints))
+    if problem.is_mixed_integer() or any(isinstance(n, cp.FiniteSet) for n in _nodes(problem)):
+        raise InputError(
+            "Integer variables and finite sets are not convex. Solve once for each of their values."
+        )
+    size = sum(part.size for part in (*problem.variables(), *constraints))
+    if size > MOST_NUMBERS:
+        raise TooLargeError(
+            f"The variables and constraints have {size:,} entries, and the limit is 2^22. Use "
+            "fewer settings, or smaller matrices."
+        )
+
+
+def _nodes(part: Any) -> Iterator[Any]:
+    """Everything in some expressions or constraints, but for the insides of a capacity."""
+    if isinstance(part, list):
+        for item in part:
+            yield from _nodes(item)
+        return
+    yield part
+    if not isinstance(part, CapacityAtom):
+        yield from _nodes(part.args)
+    if isinstance(part, cp.perspective):  # which keeps its function out of its arguments
+        yield from (node for node in _nodes(part.f) if not isinstance(node, CapacityAtom))
+
+
+def _replaced(part: Any, variables: dict[int, cp.Expression]) -> Any:
+    """A copy with expressions in place of some nodes, or the part itself if it has none of them."""
+    if id(part) in variables:
+        return variables[id(part)]
+    before = part if isinstance(part, list) else part.args
+    args = [_replaced(arg, variables) for arg in before]
+    if all(new is old for new, old in zip(args, before, strict=True)):
+        return part
+    if isinstance(part, cp.transforms.indicator):  # whose own copy fails
+        return cp.transforms.indicator(args, part.err_tol)
+    return args if isinstance(part, list) else part.copy(args)
+
+
+def _convex_atoms(atoms: list[CapacityAtom], parts: list[Any]) -> list[CapacityAtom]:
+    """Those that are only pressed down. The capacity of a known box may be used as any number."""
+
+    def is_pressed_down(atom: CapacityAtom) -> bool:
+        convex = {id(atom): cp.abs(cp.Variable())}
+        return all(_replaced(part, convex).is_dcp() for part in parts)
+
+    return [atom for atom in atoms if atom.variables() or is_pressed_down(atom)]
+
+
+def _is_approximate(node: Any) -> bool:
+    return bool(
+        getattr(node, "approx_error", 0) > EXACT_EXPONENT
+        or getattr(node, "quad_approx", None)
+        or type(node).__name__ in APPROXIMATE
+        or isinstance(node, CapacityAtom)
+    )
+
+
+def misses(constraint: cp.Constraint) -> float:
+    """The most by which the variables' values violate a constraint; infinite for NaN."""
+    with np.errstate(all="ignore"):
+        miss = float(np.max(np.abs(constraint.residual), initial=0))
+    return np.inf if np.isnan(miss) else miss
