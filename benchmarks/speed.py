@@ -17,6 +17,7 @@ from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
+from pymanopt.manifolds import UnitaryGroup
 
 import nlcap
 
@@ -73,6 +74,19 @@ def curves():
     return {name: np.array(found) for name, found in rows.items()}
 
 
+def on_qutrits(bases):
+    """Maximally entangled qutrits, measured in two bases of Alice's and two of Bob's."""
+    effects = np.einsum("air,ajr->arij", bases, bases.conj())
+    return nlcap.quantum.born(np.eye(3).ravel() / 3**0.5, effects[:2], effects[2:])
+
+
+def qutrit_gradient(bases, C):
+    alice, bob = bases[:2], bases[2:]
+    W = 2 / 3 * C * np.einsum("air,bis->rsab", alice, bob)
+    for_alice = np.einsum("rsab,bis->air", W, bob.conj())
+    return np.concatenate([for_alice, np.einsum("rsab,air->bis", W, alice.conj())])
+
+
 def cases(file):
     """A name, a target in units of T, and the work."""
     for name, box, target in (
@@ -110,6 +124,10 @@ def cases(file):
     for efficiency in 0.9, 0.75, 0.7, 0.67:
         lossy = partial(singlet, efficiency=efficiency, optimize_state=True)
         yield f"20 starts, the best state at efficiency {efficiency}", 1, lossy
+    for name, target, gradient in ("with", 1, qutrit_gradient), ("without", 4, None):
+        design = nlcap.Design(on_qutrits, manifold=UnitaryGroup(3, k=4), gradient=gradient)
+        three_starts = partial(nlcap.optimize, design, starts=3, workers=1)
+        yield f"3 starts on four unitaries, {name} a gradient", target, three_starts
     if file is not None:
         yield Path(file).name, 40, partial(capacity, nlcap.read(file))
 

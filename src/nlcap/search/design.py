@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, as_box
+from nlcap.search.gradients import check_slope, shaped_like
+from nlcap.search.patches import Patch, bounded_patch, is_product, manifold_patch
 from nlcap.search.space import Chart, Space
 from nlcap.support.arrays import Array, finite_array, real_array
 from nlcap.support.errors import InputError
@@ -24,7 +26,12 @@ class Design(Space):
     bounds
         For points that are vectors of parameters: ``(low, high)`` for each.
     manifold
-        Or a pymanopt manifold. Gradients are taken by finite differences in both cases.
+        Or a pymanopt manifold. A point of a ``Product`` is a list, with an array for each factor.
+    gradient
+        Optionally, ``gradient(point, C)`` returns the Euclidean gradient of Σ C P in the shape of
+        the point, for coefficients ``C[r, s, a, b]``. For a complex entry x + iy that is
+        ∂/∂x + i ∂/∂y, as in pymanopt, so the gradient of ``abs(z)**2`` is ``2 * z``. A search
+        first checks it against finite differences, and uses those if there is no gradient.
     maximiser
         Optionally, ``maximiser(C, point)`` returns a point that maximises Σ C P, or at least
         raises it. With this alone there is no quasi-Newton finish and no re-seeding.
@@ -40,6 +47,7 @@ class Design(Space):
         *,
         bounds: ArrayLike | None = None,
         manifold: Any = None,
+        gradient: Callable[[Any, Array], Any] | None = None,
         maximiser: Callable[[Array, Any], Any] | None = None,
         random_point: Callable[[np.random.Generator], Any] | None = None,
         start: Any = None,
@@ -56,6 +64,10 @@ class Design(Space):
             raise InputError(
                 "A design needs bounds, a manifold, or a maximiser with random_point or start."
             )
+        if gradient is not None and not callable(gradient):
+            raise InputError("gradient must be a function of a point and the coefficients C.")
+        if gradient is not None and bounds is None and manifold is None:
+            raise InputError("A gradient needs bounds or a manifold to move in. Give one of them.")
         if manifold is not None and not hasattr(manifold, "retraction"):
             raise InputError("manifold must be a pymanopt manifold. For plain numbers, use bounds.")
         self.box_at, self.manifold, self.maximiser, self.draw = (
@@ -64,6 +76,7 @@ class Design(Space):
             maximiser,
             random_point,
         )
+        self.gradient = gradient
         self.bounds = None if bounds is None else _checked_bounds(bounds)
         self.start = (
             deepcopy(start) if self.bounds is None or start is None else _inside(start, self.bounds)
@@ -94,38 +107,35 @@ class Design(Space):
         return self.maximiser(coefficients.copy(), deepcopy(point))
 
     def chart(self, point: Any, rng: np.random.Generator) -> Chart | None:
-        if self.bounds is not None:
-            low, high = self.bounds.T
-            unit = np.where(high > low, (high - low) / 3, 1)  # so that a range is like a half-turn
-            box = (self.bounds - np.asarray(point)[:, None]) / unit[:, None]
-            return Chart(len(unit), lambda at: np.clip(point + unit * at, low, high), box)
-        if self.manifold is None:
+        if self.bounds is None and self.manifold is None:
             return None
-        basis, zero = self._tangent_basis(point, rng), self.manifold.zero_vector(point)
+        patch = self._patch(point, rng)
 
-        def moved(at: Array) -> Any:
-            return self.manifold.retraction(
-                point, sum((float(x) * v for x, v in zip(at, basis, strict=True)), zero)
-            )
+        def slope(C: Array, at: Array) -> Array:
+            return patch.pulled(self._gradient_at(patch.point(at), C), at)
 
-        return Chart(len(basis), moved)
+        exact = None if self.gradient is None else slope
+        return Chart(patch.dimension, patch.point, patch.bounds, exact)
 
-    def _tangent_basis(self, point: Any, rng: np.random.Generator) -> list[Any]:
-        """Random tangent vectors, made orthonormal."""
-        basis: list[Any] = []
+    def _check(self, point: Any, rng: np.random.Generator) -> None:
+        if self.gradient is None:
+            return
+        patch, measured = self._patch(point, rng), self.measured(point)
+        C = rng.normal(size=self.table(point).shape) * (True if measured is None else measured)
+        gradient, centre = self._gradient_at(point, C), np.zeros(patch.dimension)
+        conjugate = [G.conj() for G in gradient] if is_product(self.manifold) else gradient.conj()
+        slopes = patch.pulled(gradient, centre), patch.pulled(conjugate, centre)
+        check_slope(self.table, Chart(patch.dimension, patch.point, patch.bounds), C, slopes, rng)
+
+    def _patch(self, point: Any, rng: np.random.Generator) -> Patch:
+        if self.bounds is not None:
+            return bounded_patch(self.bounds, np.asarray(point))
         with seeding_numpy(rng):
-            drawn = [
-                self.manifold.random_tangent_vector(point) for _ in range(int(self.manifold.dim))
-            ]
-        for vector in drawn:
-            for earlier in basis:
-                vector = (
-                    vector
-                    - float(np.real(self.manifold.inner_product(point, earlier, vector))) * earlier
-                )
-            if (length := float(abs(self.manifold.norm(point, vector)))) > 1e-6:
-                basis.append(vector / length)
-        return basis
+            return manifold_patch(self.manifold, point)
+
+    def _gradient_at(self, point: Any, C: Array) -> Any:
+        assert self.gradient is not None
+        return shaped_like(point, self.gradient(deepcopy(point), C.copy()), self.manifold)
 
 
 def _checked_bounds(bounds: ArrayLike) -> Array:

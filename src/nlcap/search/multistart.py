@@ -36,7 +36,7 @@ from nlcap.support.host import serial_blas
 STARTS, EVALUATIONS = 20, 120
 SAME_MAXIMUM = 1e-4  # ends whose scores agree to this share of the best are counted as one
 
-PROBES = 4  # random points at which a space is sampled, to recognise it again
+PROBES = 4  # random points at which a space is sampled, to check it or recognise it again
 
 
 class Summary(NamedTuple):
@@ -75,13 +75,17 @@ class Search:
         """A search whose arguments are known to be good, so that no worker meets a bad one."""
         goal = as_objective(objective, method, solver)
         search = cls(space, goal, starts, seed, max_evaluations, bool(plain))
-        try:
-            box = search.box(space.random_point(np.random.default_rng(0)))
-        except InputError:
-            raise
-        except Exception:  # a user's function may fail at some points, which costs those starts
-            return search
-        goal.check(box)
+        rng = np.random.default_rng(0)
+        for _ in range(PROBES):
+            try:
+                box = search.box(point := space.random_point(rng))
+                space._check(point, rng)
+            except InputError:
+                raise
+            except Exception:  # a user's function may fail at some points, which costs those starts
+                continue
+            goal.check(box)
+            break
         return search
 
     def __post_init__(self) -> None:
