@@ -1,34 +1,35 @@
 """F and F-bar: lower bounds on the capacity that need only a Bell violation.
 
-The conic solver only proposes a weighting w and a form of the inequality. The number returned is
-the checker's bound for them, at the best scale.
+A solver only proposes a weighting w and a form μ of the inequality. The number returned is the
+checker's bound for them.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.certificates.checker import bound_from_value
-from nlcap.certificates.witnesses import Multipliers
+from nlcap.certificates.fixed_test import capacity_from_value
+from nlcap.certificates.scan import check_scan_size, scan, scores
+from nlcap.certificates.witnesses import Multipliers, Shifts
 from nlcap.inequalities.geometry import size_of
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.solvers.limits import check_model_size, check_model_time
-from nlcap.support.arrays import Array, real_number
-from nlcap.support.control import Control, Stop
+from nlcap.sequences.listing import distinct, plain_enough, sequence_totals
+from nlcap.support.arrays import EPSILON, TINY, Array, real_number
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError
+from nlcap.support.host import ignoring
 
-if TYPE_CHECKING:
-    from nlcap.models.dual import ViolationModel
-
-FLOORS = (1e-12, 1e-8, 1e-5)  # added to w, since λ = μ/w is noise at a setting that is nearly idle
-RESOLVED = 0.02  # of the greatest violation. Conic solvers lose smaller ones, so it is tried too
+RESOLVED = 0.02  # of the greatest violation. A solver loses smaller ones, so it is tried too
+FINE = 1e-7  # the tolerance for an inequality so small that more digits cost nothing
 SCALES = np.geomspace(1e-3, 1e2, 16)  # the values of t·(greatest violation) that F starts from
 ROUNDING = 1e-12  # of an inequality's size: two of its values that are this near count as equal
-LOG_FACTORS = -25.0, 8.0  # the range in which the logarithm of a last factor on μ is sought
+LOG_FACTORS = -25.0, 8.0  # the range in which the logarithm of a factor on μ is sought
 FACTOR_PRECISION = 1e-8  # in that logarithm; the bound loses only about its square
-SCALE_PRECISION = 1e-7  # in log t, where each trial costs a conic solve
+LEAST_LOG_WEIGHT = -30.0  # of a setting in F's search, which keeps λ = μ/w finite
+NEW_SEQUENCES = 50  # the most that one scan adds to those that a search knows
+MOST_SCANS = 200  # in one search; a few are usual
+AGREED = 1e-10  # a scan that finds no score higher than the known ones by this ends a search
 
 
 class Witness(NamedTuple):
@@ -51,7 +52,7 @@ def violation_witnesses(
     """Proofs of a capacity above zero at a violation. The best is F-bar, or else F."""
     if real_number(violation, "violation") <= 0:
         return
-    check_model_size(inequality.shape)
+    check_scan_size(inequality.shape)
     L, size = inequality.local_bound, size_of(inequality.coefficients)
     most = inequality.no_signalling_bound - L
     if violation > most + ROUNDING * size:
@@ -62,94 +63,142 @@ def violation_witnesses(
     if most <= ROUNDING * size:
         return
     unit = 2.0 ** round(float(np.log2(most)))  # a power of 2 divides exactly
-    scaled = inequality.coefficients / unit, L / unit, min(violation, most) / unit
-    for found in (_f_bar if optimize_gauge else _f)(*scaled, control):
-        if found.bits > 0:
-            yield found._replace(weight=found.weight / unit)
+    C, L, violation = inequality.coefficients / unit, L / unit, min(violation, most) / unit
+    found = _f_bar(C, L, violation, control) if optimize_gauge else _f(C, L + violation, control)
+    for weight, multipliers in found:
+        if bits := capacity_from_value(C, L + violation, weight, multipliers, control.overtime()):
+            yield Witness(bits, weight / unit, multipliers)
 
 
-def _f_bar(C: Array, L: float, violation: float, control: Control) -> Iterator[Witness]:
-    """Candidates for F-bar, in which μ = t C may gain terms that are the same on every box."""
-    yield _best_scale(np.ones(C.shape[2]), C, L + violation, control.overtime())
+def _f_bar(
+    C: Array, L: float, violation: float, control: Control
+) -> Iterator[tuple[float, Multipliers]]:
+    """Candidates t and w λ for F-bar, in which μ = t C may gain terms that no box can tell."""
+    from nlcap.models.violation import slope_at_value  # CVXPY is slow to load
+
+    is_small, uniform = plain_enough(C.shape), np.full(C.shape[2], 1 / C.shape[2])
+    if is_small or violation < RESOLVED:
+        yield _best_scale(uniform, C, L + violation, control.overtime())
     for proposed in {violation, max(violation, RESOLVED)}:
-        check_model_time(C.shape, control)
-        from nlcap.models.dual import f_bar_problem, gauge_terms  # CVXPY is slow to load
-
-        model, (matrix, totals) = f_bar_problem(C, L + proposed), gauge_terms(C.shape)
-        if (w := _solved(model, control)) is not None and model.gauge is not None:
-            t, y = max(float(model.scale.value), 0.0), model.gauge.value
-            checking = control.overtime()
-            mu, value = t * C + (matrix.T @ y).reshape(C.shape), t * (L + violation) + totals @ y
-            terms = t * np.abs(C).sum() + (abs(matrix).T @ np.abs(y)).sum()
-            yield from (_best_scale(w + floor, mu, value, checking, terms, t) for floor in FLOORS)
-
-
-def _f(C: Array, L: float, violation: float, control: Control) -> list[Witness]:
-    """Candidates for F, in which μ = t C: a grid over t, and then a search near its best point."""
-    from nlcap.models.dual import f_problem
-
-    model, bounds = f_problem(C, L), [_best_scale(np.ones(C.shape[2]), C, L + violation, control)]
-
-    def at(log_scale: float) -> float:
-        """The bound at one t. The best that its w gives at any other t is noted too."""
-        model.scale.value = np.exp(log_scale)
-        if (w := _solved(model, control)) is None:
-            return -np.inf
-        bounds.extend(_best_scale(w + floor, C, L + violation, control) for floor in FLOORS[::2])
-        return _bound(w + FLOORS[0], C, L + violation, np.abs(C).sum(), np.exp(log_scale), control)
-
-    grid = np.log(SCALES)
-    peak = int(np.argmax([at(point) for point in grid]))
-    _maximise(at, grid[max(peak - 1, 0)], grid[min(peak + 1, len(grid) - 1)], SCALE_PRECISION)
-    return bounds
+        control.check()
+        if slope := slope_at_value(C, L + proposed, FINE if is_small else None, control):
+            t, w, mu = slope
+            w = _with_floor(w, mu)
+            yield t, _scaled(w, mu, 1.0)
+            if is_small or violation < RESOLVED:
+                value = t * (L + violation) + Shifts.under(mu, t * C).least()
+                scale, multipliers = _best_scale(w, mu, value, control.overtime())
+                yield scale * t, multipliers
 
 
-def _solved(model: "ViolationModel", control: Control) -> Array | None:
-    """The solver's w, if it has one."""
-    from nlcap.models.driver import DEFAULT_SOLVER, solve_problem
+def _with_floor(w: Array, mu: Array) -> Array:
+    """λ = μ/w is huge at an idle setting. This floor costs about as much as its rounding would."""
+    sizes = np.abs(mu).max(axis=(0, 1)).sum(axis=1)
+    floored = np.maximum(w, np.sqrt(EPSILON * mu.shape[3] * sizes) + TINY)
+    return floored / floored.sum()
 
-    with suppress(Stop):
-        solve_problem(model.problem, DEFAULT_SOLVER, control)
-        w = model.input_distribution.value
-        return np.maximum(w, 0) if w is not None and np.isfinite(w).all() else None
-    return None
+
+def _f(C: Array, value: float, control: Control) -> Iterator[tuple[float, Multipliers]]:
+    """Candidates for F, in which μ = t C. It is not concave in t, so a grid gives the start."""
+    uniform = np.full(C.shape[2], 1 / C.shape[2])
+
+    def best_on(sequences: Array) -> tuple[float, Multipliers]:
+        totals = sequence_totals(C, sequences).max(axis=0)
+        starts = [_climb(totals, value, uniform, t, free_scale=False) for t in SCALES]
+        starts += [(0.0, uniform, _scale_on(uniform, C, value, sequences)[0])]
+        ends = [
+            _climb(totals, value, w, t) for _, w, t in (max(starts[:-1], key=_first), starts[-1])
+        ]
+        return _scale_on(max(ends, key=_first)[1], C, value, sequences)
+
+    yield (plain := _best_scale(uniform, C, value, control))
+    yield _on_all_sequences(best_on, plain[1], control)
+
+
+def _first(found: tuple[float, Array, float]) -> float:
+    return found[0]
+
+
+def _climb(
+    totals: Array, value: float, w: Array, t: float, free_scale: bool = True
+) -> tuple[float, Array, float]:
+    """Raise t·value − max_k log Σ_a w(a) exp(t totals[a, k] / w(a)). Gives that, w and t."""
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp, softmax
+
+    def terms(x: Array) -> tuple[Array, Array]:
+        """x is log w up to a constant, log t, and a bound on the scores."""
+        w = softmax(x[:-2])[:, None]
+        return w, np.exp(x[-2]) * totals / w
+
+    def scored(x: Array) -> Array:
+        w, exponents = terms(x)
+        return logsumexp(exponents + np.log(w), axis=0)
+
+    def slopes(x: Array) -> Array:
+        w, exponents = terms(x)
+        shares = softmax(exponents + np.log(w), axis=0)
+        by_w = shares * (1 - exponents)
+        by_t, ones = (shares * exponents).sum(axis=0), np.ones(totals.shape[1])
+        return np.column_stack([(w * by_w.sum(axis=0) - by_w).T, -by_t, ones])
+
+    def loss(x: Array) -> tuple[float, Array]:
+        gain = np.exp(x[-2]) * value
+        return x[-1] - gain, np.r_[np.zeros(len(w)), -gain, 1]
+
+    start = np.r_[np.log(w / w.max()), np.log(t), 0]
+    start[-1] = scored(start).max()
+    log_t = LOG_FACTORS if free_scale else (start[-2], start[-2])
+    with np.errstate(all="ignore"), ignoring(module="scipy"):
+        end = minimize(
+            loss,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[*[(LEAST_LOG_WEIGHT, 0)] * len(w), log_t, (None, None)],
+            constraints={"type": "ineq", "fun": lambda x: x[-1] - scored(x), "jac": slopes},
+            options={"ftol": AGREED / 1000, "maxiter": 200},
+        ).x
+        found = [
+            (np.exp(x[-2]) * value - scored(x).max(), softmax(x[:-2]), np.exp(x[-2]))
+            for x in (start, end)
+        ]
+    return max(found, key=_first)
 
 
 def _scaled(w: Array, mu: Array, scale: float) -> Multipliers:
-    w = w / w.sum()
     return Multipliers(w, scale * mu / w[:, None])
 
 
-def _bound(
-    w: Array, mu: Array, value: float, terms: float, scale: float, control: Control
-) -> float:
-    """The checker's bound for scale · μ, if Σ μ P is ``value``. ``terms`` sizes its rounding."""
-    control.check()
-    return bound_from_value(_scaled(w, mu, scale), scale * value, scale * terms, control)
+def _best_scale(w: Array, mu: Array, value: float, control: Control) -> tuple[float, Multipliers]:
+    """The best factor on μ, if Σ μ P is ``value``, and the multipliers that it gives."""
+    first = _scaled(w, mu, SCALES[0])
+    return _on_all_sequences(lambda known: _scale_on(w, mu, value, known), first, control)
 
 
-def _best_scale(
-    w: Array,
-    mu: Array,
-    value: float,
-    control: Control,
-    terms: float | None = None,
-    weight: float = 1.0,
-) -> Witness:
-    """The bound is concave in a common factor on μ, so search for that factor's logarithm."""
-    size = np.abs(mu).sum() if terms is None else terms
-    log_scale, bits = _maximise(
-        lambda x: _bound(w, mu, value, size, np.exp(x), control), *LOG_FACTORS, FACTOR_PRECISION
-    )
-    scale = float(np.exp(log_scale))
-    return Witness(max(0.0, bits), weight * scale, _scaled(w, mu, scale))
-
-
-def _maximise(
-    function: Callable[[float], float], low: float, high: float, step: float
-) -> tuple[float, float]:
+def _scale_on(w: Array, mu: Array, value: float, sequences: Array) -> tuple[float, Multipliers]:
+    """The bound is concave in the factor, so search for that factor's logarithm."""
     from scipy.optimize import minimize_scalar
 
+    def loss(x: float) -> float:
+        return float(scores(_scaled(w, mu, np.exp(x)), sequences).max() - np.exp(x) * value)
+
     with np.errstate(all="ignore"):
-        found = minimize_scalar(lambda x: -function(x), bounds=(low, high), options={"xatol": step})
-    return float(found.x), float(-found.fun)
+        found = minimize_scalar(loss, bounds=LOG_FACTORS, options={"xatol": FACTOR_PRECISION})
+    return (scale := float(np.exp(found.x))), _scaled(w, mu, scale)
+
+
+def _on_all_sequences(
+    best_on: Callable[[Array], tuple[float, Multipliers]], first: Multipliers, control: Control
+) -> tuple[float, Multipliers]:
+    """Optimise against some of Bob's sequences, and add those that a scan finds to score more."""
+    known = scan(first, control).sequences[:NEW_SEQUENCES]
+    for _ in range(MOST_SCANS):
+        control.check()
+        scale, multipliers = best_on(known)
+        best = scan(multipliers, control, known).sequences[:NEW_SEQUENCES]
+        higher = scores(multipliers, best) > scores(multipliers, known).max() + AGREED
+        if not higher.any():
+            break
+        known = distinct(np.concatenate([known, best[higher]]))
+    return scale, multipliers

@@ -24,7 +24,6 @@ from nlcap.certificates.fixed_test import capacity_from_value
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.violation import violation_witnesses
-from nlcap.solvers.limits import fits_model
 from nlcap.statistics.betting import bet_on_capacity, play_if_promising, warn_of_time_limit
 from nlcap.statistics.least_capacity import least_capacity
 from nlcap.statistics.p_value import METHODS
@@ -39,7 +38,7 @@ from nlcap.statistics.trials import (
 )
 from nlcap.support.arrays import Array, real_number, whole_number
 from nlcap.support.control import Control, Stop
-from nlcap.support.errors import InputError, TooLargeError
+from nlcap.support.errors import InputError
 from nlcap.support.printing import captioned, format_floor
 from nlcap.support.storage import PathLike
 
@@ -293,11 +292,6 @@ def inequality_bound(
     value, violation, witnesses, timed_out = test.least_value(level), None, [], False
     try:
         if value > (local_bound := part._local_bound_within(control.overtime())):
-            if not fits_model(part.shape):
-                raise TooLargeError(
-                    f"An inequality on {len(alice)} and {len(bob)} settings is too large to give a "
-                    "bound on the capacity. Leave it out, and bet instead."
-                )
             # Signalling counts can pass the no-signalling bound, where F-bar ends.
             value = min(value, part.no_signalling_bound)
         violation = value - local_bound
@@ -314,7 +308,7 @@ def inequality_bound(
         w[alice] = best.multipliers.input_distribution
         values[..., alice[:, None], bob] = best.multipliers.values
         multipliers = Multipliers(w, values)
-        # They use only the settings of a part that was small enough to list, so this is quick.
+        # The same scan has just ended on the part, so this one needs no limit.
         lower = capacity_from_value(C, value, best.weight, multipliers, Control())
         proof |= {"value": value, "weight": best.weight, **encode_multipliers(multipliers)}
     bound = claimed_bound(box, lower, level, assumed_by(test), proof)
