@@ -148,6 +148,12 @@ def known_box(rng, kind, shape):
     )
 
 
+def ceiling(box):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nlcap.ConvergenceWarning)  # the bound holds all the same
+        return nlcap.capacity(box, tol=1e-9).upper
+
+
 def model(seed):
     """Its name, a problem, whether that has room, and the objective's value at the known box."""
     rng = np.random.default_rng(seed)
@@ -159,13 +165,13 @@ def model(seed):
         constraints = kind(rng, P, truth, room)
     else:
         P, truth, constraints = kind(rng, shape, room)
-    cost, bits = models.capacity(P), nlcap.capacity(truth, tol=1e-9).upper
+    cost, bits = models.capacity(P), ceiling(truth)
     (C,) = leaning(rng, truth, 1)
     C = C * 10 ** rng.uniform(-2, 0) / np.sqrt(truth.size)
     if goal == "least":
         objective, value = cp.Minimize(cost), bits
     elif goal == "both ways":
-        back = nlcap.capacity(nlcap.boxes.swapped(truth), tol=1e-9).upper
+        back = ceiling(nlcap.boxes.swapped(truth))
         both = cp.maximum(cost, models.capacity(nlcap.boxes.swapped(P)))
         objective, value = cp.Minimize(both), max(bits, back)
     elif goal == "budget":

@@ -11,7 +11,7 @@ from nlcap.certificates.program import Program, ProgramLedger
 from nlcap.certificates.scan import check_scan_size
 from nlcap.core.result import attempt
 from nlcap.models.compiled import Compiled
-from nlcap.models.conic_route import Conic, solve_listed
+from nlcap.models.conic_route import Conic, offer_cuts, solve_listed
 from nlcap.models.driver import DEFAULT_SOLVER, check_cones
 from nlcap.models.feasibility import budgets_hold, conflicting, has_descent, plain_cones_hold
 from nlcap.solvers.columns.newton import check_newton_size
@@ -106,6 +106,8 @@ def _routes(
     if layout is not None:
         for again in range(2):
             yield "columns", partial(solve_program, conic.ledger, run, layout, again)
+            if (proof := conic.ledger.proof) is not None:  # rounding spoils z before the cuts
+                yield "columns", partial(offer_cuts, conic, proof.cuts, run.control)
     if can_list:
         yield "primal", partial(solve_listed, conic, compiled.atoms, solver or DEFAULT_SOLVER, run)
 

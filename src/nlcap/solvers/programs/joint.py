@@ -32,12 +32,12 @@ from nlcap.support.control import Control
 
 DIVERGED = 1e12  # a gap that has grown by this factor will not come back
 # A box that is nearly local leaves w almost free, and Newton's step then throws it about. So the
-# step pays for moving w, in proportion to the gap, up to the gap that a run has after a few steps.
-DAMPING, DAMPED_GAP = 10.0, 1e-2
+# step pays for moving w, in full until the gap is that of a run after a few steps.
+DAMPING, DAMPED_GAP = 0.1, 1e-2
+DAMPING_POWER = 0.75  # after that it falls more slowly than the gap, so that w comes to rest
 # The products must not outrun the prices. The gap is held above this share of what is unbalanced,
 HELD_BY_PRICES = 0.1
 LEAST_FALL = 0.5  # but may always fall to this share of itself
-REFINE = 0
 
 
 class AtomMaster(CapacityMaster):
@@ -87,7 +87,7 @@ class AtomEquations:
         self.atom, (self.nu, self.s), kept = atom, pair, len(of_t)
         self.columns = columns = ColumnEquations(atom, control)
         self.by_w, self.q_by_w = columns.solve(np.zeros((A, A * d)), columns.ratio)
-        damping = np.diag(DAMPING * min(atom.gap, DAMPED_GAP) / atom.w)
+        damping = np.diag(DAMPING * min(atom.gap / DAMPED_GAP, 1) ** DAMPING_POWER / atom.w)
         self.inputs = InputEquations(atom, columns.ratio @ self.q_by_w.T + damping)
         self.misfit = LN2 * t - self.inputs.t - atom.margin * self.s
 
@@ -112,11 +112,6 @@ class AtomEquations:
                 head.matrix[used[0] : used[-1] + 1, used[0] : used[-1] + 1] += own
             else:
                 head.matrix[np.ix_(used, used)] += own
-
-    def pull_after(self, direction: Direction, d_nu: float) -> Array:
-        atom, dw = self.atom, self.atom.split(direction.pairs[0])[2]
-        d_mu = atom.w[:, None] * direction.multipliers + dw[:, None] * atom.multipliers
-        return self.nu * (self.pull + atom.pulled_back(d_mu, len(self.pull))) + d_nu * self.slope
 
     def begin(self, change: Array, for_pair: float) -> tuple[Array, Any]:
         """The atom's pull on u after a step with u held still, and the rest as a function of du."""
@@ -204,14 +199,8 @@ class JointEquations:
         begun = list(map(AtomEquations.begin, self.atoms, for_atoms, for_rows))
         right[: layout.kept] -= sum(pull for pull, _ in begun)
         du = cones.solve(right)
-        for again in range(REFINE, -1, -1):
-            step, scaled = cones.follow(for_head, misfit + layout.G @ du)
-            finished = [finish(du[: layout.kept]) for _, finish in begun]
-            if again:
-                left = self.unbalanced + layout.GT @ step[0]
-                for atom, (direction, (d_nu, _)) in zip(self.atoms, finished, strict=True):
-                    left[: layout.kept] -= atom.pull_after(direction, d_nu)
-                du = du + cones.solve(left)
+        step, scaled = cones.follow(for_head, misfit + layout.G @ du)
+        finished = [finish(du[: layout.kept]) for _, finish in begun]
         steps = [direction for direction, _ in finished]
         rows = np.array([pair for _, pair in finished]).reshape(-1, 2).T
         pairs = np.concatenate([*(each.pairs for each in steps), rows, scaled], axis=1)
