@@ -80,8 +80,8 @@ def quantum_part(rng, P, truth, room):
 
 def local_part(rng, P, truth, room):
     part = cp.Variable(truth.shape)
-    share = max(1 - nlcap.communication_cost(truth).model.reference.sum() + 1e-5, 0)
-    fits = [part <= P, cp.sum(part[:, :, 0, 0]) >= 1 - share - room]
+    share = nlcap.communication_cost(truth).model.probabilities.sum(axis=0).min(axis=0).sum()
+    fits = [part <= P, cp.sum(part[:, :, 0, 0]) >= share - 1e-5 - room]
     return [*models.local_constraints(part, normalized=False), *fits, *window(rng, P, truth, 0.02)]
 
 

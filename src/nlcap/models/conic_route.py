@@ -138,7 +138,9 @@ class Conic(NamedTuple):
     solver: str
 
 
-def solve_listed(conic: Conic, atoms: Sequence[CapacityAtom], solver: str, run: Run) -> None:
+def solve_listed(
+    conic: Conic, atoms: Sequence[CapacityAtom], solver: str, run: Run, **own: Any
+) -> None:
     """Solve with all of Bob's sequences listed. The solver's duals only suggest cuts."""
     program, models = conic.ledger.program, []
     stated = Restated(program, conic.others)
@@ -151,7 +153,7 @@ def solve_listed(conic: Conic, atoms: Sequence[CapacityAtom], solver: str, run: 
         constraints += model.problem.constraints
     scale = np.abs(program.objective).max() or 1.0
     objective = cp.Minimize(program.objective / scale @ stated.x)
-    solve_in_run(problem := cp.Problem(objective, [*constraints, *epigraphs]), solver, run)
+    solve_in_run(problem := cp.Problem(objective, [*constraints, *epigraphs]), solver, run, **own)
     if problem.status not in cp.settings.SOLUTION_PRESENT:
         raise Stop("solver_failed")
 

@@ -80,9 +80,11 @@ def check_cones(solver: str, constraints: Constraints) -> None:
             ) from None
 
 
-def solve_in_run(problem: cp.Problem, solver: str, run: Run) -> None:
+def solve_in_run(problem: cp.Problem, solver: str, run: Run, **own: Any) -> None:
     """Solve to a run's tolerance, and within its limits."""
-    solve_problem(problem, solver, run.control, min(run.tol / MARGIN, ACCURACY), run.max_iterations)
+    solve_problem(
+        problem, solver, run.control, min(run.tol / MARGIN, ACCURACY), run.max_iterations, **own
+    )
 
 
 def solve_problem(
@@ -91,6 +93,7 @@ def solve_problem(
     control: Control,
     accuracy: float = ACCURACY,
     iterations: int | None = None,
+    **own: Any,
 ) -> None:
     """Solve as well as the solver can. Its status is ignored, since the checker will judge."""
 
@@ -108,7 +111,7 @@ def solve_problem(
             ignoring(module=f"cvxpy|{__name__}"),
             np.errstate(all="ignore"),
         ):
-            problem.solve(solver=solver, **options)
+            problem.solve(solver=solver, **options | own)
     except cp.SolverError:
         control.check()
         raise Stop("solver_failed") from None

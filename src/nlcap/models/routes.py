@@ -25,6 +25,7 @@ from nlcap.support.errors import TooLargeError
 MOST_ROWS = 150  # of a matrix; Clarabel's memory grows as the fourth power, to 1 GB here
 FINEST_AIM = 1e-9  # with no tolerance given, a gap is not sought past this
 SEARCH_SECONDS = 10  # for leaving out one constraint after another, to find those that conflict
+SHORTER_STEPS = 0.8, 0.5  # of the way to a cone's edge, for Clarabel to try after it has jammed
 FINAL = ("time_limit", "interrupted", "scan_too_long")  # reasons to stop that no route can mend
 
 
@@ -104,12 +105,26 @@ def _routes(
             "or a few linear constraints, norms and matrix inequalities with no solver named."
         )
     if layout is not None:
-        for again in range(2):
-            yield "columns", partial(solve_program, conic.ledger, run, layout, again)
-            if (proof := conic.ledger.proof) is not None:  # rounding spoils z before the cuts
-                yield "columns", partial(offer_cuts, conic, proof.cuts, run.control)
+        yield "columns", partial(solve_program, conic.ledger, run, layout)
+        yield "columns", partial(_again_with_care, conic, run)
     if can_list:
-        yield "primal", partial(solve_listed, conic, compiled.atoms, solver or DEFAULT_SOLVER, run)
+        listed = partial(solve_listed, conic, compiled.atoms, name := solver or DEFAULT_SOLVER, run)
+        yield "primal", listed
+        for share in SHORTER_STEPS if name == "CLARABEL" else ():
+            yield "primal", partial(listed, max_step_fraction=share)
+
+
+def _again_with_care(conic: Conic, run: Run) -> None:
+    """Rounding spoils the prices before it does the cuts, so those get new prices too."""
+    ledger = conic.ledger
+    near = None if ledger.point is None or ledger.upper == np.inf else ledger.point.x
+    try:
+        solve_program(ledger, run, Layout(ledger.program, run.control, near), attempt=1)
+    except Stop as stop:
+        if stop.reason == "stalled" and ledger.proof is not None:
+            offer_cuts(conic, ledger.proof.cuts, run.control)
+        if run.gap > run.tol:
+            raise
 
 
 def _check_sizes(program: Program, solver: str | None) -> None:

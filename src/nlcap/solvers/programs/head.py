@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from nlcap.certificates.constrained import Constraints
 from nlcap.certificates.program import Program
 from nlcap.solvers.columns.newton import back_substitute, cholesky, sum_in_parallel
 from nlcap.solvers.programs.cones import Cones, curved_cones, each
 from nlcap.solvers.programs.elimination import LONG, NOISE, Elimination
-from nlcap.support.arrays import Array
+from nlcap.support.arrays import TINY, Array
 from nlcap.support.control import FLOPS, Control, Stop
 
 MOST_KEPT = 6000  # the order of the dense matrix in u; a few copies of it take about 1 GB
@@ -24,6 +25,9 @@ SMALL = (
 )  # up to so many entries, G is kept dense, as a sparse product costs more than it saves
 SMALL_CONE = 36  # the rows up to which a curved cone's scaling is written out as a matrix
 AT_ONCE = 2**21  # entries of G that a large cone scales at a time
+QUICK_ROOTS, MOST_ROOTS = 2**17, 2**24  # entries for a QR factorisation, at first and on a retry
+ROOT_RIDGE = 1e-12  # of a column's size, for a variable that the roots alone hold
+MOST_BOOST = 16  # as a power of 2, which keeps the entries of a boost exact
 FIRST_ROOM = 0.3  # added to each slack at the start, where rows and cells have sizes near 1
 CONTRADICTION = 1e-7  # relative: a constant row that misses by more cannot be met
 
@@ -48,11 +52,12 @@ class Layout:
     basis, G
         x = x₀ + basis·u, and the slacks of the rows that u moves are h + G u. The ``kept`` entries
         of u come before the lone ones, and the ``linear`` rows before the curved ones.
-    rows, row_scales
-        Which rows of the program those are, and what each was multiplied by to have entries near 1.
+    rows, scaling
+        Which rows of the program those are, and the matrix that takes its slacks to them. It gives
+        them entries near 1, and suits the norm cones to an x that is ``near`` the answer.
     """
 
-    def __init__(self, program: Program, control: Control) -> None:
+    def __init__(self, program: Program, control: Control, near: Array | None = None) -> None:
         known = program.constraints
         shape = len(known.offsets), len(program.objective)
         if shape[1] > MOST_UNKNOWNS:
@@ -61,7 +66,7 @@ class Layout:
         self.transposed = self.A.T.tocsr()
         self.equalities = Elimination(self.A[: known.zero], control)
         self.cones, basis = curved_cones(known), self.equalities.basis
-        G = self._scaled_rows(-self.A[known.zero :] @ basis, known.zero, known.nonnegative)
+        G = self._scaled_rows(_boosts(known, near), known.zero, known.nonnegative)
 
         is_long = np.diff(G.indptr)[: self.linear] > LONG
         short, long = np.flatnonzero(~is_long), np.flatnonzero(is_long)
@@ -90,16 +95,22 @@ class Layout:
             for atom, cells in zip(program.atoms, program.cells, strict=True)
         ]
 
-    def _scaled_rows(self, G: Any, zero: int, nonnegative: int) -> Any:
+    def _scaled_rows(self, boosts: Any, zero: int, nonnegative: int) -> Any:
         """Leave out the linear rows that are constant, and bring the others to one size."""
+        G = -(boosts @ self.A)[zero:] @ self.equalities.basis
         sizes, before = _row_sizes(G), _row_sizes(self.A[zero:])
         moving = np.flatnonzero(sizes[:nonnegative] > NOISE * before[:nonnegative])
         for kind in self.cones:
             most = sizes[nonnegative + kind.rows].max(axis=1, keepdims=True)
             sizes[nonnegative + kind.rows] = np.where(most > 0, most, 1)
         rows = np.concatenate([moving, np.arange(nonnegative, len(sizes))])
-        self.linear, self.rows, self.row_scales = len(moving), zero + rows, 1 / sizes[rows]
-        return (sparse.diags_array(self.row_scales) @ G[rows]).tocsr()
+        self.linear, self.rows, scales = (
+            len(moving),
+            zero + rows,
+            sparse.diags_array(1 / sizes[rows]),
+        )
+        self.scaling = (scales @ boosts[self.rows]).tocsr()
+        return (scales @ G[rows]).tocsr()
 
     def _moves(self, cells: slice, shape: tuple[int, ...]) -> Moves:
         basis = sparse.csr_array(self.basis[cells.start : cells.stop + 1])[:, : self.kept]
@@ -120,6 +131,23 @@ class Layout:
             np.array_equal(getattr(ours, name), getattr(theirs, name))
             for name in ("entries", "rows", "columns")
         )
+
+
+def _boosts(known: Constraints, near: Array | None) -> Any:
+    """A map of each norm cone onto itself that brings s₀ + s₁ and s₀ − s₁ to one size at an x.
+
+    CVXPY states ‖x‖² ≤ t by s₀, s₁ = 1 ± t, which leaves few digits of a tiny t.
+    """
+    boosts = sparse.eye_array(len(known.offsets), format="csr")
+    if near is None or not known.second_order:
+        return boosts
+    blocks = [rows for rows in known.norm_blocks() if rows.stop - rows.start > 2]
+    slack, first = known.slack(near), np.array([rows.start for rows in blocks], dtype=int)
+    sums, differences = (np.abs(slack[first] + sign * slack[first + 1]) + TINY for sign in (1, -1))
+    k = 2 ** np.clip((np.log2(sums) - np.log2(differences)) // 2, -MOST_BOOST, MOST_BOOST)
+    entries = np.concatenate([(1 / k + k) / 2 - 1] * 2 + [(1 / k - k) / 2] * 2)
+    places = np.r_[first, first + 1, first, first + 1], np.r_[first, first + 1, first + 1, first]
+    return boosts + sparse.csr_array((entries, places), shape=boosts.shape)
 
 
 def _row_sizes(matrix: Any) -> Array:
@@ -160,6 +188,7 @@ class Head:
     """
 
     equations: "HeadEquations | None" = None  # of the last step
+    by_roots = False
 
     def __init__(self, layout: Layout, program: Program) -> None:
         self.layout, self.program, known = layout, program, program.constraints
@@ -169,7 +198,7 @@ class Head:
         misses[layout.rows] = 0
         if (misses > CONTRADICTION * (1 + np.abs(known.offsets))).any():
             raise Stop("stalled")
-        self.h, c = layout.row_scales * slack[layout.rows], program.objective @ layout.basis
+        self.h, c = layout.scaling @ slack, program.objective @ layout.basis
         self.scale = float(np.linalg.norm(c)) or 1.0
         self.c = c / self.scale
 
@@ -180,6 +209,13 @@ class Head:
         s = self.h + layout.G @ self.u
         s = self._mapped(lambda values: np.abs(values) + FIRST_ROOM, s)
         self.pairs = np.array([self._mapped(np.reciprocal, s), s])
+
+    def use_roots(self, careful: bool) -> None:
+        """From now on factorise by QR, if there are curved cones and that is affordable."""
+        layout = self.layout
+        rows = len(self.h) - len(layout.short) + layout.kept
+        most = MOST_ROOTS if careful else QUICK_ROOTS
+        self.by_roots = bool(layout.cones) and rows * layout.kept <= most
 
     def _mapped(self, function: Any, vector: Array) -> Array:
         linear = self.layout.linear
@@ -201,12 +237,12 @@ class Head:
 
         What the master's own z leaves unbalanced, the last Newton matrix shares out among the rows.
         """
-        z, layout = np.zeros(self.layout.A.shape[0]), self.layout
+        layout = self.layout
         own, in_u = self.pairs[0], slope @ layout.basis / self.scale
         if self.equations:
             own = own + self.equations.mending(layout.GT @ own - in_u)
         own = self._mapped(lambda values: np.maximum(values, 0), own)
-        z[layout.rows] = self.scale * layout.row_scales * own
+        z = self.scale * (own @ layout.scaling)
         z[: layout.equalities.count] = layout.equalities.prices(slope + layout.transposed @ z)
         return z
 
@@ -220,6 +256,9 @@ class HeadEquations:
         The head's pairs, with the scaled point in place of both members for a curved cone.
     matrix
         The matrix in the kept entries of u. The atoms add to it before `factorise`.
+    roots
+        Rows whose Gram matrix belongs to it as well. To factorise them by QR, and never form that,
+        keeps twice the digits, which a curved cone with no room needs.
     """
 
     def __init__(self, head: Head, control: Control) -> None:
@@ -229,7 +268,9 @@ class HeadEquations:
         stiffness = self.z / self.s
         control.check_room(kept**2 * (kept + len(layout.long)) / FLOPS)
         long = layout.long_rows * np.sqrt(stiffness[layout.long])[:, None]
-        self.matrix, self.lone, self.coupling = long.T @ long, np.ones(0), None
+        self.roots = [long] if head.by_roots else []
+        self.matrix = np.zeros((kept, kept)) if self.roots else long.T @ long
+        self.lone, self.coupling = np.ones(0), None
         if len(layout.short):
             rows = layout.short_rows
             whole = (rows.T @ (sparse.diags_array(stiffness[layout.short]) @ rows)).tocsr()
@@ -242,14 +283,37 @@ class HeadEquations:
             self.pairs[:, layout.linear + kind.rows] = kind.point
             for cone, (used, G) in enumerate(parts):
                 if used is None:
-                    self.matrix += _small_cones(kind, G)
+                    self._add_small(_scaled_small(kind, G))
                 elif len(used):
-                    self.matrix[np.ix_(used, used)] += _large_cone(kind, cone, G, control)
+                    self._add_large(used, _scaled_large(kind, cone, G, control), control)
+
+    def _add_small(self, scaled: Any) -> None:
+        if self.roots:
+            self.roots.append(scaled.toarray())
+        else:
+            self.matrix += (scaled.T @ scaled).toarray()
+
+    def _add_large(self, used: Array, scaled: Array, control: Control) -> None:
+        count, size = scaled.shape
+        if self.roots:
+            self.roots.append(np.zeros((size, len(self.matrix))))
+            self.roots[-1][:, used] = scaled.T
+        else:
+            self.matrix[np.ix_(used, used)] += sum_in_parallel(
+                lambda cut: scaled[:, cut] @ scaled[:, cut].T, size, control, size * count**2
+            )
 
     def factorise(self) -> None:
         diagonal = np.einsum("ii->i", self.matrix)
+        if self.roots:
+            stack = np.vstack(self.roots)
+            diagonal += (ROOT_RIDGE * np.abs(stack).max(axis=0)) ** 2
         diagonal[diagonal == 0] = 1  # a variable that nothing holds
         self.factor = cholesky(self.matrix) if len(diagonal) else None
+        if self.roots and self.factor is not None:
+            stack = np.vstack([stack, self.factor.T])
+            heavy_first = np.argsort(-np.abs(stack).max(axis=1))
+            self.factor, self.roots = np.linalg.qr(stack[heavy_first], mode="r").T, []
 
     def solve(self, right: Array) -> Array:
         """du, from the right side of its equations."""
@@ -281,20 +345,17 @@ class HeadEquations:
         return step, scaled
 
 
-def _small_cones(kind: Cones, G: Any) -> Array:
+def _scaled_small(kind: Cones, G: Any) -> Any:
     count, size = kind.rows.shape
     blocks = kind.down(np.eye(size)[:, None, :].repeat(count, axis=1)).transpose(1, 2, 0)
-    scaled = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr() @ G
-    return (scaled.T @ scaled).toarray()
+    return sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr() @ G
 
 
-def _large_cone(kind: Cones, cone: int, columns: Any, control: Control) -> Array:
-    """``columns`` is Gᵀ, for one cone."""
+def _scaled_large(kind: Cones, cone: int, columns: Any, control: Control) -> Array:
+    """``columns`` is Gᵀ for one cone, and the answer is transposed too."""
     (count, size), scaled = columns.shape, np.empty(columns.shape)
     for start in range(0, count, step := max(AT_ONCE // size, 1)):
         control.check()
         part = (columns[start : start + step] if count > step else columns).toarray()
         scaled[start : start + step] = kind.down(part[:, None], slice(cone, cone + 1))[:, 0]
-    return sum_in_parallel(
-        lambda cut: scaled[:, cut] @ scaled[:, cut].T, size, control, size * count**2
-    )
+    return scaled

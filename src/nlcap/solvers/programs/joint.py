@@ -38,6 +38,12 @@ DAMPING_POWER = 0.75  # after that it falls more slowly than the gap, so that w 
 # The products must not outrun the prices. The gap is held above this share of what is unbalanced,
 HELD_BY_PRICES = 0.1
 LEAST_FALL = 0.5  # but may always fall to this share of itself
+# The slopes are products ν w λ, so a step leaves them unbalanced. Below this gap, and once they
+# exceed it by this factor, every second step does nothing but balance them.
+BALANCING_GAP, FAR_OFF = 1e-2, 10
+# Where the cones leave no room, a misfit that outruns the gap blows z up. So it follows this power.
+MISFIT_POWER = 1.4
+MOST_DEMANDED = 30  # times s: a row asked to mend more in one step would only blow ν up
 
 
 class AtomMaster(CapacityMaster):
@@ -75,9 +81,7 @@ class AtomEquations:
     Attributes
     ----------
     slope
-        The gradient in u of the atom's row, t̃ − t ln 2, as its step gives it.
-    pull
-        The same as the multipliers give it, which the prices must balance.
+        The gradient in u of the atom's row, t̃ − t ln 2.
     """
 
     def __init__(
@@ -96,10 +100,9 @@ class AtomEquations:
         self.places = used[places]
         self.C = np.zeros((kept, A))
         self.C[self.places, np.arange(A)[:, None]] = (atom.multipliers[:, None] @ atom.J)[:, 0]
-        self.pull = self.C @ atom.w - LN2 * of_t
+        self.slope = self.C @ atom.w - LN2 * of_t
         np.add.at(self.C, self.places, WJ.swapaxes(1, 2) @ self.by_w.T.reshape(A, d, A))
         follows = self.inputs.respond(self.C.T)
-        self.slope = follows[-1] - LN2 * of_t
 
         stiffness = self.nu / (atom.margin * self.s)
         head.matrix += np.column_stack([self.nu * self.C, stiffness * self.slope]) @ np.vstack(
@@ -119,11 +122,11 @@ class AtomEquations:
         d_multipliers, dq, complete = self.columns.begin(change, p)
         d_payoffs = (d_multipliers.reshape(p.shape) * p).sum(axis=1)
         dw, _, dt = self.inputs.step(d_payoffs, change)
-        ds = (self.misfit - dt) / atom.margin
+        ds = max((self.misfit - dt) / atom.margin, -MOST_DEMANDED * self.s)
         d_pull = self.C @ dw + atom.pulled_back(
             atom.w[:, None] * d_multipliers.reshape(p.shape), len(self.C)
         )
-        pull = self.nu * (self.pull + d_pull) + self.slope * (for_pair - self.nu * ds) / self.s
+        pull = self.nu * (self.slope + d_pull) + self.slope * (for_pair - self.nu * ds) / self.s
 
         def finish(du: Array) -> tuple[Direction, tuple[float, float]]:
             moved = (self.WJ @ du[self.places][..., None]).reshape(1, -1)
@@ -161,6 +164,7 @@ class JointEquations:
 
     def __init__(self, master: "JointMaster", control: Control) -> None:
         head, self.layout, self.gap = master.head, master.head.layout, master.gap
+        self.first_gap, self.first_misfit = master.first_gap, master.first_misfit
         head.equations = None  # so that two matrices are never held at once
         self.cones, self.settling = HeadEquations(head, control), master.settling
         self.atoms = [
@@ -184,17 +188,26 @@ class JointEquations:
 
     def imbalance(self) -> float:
         """What the slopes and the prices leave unbalanced, once the prices are mended."""
+        if not self.atoms:
+            return 0.0
         left = self.unbalanced.copy()
-        left[: self.layout.kept] -= sum(atom.nu * atom.pull for atom in self.atoms)
+        left[: self.layout.kept] -= sum(atom.nu * atom.slope for atom in self.atoms)
         return float(np.abs(left + self.layout.GT @ self.cones.mending(left)).sum())
+
+    def _demanded(self, change: Array) -> Array:
+        """The part of the cones' misfit that a step should remove."""
+        misfit = self.cones.misfit
+        if self.settling:
+            return misfit
+        gap = max(self.gap + self.cone.total(self.weights * change), 0)
+        allowed = self.first_misfit * (gap / self.first_gap) ** MISFIT_POWER
+        size = np.linalg.norm(misfit)
+        return misfit * (1 - allowed / size if size > allowed and change.any() else 0)
 
     def solve(self, change: Array) -> Step:
         """The step that changes the products of the pairs by ``change``."""
-        layout, cones, misfit = self.layout, self.cones, self.cones.misfit
+        layout, cones, misfit = self.layout, self.cones, self._demanded(change)
         *for_atoms, for_rows, for_head = np.split(change, self.ends)
-        if not self.settling:  # in a model with no room, a misfit that outruns the gap blows z up
-            fall = -self.cone.total(self.weights * change) / self.gap
-            misfit = misfit * np.sqrt(np.clip(fall, 0, 1))
         right = self.unbalanced + layout.GT @ cones.follow(for_head, misfit)[0][0]
         begun = list(map(AtomEquations.begin, self.atoms, for_atoms, for_rows))
         right[: layout.kept] -= sum(pull for pull, _ in begun)
@@ -219,7 +232,7 @@ class JointMaster:
         ``[2, atom]``: ν above s.
     """
 
-    last_step = None
+    last_step, balanced = None, False
 
     def __init__(self, head: Head, atoms: Sequence[AtomMaster], settling: bool = False) -> None:
         self.head, self.atoms, self.settling = head, atoms, settling
@@ -230,7 +243,7 @@ class JointMaster:
             self.rows = np.array([[1.0], [tau]]).repeat(len(atoms), axis=1)
             head.pairs[0] *= tau * self._degree() / max(float(head.pairs[0] @ head.pairs[1]), tau)
         self._moved()
-        self.first_gap = self.gap
+        self.first_gap, self.first_misfit = self.gap, float(np.linalg.norm(head.misfit))
 
     def _degree(self) -> float:
         layout = self.head.layout
@@ -259,18 +272,30 @@ class JointMaster:
         """As `Master.step`."""
         if not self.gap < DIVERGED * self.first_gap:
             raise FloatingPointError
-        equations, head = JointEquations(self, control), self.head
-        least_gap = max(least_gap, self.misfit)
-        if self.atoms:
-            held = HELD_BY_PRICES * equations.imbalance()
-            least_gap = max(least_gap, min(held, LEAST_FALL * self.gap))
+        equations = JointEquations(self, control)
+        pairs, cone, imbalance = equations.pairs, equations.cone, equations.imbalance()
+        self.balanced = not self.balanced and self.gap < min(BALANCING_GAP, imbalance / FAR_OFF)
+        if self.balanced:
+            step = equations.solve(np.zeros(pairs.shape[1]))
+            fall = max(step.trust, cone.fall(pairs, step.pairs), CAUTIOUS_BOUNDARY)
+            return self._move(step, CAUTIOUS_BOUNDARY / fall, bold=False)
+        held = min(HELD_BY_PRICES * imbalance, LEAST_FALL * self.gap)
         step, plain = predictor_corrector(
-            equations.pairs, equations.weights, equations.solve, least_gap, careful, equations.cone
+            pairs,
+            equations.weights,
+            equations.solve,
+            max(least_gap, self.misfit, held),
+            careful,
+            cone,
         )
         bold = not careful and self.atoms and all(atom.may_be_bold for atom in self.atoms)
         length = self._bold_length(step, plain) if bold else plain
+        return self._move(step, length, bold=length > plain)
+
+    def _move(self, step: Step, length: float, bold: bool) -> float:
+        head = self.head
         for atom, direction in zip(self.atoms, step.atoms, strict=True):
-            atom.move(direction, length, bold=length > plain)
+            atom.move(direction, length, bold)
         self.rows += length * step.rows
         head.pairs, head.u = head.pairs + length * step.head, head.u + length * step.u
         self._moved()

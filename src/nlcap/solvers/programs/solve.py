@@ -35,6 +35,7 @@ def solve_program(ledger: ProgramLedger, run: Run, layout: Layout, attempt: int 
         tuple[Any, Any]
     ]:  # the loop takes these for a master and its pricing
         _settle(head, run.control)
+        head.use_roots(careful=attempt > 0)
         atoms, pricings = [], []
         for box, moves in zip(boxes_at(program, head.x), layout.moves, strict=True):
             pricings.append(pricing := Pricing(box, Features(box), attempt, careful=attempt > 0))
