@@ -129,7 +129,7 @@ BOUNDS = {
     "quantum_ceiling": (ceiling, UP, 1349.95, 0),
     "least_excess": (lambda: quantum.least_excess(BOX, GAME, 0.75), DOWN, 40.7, 1.95),
     "a range": (lambda: constrained.ranges(cone([2.0], 1, 0, (), ()), 1)[1][1], UP, 11.95, 0),
-    "in a cone": (least_in_a_cone, DOWN, 187.95, 0),
+    "in a cone": (least_in_a_cone, DOWN, 142.95, 0),
     "singlet": (lambda: singlet.check_singlet(SINGLET, Control())[0], DOWN, 1068.9, 0),
     "all won": (lambda: fixed_test.log_binomial_tail(2000, 2000, 0.5), UP, 5545.15, 0),
     "far tail": (lambda: fixed_test.log_binomial_tail(1990, 2000, 0.5), UP, 53206.4, 0),

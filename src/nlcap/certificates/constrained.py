@@ -6,6 +6,7 @@ as the cells of a box do. For any z in the dual cone z·s is 0 or more, so c·x 
 within the variables' ranges.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -150,10 +151,11 @@ def least_value(
         np.where(r == 0, 0, r * x) for r in (slope - error, slope + error) for x in (low, high)
     ]
     worst = np.min(corners, axis=0)
-    allowance = (len(c) + len(z) + width) * (
-        np.abs(worst).sum() + size @ np.abs(constraints.offsets)
-    )
-    return float(worst.sum() - z @ constraints.offsets - EPSILON * allowance)
+    allowance = width * (np.abs(worst).sum() + size @ np.abs(constraints.offsets))
+    if not np.isfinite(allowance):
+        return -np.inf
+    # An exact sum keeps that allowance small, which matters where no room makes z huge.
+    return math.fsum(np.concatenate([worst, -z * constraints.offsets, [-EPSILON * allowance]]))
 
 
 def _in_dual_cone(constraints: Constraints, duals: Duals) -> tuple[Array, Array]:

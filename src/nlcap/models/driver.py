@@ -32,6 +32,8 @@ ECOS_ITERATIONS = 500  # its own limit of 100 is meant for a coarser accuracy th
 SCS_ITERATIONS = 20_000  # on a box with zeros it never meets its accuracy, and needs a limit
 HIGHS_FINEST = 1e-10  # the least tolerance that it accepts
 CLARABEL_HAS_THREADS = hasattr(clarabel.DefaultSettings(), "max_threads")  # from version 0.10
+# By default, Clarabel gives up on exponential cones after a short step that it could get over.
+PATIENT = {"min_switch_step_length": 1e-3, "min_terminate_step_length": 1e-8}
 INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each reports a Ctrl-C
 
 
@@ -165,6 +167,7 @@ def _options(
     options: dict[str, dict[str, Any]] = {
         "CLARABEL": {
             **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy / 100),
+            **PATIENT,
             "time_limit": seconds,
             "max_iter": iterations,
             "max_threads": core_count() if CLARABEL_HAS_THREADS else None,

@@ -25,7 +25,7 @@ from nlcap.support.errors import TooLargeError
 MOST_ROWS = 150  # of a matrix; Clarabel's memory grows as the fourth power, to 1 GB here
 FINEST_AIM = 1e-9  # with no tolerance given, a gap is not sought past this
 SEARCH_SECONDS = 10  # for leaving out one constraint after another, to find those that conflict
-SHORTER_STEPS = 0.8, 0.5  # of the way to a cone's edge, for Clarabel to try after it has jammed
+SHORTER_STEPS = 0.7  # of the way to a cone's edge, for a second try after Clarabel has jammed
 FINAL = ("time_limit", "interrupted", "scan_too_long")  # reasons to stop that no route can mend
 
 
@@ -110,8 +110,8 @@ def _routes(
     if can_list:
         listed = partial(solve_listed, conic, compiled.atoms, name := solver or DEFAULT_SOLVER, run)
         yield "primal", listed
-        for share in SHORTER_STEPS if name == "CLARABEL" else ():
-            yield "primal", partial(listed, max_step_fraction=share)
+        if name == "CLARABEL":
+            yield "primal", partial(listed, max_step_fraction=SHORTER_STEPS)
 
 
 def _again_with_care(conic: Conic, run: Run) -> None:

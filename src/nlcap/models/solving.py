@@ -242,6 +242,7 @@ def solved(
         # A point that misses the constraints by a little may fall below the bound that they give.
         if max(max(ledger.upper, upper) - lower, lower - upper) <= run.tol:
             reason = reason if reason == "interrupted" else "converged"
+        upper = np.inf if lower - upper > run.tol else upper
         lower = min(lower, upper)
 
     proven = ledger.floor >= lower and reason != "unbounded" and not compiled.approximated

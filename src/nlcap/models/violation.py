@@ -1,13 +1,19 @@
 """The least capacity at a Bell value, which is the paper's F-bar."""
 
 import cvxpy as cp
-from cvxpy.atoms.affine.wraps import nonneg_wrap
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
 
+from nlcap.boxes.no_signalling import conditions
+from nlcap.models.base import box_variable
 from nlcap.models.compiled import Compiled
+from nlcap.models.driver import HIGHS_FINEST
 from nlcap.models.primal import capacity
 from nlcap.models.routes import solve_compiled
 from nlcap.support.arrays import Array
 from nlcap.support.control import Control
+from nlcap.support.expressions import cells_of
 
 
 def slope_at_value(
@@ -15,17 +21,26 @@ def slope_at_value(
 ) -> tuple[float, Array, Array] | None:
     """t, w and μ from the proof of the least capacity with Σ C P ≥ ``value``, if that is above 0.
 
-    The price of P ≥ 0 is taken off μ, which leaves t C and terms that are the same on every box.
+    μ is t C plus terms that are the same on every box.
     """
-    cells = cp.Variable(C.size)
-    cost = capacity(cp.reshape(nonneg_wrap(cells), C.shape, order="C"))
-    compiled = Compiled(cp.Minimize(cost), [C.ravel() @ cells >= value, cells >= 0])
+    P = box_variable(C.shape)
+    compiled = Compiled(cp.Minimize(capacity(P)), [C.ravel() @ cells_of(P) >= value])
     outcome = solve_compiled(compiled, None, tol, control)
     if outcome.reason == "interrupted":
         raise KeyboardInterrupt
-    ledger = outcome.ledger
-    if ledger.proof is None or not (cut := ledger.proof.cuts[0]).price:
+    if outcome.ledger.proof is None or not (cut := outcome.ledger.proof.cuts[0]).price:
         return None
-    z = ledger.proof.duals.values[ledger.program.constraints.zero :] / cut.price
-    mu = cut.multipliers.coefficients - z[1:].reshape(C.shape)
-    return float(z[0]), cut.multipliers.input_distribution, mu
+    t, mu = _form_under(cut.multipliers.coefficients, C, value)
+    return t, cut.multipliers.input_distribution, mu
+
+
+def _form_under(mu: Array, C: Array, value: float) -> tuple[float, Array]:
+    """The t C + Eᵀy ≤ μ with the greatest t·value + e·y. The rest of μ is the price of P ≥ 0."""
+    E, e = conditions(C.shape, np.ones(C.shape[2:], dtype=bool))
+    finest = {f"{side}_feasibility_tolerance": HIGHS_FINEST for side in ("primal", "dual")}
+    at_least = sparse.csr_array(-C.reshape(1, -1))
+    least = linprog(mu.ravel(), at_least, [-value], E, e, options=finest)
+    if not least.success:
+        return 0.0, mu
+    t = max(-float(least.ineqlin.marginals[0]), 0.0)
+    return t, np.minimum(t * C + (E.T @ least.eqlin.marginals).reshape(C.shape), mu)
