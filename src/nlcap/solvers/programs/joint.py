@@ -35,12 +35,13 @@ DIVERGED = 1e12  # a gap that has grown by this factor will not come back
 # step pays for moving w, in full until the gap is that of a run after a few steps.
 DAMPING, DAMPED_GAP = 0.1, 1e-2
 DAMPING_POWER = 0.75  # after that it falls more slowly than the gap, so that w comes to rest
+FEW_PAIRS = 200  # more than so many steady w by themselves, and the damping fades as their square
 # The products must not outrun the prices. The gap is held above this share of what is unbalanced,
 HELD_BY_PRICES = 0.1
 LEAST_FALL = 0.5  # but may always fall to this share of itself
 # The slopes are products ν w λ, so a step leaves them unbalanced. Below this gap, and once they
 # exceed it by this factor, every second step does nothing but balance them.
-BALANCING_GAP, FAR_OFF = 1e-2, 10
+BALANCING_GAP, FAR_OFF = 1e-5, 10
 # Where the cones leave no room, a misfit that outruns the gap blows z up. So it follows this power.
 MISFIT_POWER = 1.4
 MOST_DEMANDED = 30  # times s: a row asked to mend more in one step would only blow ν up
@@ -69,6 +70,12 @@ class AtomMaster(CapacityMaster):
     margin: float
     moments: Array = np.zeros(0)  # which the joint master keeps up with u
 
+    @property
+    def damping(self) -> Array:
+        """What a step pays for the square of each change in w."""
+        fading = min(1, FEW_PAIRS / self.pairs.shape[1]) ** 2
+        return DAMPING * fading * min(self.gap / DAMPED_GAP, 1) ** DAMPING_POWER / self.w
+
     def pulled_back(self, vector: Array, count: int) -> Array:
         """Jᵀ times ``[a, d]``, for the first ``count`` entries of u."""
         places = self.moves.used[self.moves.places].ravel()
@@ -91,8 +98,7 @@ class AtomEquations:
         self.atom, (self.nu, self.s), kept = atom, pair, len(of_t)
         self.columns = columns = ColumnEquations(atom, control)
         self.by_w, self.q_by_w = columns.solve(np.zeros((A, A * d)), columns.ratio)
-        damping = np.diag(DAMPING * min(atom.gap / DAMPED_GAP, 1) ** DAMPING_POWER / atom.w)
-        self.inputs = InputEquations(atom, columns.ratio @ self.q_by_w.T + damping)
+        self.inputs = InputEquations(atom, columns.ratio @ self.q_by_w.T + np.diag(atom.damping))
         self.misfit = LN2 * t - self.inputs.t - atom.margin * self.s
 
         # [u, a]: how the slope Jᵀ w λ follows each w(a), which is also how payoff a follows u
