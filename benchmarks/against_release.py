@@ -55,6 +55,17 @@ def analysis():
     return [found.confidence_bound.lower, *(result.value for result in found.measures.values())]
 
 
+def sweep():
+    P, value = nlcap.models.box_variable((2, 2, 2, 2)), cp.Parameter()
+    model, facts = nlcap.models.problem1(P), [nlcap.inequalities.chsh().value(P) >= value]
+
+    def at(number):
+        value.value = number
+        return model.solve(facts, tol=1e-6).value
+
+    return lambda: [at(number) for number in np.arange(2.1, 4, 0.1)]
+
+
 def cases():
     """The work under each name. It returns numbers, or a result that has a value."""
     alice, bob = samples.directions(1000)
@@ -81,6 +92,7 @@ def cases():
         ),
         "read, a CSV of 100,000 trials": lambda: nlcap.read("trials.csv").probabilities,
         "model.solve, chained(4)": least_capacity,
+        "model.solve, 19 points of a sweep": sweep(),
         "a cvxpy.Problem on a box_variable": own_problem,
         "F-bar, I3322": lambda: i3322().capacity_bound(0.2),
         "statistical_strength, singlet(6)": partial(nlcap.statistical_strength, box),

@@ -15,6 +15,7 @@ from nlcap.models.atom import CapacityAtom
 from nlcap.models.base import Weight, box_conditions, box_variables
 from nlcap.models.driver import ConicForm, OtherCones
 from nlcap.solvers.programs.head import Layout
+from nlcap.solvers.programs.trail import Trail
 from nlcap.support.control import Control
 from nlcap.support.errors import InputError, TooLargeError
 
@@ -53,6 +54,7 @@ class Compiled:
         variables = dict(zip(map(id, self.atoms), map(nonneg_wrap, self.bits), strict=True))
         self.objective, *self.constraints = (_replaced(part, variables) for part in parts)
         self.variables = list({v.id: v for part in parts for v in part.variables()}.values())
+        self._atoms = tuple(Atom(_like(atom), atom.data.fixed_input) for atom in self.atoms)
         self._refuse_models()
         self._background = [*self._domains(), *self._free_boxes()]
         self._state(self.constraints)
@@ -84,7 +86,7 @@ class Compiled:
     def _state(self, constraints: Iterable[cp.Constraint]) -> None:
         first = [variable for pair in zip(self.cells, self.bits, strict=True) for variable in pair]
         self.form = ConicForm(self.objective, [*constraints, *self._background], first)
-        self._layout: tuple[Layout, Program] | None = None
+        self._kept: tuple[Layout, Trail, Program] | None = None
 
     def only(self, places: Iterable[int]) -> "Compiled":
         """The same problem with only some of the user's constraints."""
@@ -95,14 +97,16 @@ class Compiled:
     def program(self) -> tuple[Program, OtherCones]:
         """The numbers, at the present values of the parameters."""
         objective, offset, constraints, others = self.form.numbers()
-        atoms = tuple(Atom(_like(atom), atom.data.fixed_input) for atom in self.atoms)
-        return Program(objective, offset, constraints, atoms), others
+        return Program(objective, offset, constraints, self._atoms), others
 
-    def layout(self, program: Program, control: Control) -> Layout:
-        """The program's `Layout`, which is kept for as long as the parameters leave it alone."""
-        if self._layout is None or not self._layout[0].fits(program, self._layout[1]):
-            self._layout = Layout(program, control), program
-        return self._layout[0]
+    def layout(self, program: Program, control: Control) -> tuple[Layout, Trail]:
+        """Both are kept for as long as the parameters leave the program's matrix alone."""
+        if self._kept is None or not self._kept[0].fits(program, self._kept[2]):
+            self._kept = Layout(program, control), Trail(), program
+        return self._kept[:2]
+
+    def start_afresh(self) -> None:
+        self._kept = None
 
 
 def _like(atom: CapacityAtom) -> Box:

@@ -18,6 +18,7 @@ from nlcap.solvers.columns.newton import check_newton_size
 from nlcap.solvers.limits import fits_model
 from nlcap.solvers.programs.head import Layout
 from nlcap.solvers.programs.solve import solve_program
+from nlcap.solvers.programs.trail import Trail
 from nlcap.solvers.run import Progress, Run
 from nlcap.support.control import Control, Stop
 from nlcap.support.errors import TooLargeError
@@ -84,7 +85,7 @@ def _routes(
     conic: Conic,
     solver: str | None,
     run: Run,
-    make_layout: Callable[[Control], Layout],
+    make_layout: Callable[[Control], tuple[Layout, Trail]],
 ) -> Iterator[tuple[str, Callable[[], None]]]:
     """Each way to solve that applies, the best first, with the name of its method."""
     atoms, layout = conic.ledger.program.atoms, None
@@ -105,7 +106,7 @@ def _routes(
             "or a few linear constraints, norms and matrix inequalities with no solver named."
         )
     if layout is not None:
-        yield "columns", partial(solve_program, conic.ledger, run, layout)
+        yield "columns", partial(solve_program, conic.ledger, run, *layout)
         yield "columns", partial(_again_with_care, conic, run)
     if can_list:
         listed = partial(solve_listed, conic, compiled.atoms, name := solver or DEFAULT_SOLVER, run)
@@ -119,7 +120,7 @@ def _again_with_care(conic: Conic, run: Run) -> None:
     ledger = conic.ledger
     near = None if ledger.point is None or ledger.upper == np.inf else ledger.point.x
     try:
-        solve_program(ledger, run, Layout(ledger.program, run.control, near), attempt=1)
+        solve_program(ledger, run, Layout(ledger.program, run.control, near), Trail(), careful=True)
     except Stop as stop:
         if stop.reason == "stalled" and ledger.proof is not None:
             offer_cuts(conic, ledger.proof.cuts, run.control)
@@ -162,7 +163,11 @@ def _holds(
 
         run = Run(excess.ledger, control, excess.ledger.tol, callback=is_settled)
         for _, route in _routes(
-            compiled, excess, solver, run, partial(Layout, excess.ledger.program)
+            compiled,
+            excess,
+            solver,
+            run,
+            lambda limit: (Layout(excess.ledger.program, limit), Trail()),
         ):
             if attempt(route) == "interrupted":
                 raise KeyboardInterrupt

@@ -30,7 +30,7 @@ STATUSES = {  # CVXPY's word for each reason to stop
     "time_limit": cp.USER_LIMIT,
     "interrupted": cp.USER_LIMIT,
 }
-WITHOUT_EFFECT = ("warm_start", "canon_backend", "ignore_dpp")  # CVXPY's options that are accepted
+WITHOUT_EFFECT = ("canon_backend", "ignore_dpp")  # CVXPY's options that are accepted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -206,10 +206,12 @@ def _solve(
 def _as_method(problem: cp.Problem, solver: str | None = None, **options: Any) -> Any:
     """``problem.solve(method="nlcap")``."""
     own = {key: options.pop(key) for key in ("tol", "time_limit", "verbose") if key in options}
+    if not options.pop("warm_start", True) and problem in _COMPILED:
+        _COMPILED[problem].start_afresh()
     if unknown := [key for key in options if key not in WITHOUT_EFFECT]:
         raise InputError(
-            f'method="nlcap" has no option {unknown[0]}. It takes tol, time_limit, verbose and '
-            "solver."
+            f'method="nlcap" has no option {unknown[0]}. It takes tol, time_limit, verbose, '
+            "solver and warm_start."
         )
     _solve(problem, solver=solver, stacklevel=4, **own)
     return problem.value

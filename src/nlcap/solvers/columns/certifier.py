@@ -28,6 +28,8 @@ TIE_BREAK = 1e-9  # among settings that the coefficients ignore, measured ones c
 class Certifier(ABC):
     """Turns a master's iterate into witnesses for one measure, and hands them to its checker."""
 
+    near = 5.0  # times the tolerance: from this gap on, the witnesses may suffice and are checked
+
     def keeps_history(self, master: Any) -> bool:
         """Whether to check the witnesses on the way, whenever the gap has fallen far."""
         return False

@@ -5,7 +5,7 @@ reproduces the box when its moments Σ_k x M_k equal the box's. Multipliers are 
 both are arrays ``[A, d]`` with one row for each of Alice's settings.
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -34,6 +34,9 @@ def orthonormal_contrasts(marginals: Array) -> Array:
     own, s = marginals[:, None, 1:], np.arange(marginals.shape[1])[:, None]
     values = own * (s <= s.T[:, :-1]) - before * (s == s.T[:, 1:])
     return values / np.sqrt(own * before * (own + before))
+
+
+_upper_triangle = cache(np.triu_indices)  # which would be a twentieth of a tiny model's step
 
 
 class Features:
@@ -110,7 +113,7 @@ class Features:
     def blocks(self, W: Array, M: Array) -> Array:
         """``[a, d, d]``: Σ_k W[r, r', a, k] ⊗ M_k M_kᵀ."""
         R, _, A, _ = W.shape
-        grams, upper = np.empty((R, R, A, len(M), len(M))), np.triu_indices(R)
+        grams, upper = np.empty((R, R, A, len(M), len(M))), _upper_triangle(R)
         grams[upper] = grams[upper[::-1]] = weighted_grams(M.T, W[upper])
         return grams.transpose(2, 0, 3, 1, 4).reshape(A, R * len(M), -1)
 

@@ -32,7 +32,6 @@ OVERTIME_SHRINK = 0.3  # the least share of the gap that such a waiting step aim
 # When to look for columns, and when to have the witnesses checked.
 GOOD_STEP = 0.25  # new columns upset the iterate, so they wait for a step of at least this length
 MOST_SHORT_STEPS = 4  # after so many short steps in a row, columns are sought all the same
-NEAR = 5.0  # times the tolerance: from this gap on, the witnesses may suffice and are checked
 COSTLY_SCAN_SHARE = 0.012  # of the wanted gap. A costly scan waits for it, so idle settings can go
 FINISHING_SHARE = 0.9  # of the wanted gap: a scan that promises this has room for its rounding
 SCAN_GAIN = 1000  # a scan that cannot finish the run must promise to narrow the gap by this factor
@@ -148,7 +147,7 @@ def _iterate(master: Master, pricing: Pricing, certifier: Certifier, run: Run) -
         length = master.step(least_gap, pricing.careful, run.control)
         short_steps = 0 if length >= GOOD_STEP else (short_steps + 1) % MOST_SHORT_STEPS
 
-        if near := master.gap < NEAR * certifier.path_gap(run.tol):
+        if near := master.gap < certifier.near * certifier.path_gap(run.tol):
             certifier.offer_primal(master)
         else:
             _keep_bounds_current(master, pricing, certifier, watch)

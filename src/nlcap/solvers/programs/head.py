@@ -90,6 +90,8 @@ class Layout:
         self.long, self.long_rows = long, G[long][:, : self.kept].toarray()
         self.G, self.basis = (G.toarray(), self.basis.toarray()) if is_small else (G, self.basis)
         self.GT = self.G.T
+        if is_small and self.A.shape[0] * max(self.A.shape) <= SMALL:
+            self.scaling, self.transposed = self.scaling.toarray(), self.transposed.toarray()
         self.moves = [
             self._moves(cells, atom.like.shape)
             for atom, cells in zip(program.atoms, program.cells, strict=True)

@@ -11,6 +11,7 @@ model, so that the point meets a budget of bits, and does not only tend to it.
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -186,11 +187,12 @@ class JointEquations:
 
         own = [atom.pairs for atom in master.atoms]
         self.pairs = np.concatenate([*own, master.rows, self.cones.pairs], axis=1)
-        self.ends = np.cumsum([*(each.shape[1] for each in own), len(own)])
+        ends = list(accumulate([0, *(each.shape[1] for each in own), len(own)]))
+        self.parts = [slice(*part) for part in pairwise([*ends, None])]
         weights = [nu * atom.weights for nu, atom in zip(master.shares, master.atoms, strict=True)]
         self.weights = np.concatenate([*weights, np.ones(len(own) + head.pairs.shape[1])])
         curved = self.layout.cones
-        self.cone = MixedCone(self.ends[-1] + self.layout.linear, curved) if curved else ORTHANT
+        self.cone = MixedCone(ends[-1] + self.layout.linear, curved) if curved else ORTHANT
 
     def imbalance(self) -> float:
         """What the slopes and the prices leave unbalanced, once the prices are mended."""
@@ -213,7 +215,7 @@ class JointEquations:
     def solve(self, change: Array) -> Step:
         """The step that changes the products of the pairs by ``change``."""
         layout, cones, misfit = self.layout, self.cones, self._demanded(change)
-        *for_atoms, for_rows, for_head = np.split(change, self.ends)
+        *for_atoms, for_rows, for_head = (change[part] for part in self.parts)
         right = self.unbalanced + layout.GT @ cones.follow(for_head, misfit)[0][0]
         begun = list(map(AtomEquations.begin, self.atoms, for_atoms, for_rows))
         right[: layout.kept] -= sum(pull for pull, _ in begun)
@@ -249,13 +251,21 @@ class JointMaster:
             self.rows = np.array([[1.0], [tau]]).repeat(len(atoms), axis=1)
             head.pairs[0] *= tau * self._degree() / max(float(head.pairs[0] @ head.pairs[1]), tau)
         self._moved()
+        self.first_position = self.position()[0]
         self.first_gap, self.first_misfit = self.gap, float(np.linalg.norm(head.misfit))
+
+    def restart(self, head: Head, share: float) -> None:
+        """Move into another head of the same layout, and some way back toward a cold start."""
+        head.pairs, head.u, self.head = self.head.pairs, self.head.u, head
+        cold = [CapacityMaster.cold(atom.features, atom.sequences, None) for atom in self.atoms]
+        self.retreat((self.first_position, [atom.position() for atom in cold]), 1 - share)
 
     def _degree(self) -> float:
         layout = self.head.layout
         return layout.linear + sum(len(kind.rows) * kind.unit.sum() for kind in layout.cones)
 
     def _moved(self) -> None:
+        vars(self).pop("gap", None)
         self.x = self.head.x
         for atom, cells in zip(self.atoms, self.head.program.cells, strict=False):
             atom.moments = atom.features.moments_of(self.x[cells].reshape(atom.features.shape))
@@ -265,7 +275,7 @@ class JointMaster:
         """The weight of each atom's products in the gap."""
         return self.rows[0]
 
-    @property
+    @cached_property
     def gap(self) -> float:
         own = self.head.pairs[0] @ self.head.pairs[1] + self.rows[0] @ self.rows[1]
         return float(own + self.shares @ [atom.gap for atom in self.atoms])

@@ -1,6 +1,6 @@
 """Start a program's master, and link it to the column loop and to the checker."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,31 +18,37 @@ from nlcap.solvers.columns.loop import generate_columns
 from nlcap.solvers.columns.pricing import Pricing
 from nlcap.solvers.programs.head import Head, Layout
 from nlcap.solvers.programs.joint import AtomMaster, JointMaster
+from nlcap.solvers.programs.trail import Trail
 from nlcap.solvers.run import Run
 from nlcap.support.arrays import LN2, Array
 from nlcap.support.control import Control, Stop
+from nlcap.support.host import serial_blas
 
 SETTLING_STEPS = 25  # the most that may go to finding a start; three are usual
 SETTLED = 1e-3  # the share of the first misfit that a start may keep
 
 
-def solve_program(ledger: ProgramLedger, run: Run, layout: Layout, attempt: int = 0) -> None:
-    """One run from a cold start. Any ``attempt`` after the first is a careful one."""
-    program = ledger.program
-    head = Head(layout, program)
+def solve_program(
+    ledger: ProgramLedger, run: Run, layout: Layout, trail: Trail, careful: bool = False
+) -> None:
+    """One run. It resumes from the ``trail`` of the last one if it can, and leaves its own."""
+    head = Head(layout, ledger.program)
+    with serial_blas():
+        start: Any = trail.resumed(head) or _cold_start(head, run.control, careful)
+    head.use_roots(careful)
+    start[1].careful = careful
+    # The loop takes these for a master and its pricing.
+    generate_columns([start], ProgramCertifier(ledger, head), run)
+    head.equations, trail.last = None, start
 
-    def attempts() -> Iterator[
-        tuple[Any, Any]
-    ]:  # the loop takes these for a master and its pricing
-        _settle(head, run.control)
-        head.use_roots(careful=attempt > 0)
-        atoms, pricings = [], []
-        for box, moves in zip(boxes_at(program, head.x), layout.moves, strict=True):
-            pricings.append(pricing := Pricing(box, Features(box), attempt, careful=attempt > 0))
-            atoms.append(AtomMaster.following(pricing.features, pricing.first_columns(), moves))
-        yield JointMaster(head, atoms), JointPricing(pricings)
 
-    generate_columns(attempts(), ProgramCertifier(ledger, head), run)
+def _cold_start(head: Head, control: Control, careful: bool) -> tuple[JointMaster, "JointPricing"]:
+    _settle(head, control)
+    atoms, pricings = [], []
+    for box, moves in zip(boxes_at(head.program, head.x), head.layout.moves, strict=True):
+        pricings.append(pricing := Pricing(box, Features(box), int(careful), careful))
+        atoms.append(AtomMaster.following(pricing.features, pricing.first_columns(), moves))
+    return JointMaster(head, atoms), JointPricing(pricings)
 
 
 def _settle(head: Head, control: Control) -> None:
@@ -89,6 +95,7 @@ class JointPricing:
             if not pricing.holds_all:
                 raw = scores[found[:, 0] == j] ** (1 / min(master.shares[j], 1))
                 pricing.exchange(master.atoms[j], own, raw)
+        master._moved()
 
 
 @dataclass
@@ -97,6 +104,7 @@ class ProgramCertifier(Certifier):
 
     ledger: ProgramLedger
     head: Head
+    near = 2.0  # the certified gap is seldom below half of this master's
 
     def path_gap(self, certified_gap: float) -> float:
         return certified_gap / self.head.scale
