@@ -26,6 +26,8 @@ AFFINE = [
     lambda c, d, p: 1 - (d - np.float64(3) * (c * (1 - p))) / 2,
     lambda c, d, p: sum([c * p, -(d * p), c]) - p,
     lambda c, d, p: c + p,
+    lambda c, d, p: p * c + (1 - p) * d,
+    lambda c, d, p: p + c - (p - d),
 ]
 CURVED = [
     lambda c, d, p: c / p,
@@ -93,8 +95,7 @@ def test_it_prints_and_copies_and_is_one_object_to_numpy():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: WEIGHT * CHSH, "inequality first"),
-        (lambda: WEIGHT + CHSH * WEIGHT, "inequality first"),
+        (lambda: cp.multiply(WEIGHT, CHSH), "inequality first"),
         (lambda: (CHSH * WEIGHT).local_bound, "no local_bound"),
         (lambda: (CHSH * WEIGHT).violation(P), "no violation"),
         (lambda: (CHSH * WEIGHT).coefficients, "no coefficients"),

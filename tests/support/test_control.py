@@ -277,7 +277,7 @@ def test_the_limit_on_threads_reaches_clarabel(monkeypatch, asked):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setenv("NLCAP_THREADS", str(asked))
     chained_model(solver="CLARABEL")
-    chsh().capacity_bound(0.5)
+    nlcap.capacity(nlcap.boxes.pr(0.8), "primal")
     assert len(seen) >= 3
     assert set(seen) == {asked}
 

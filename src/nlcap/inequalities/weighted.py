@@ -13,9 +13,14 @@ class Weighable:
 
     __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to this class
 
+    def __new__(cls, *_: Any, **__: Any) -> Any:
+        if "cvxpy" in sys.modules:
+            import nlcap.support.expressions  # noqa: F401  (which makes p * inequality work)
+        return super().__new__(cls)
+
     @property
     def __array__(self) -> NoReturn:
-        """CVXPY asks for this in ``p * inequality``, since it never yields to the right operand.
+        """CVXPY asks for this wherever it has not been told to yield, as in ``cp.multiply``.
 
         Whatever it got, it would return an expression of its own, which has no ``value(box)``.
         """

@@ -250,7 +250,7 @@ def _row(
 def _conic_row(
     box: Box, w: Array | None, method: str, solver: str, tol: float | None, control: Control
 ) -> ComparisonRow:
-    check_model_size(box.shape)
+    check_model_size(box.shape, "Compare the methods on a box with fewer settings.")
     from nlcap.models.conic import solve_conic  # CVXPY is slow to load, so before the clock starts
     from nlcap.models.driver import installed_solver
 

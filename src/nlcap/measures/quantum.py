@@ -112,7 +112,8 @@ def quantum_bound(
         A `BellInequality`. For a bound from below, pass ``-inequality``.
     level
         The most projectors in a word: 1, 2, 3, ... Further kinds of word follow a plus sign, as in
-        ``"1+AB"`` or ``"2+AAB+ABB"``. A higher level is tighter, and slower.
+        ``"1+AB"`` or ``"2+AAB+ABB"``. A higher level is tighter, and slower. Level 1 here is
+        the matrix alone, while `nlcap.models.quantum_constraints` adds P ≥ 0 to it.
     tol
         How near to come to the best bound of that level. By default 1e-6 times the largest
         coefficient of ``inequality.projected()``.

@@ -15,6 +15,11 @@ from nlcap.support.arrays import Array, real_number
 from nlcap.support.errors import InputError
 from nlcap.support.expressions import Problem
 
+USE_MEASURE = (
+    "Use fewer settings. For a known box, nlcap.critical_visibility, nlcap.statistical_strength "
+    "and nlcap.communication_cost take more."
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalModel(Model, Reproducing):
@@ -81,7 +86,7 @@ def visibility_problem(box: Box | ArrayLike, at_most: float = 1.0) -> LocalModel
     >>> print(round(model.problem.solve(solver="CLARABEL"), 5))
     0.70711
     """
-    tables = Tables.of(as_box(box))
+    tables = Tables.of(as_box(box), USE_MEASURE)
     rho, q, table, cells, locality = local_model(tables)
     v, uniform = cp.Variable(name="v"), 1 / (tables.shape[0] * tables.shape[1])
 
@@ -118,7 +123,7 @@ def strength_problem(box: BoxLike, pair_distribution: ArrayLike | str = "uniform
     >>> round(model.bits, 5)
     0.04627
     """
-    tables = Tables.of(box)
+    tables = Tables.of(box, USE_MEASURE)
     pairs = as_pair_distribution(pair_distribution, tables.measured)
     rho, q, table, cells, locality = local_model(tables)
     Q = cp.Variable(len(cells), name="Q")
@@ -164,7 +169,7 @@ def communication_problem(box: BoxLike) -> LocalModel:
     >>> print(round(model.problem.solve(solver="CLARABEL"), 5))
     0.41421
     """
-    tables = Tables.of(box)
+    tables = Tables.of(box, USE_MEASURE)
     rho, q, table, cells, locality = local_model(tables)
 
     # Q(r, s | a, b) ≤ P(r, s | a, b)

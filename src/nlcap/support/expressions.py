@@ -5,6 +5,7 @@ from an unknown box is built from `cells_of` it, in which no part has four. With
 user's own problems would warn, and a small one would take about 40% longer to compile.
 """
 
+from functools import wraps
 from typing import Any
 
 import cvxpy as cp
@@ -139,3 +140,18 @@ class Problem(cp.Problem):
         if self._max_ndim() > 2:  # CVXPY would make the same choice, with a warning
             options.setdefault("canon_backend", "SCIPY")
         return super().solve(*args, **options)
+
+
+def _yielding(operator: Any) -> Any:
+    """CVXPY reads any right operand as an array. With this it lets an inequality answer instead."""
+
+    @wraps(operator)
+    def yielding(expression: cp.Expression, other: Any) -> Any:
+        is_inequality = hasattr(type(other), "_weighted")
+        return NotImplemented if is_inequality else operator(expression, other)
+
+    return yielding
+
+
+for _name in "__add__", "__sub__", "__mul__":
+    setattr(cp.Expression, _name, _yielding(getattr(cp.Expression, _name)))
