@@ -49,7 +49,7 @@ def sweep():
     problem = cp.Problem(cp.Minimize(models.capacity(P)), [chsh().value(P) >= value])
 
     def every_point():
-        for value.value in values:  # noqa: B020
+        for value.value in values:
             result = solve(problem)
         return result
 
@@ -83,7 +83,8 @@ def main():
         seconds, value = seconds / solves, getattr(result, "value", result)
         met = getattr(result, "converged", True) and seconds / T <= target
         print(
-            f"| {name} | {value:.6f} | {seconds:.2g} | {in_units(seconds / T)} | {in_units(target)} |",
+            f"| {name} | {value:.6f} | {seconds:.2g} |",
+            f"{in_units(seconds / T)} | {in_units(target)} |",
             "|" if met else "MISSED |",
             flush=True,
         )

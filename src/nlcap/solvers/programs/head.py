@@ -57,6 +57,8 @@ class Layout:
         them entries near 1, and suits the norm cones to an x that is ``near`` the answer.
     """
 
+    scaling: Any
+
     def __init__(self, program: Program, control: Control, near: Array | None = None) -> None:
         known = program.constraints
         shape = len(known.offsets), len(program.objective)
@@ -217,7 +219,7 @@ class Head:
         layout = self.layout
         rows = len(self.h) - len(layout.short) + layout.kept
         most = MOST_ROOTS if careful else QUICK_ROOTS
-        self.by_roots = bool(layout.cones) and rows * layout.kept <= most
+        self.by_roots = bool(layout.cones and rows * layout.kept <= most)
 
     def _mapped(self, function: Any, vector: Array) -> Array:
         linear = self.layout.linear
@@ -315,7 +317,7 @@ class HeadEquations:
         if self.roots and self.factor is not None:
             stack = np.vstack([stack, self.factor.T])
             heavy_first = np.argsort(-np.abs(stack).max(axis=1))
-            self.factor, self.roots = np.linalg.qr(stack[heavy_first], mode="r").T, []
+            self.factor, self.roots = np.transpose(np.linalg.qr(stack[heavy_first], mode="r")), []
 
     def solve(self, right: Array) -> Array:
         """du, from the right side of its equations."""
