@@ -97,6 +97,14 @@ def chained_model(settings, level=None):
     return nlcap.models.problem1(P), constraints
 
 
+def rounded_table(settings):
+    import cvxpy as cp
+
+    P = nlcap.models.box_variable((2, 2, settings, settings))
+    near = cp.abs(P - samples.singlet(settings, 0, 0.95)) <= 0.005
+    return cp.Problem(cp.Minimize(nlcap.models.capacity(P)), [near])
+
+
 def three_bets(block, time_limit):
     test = nlcap.SequentialTest(block.shape, time_limit=time_limit)
     for _ in range(3):
@@ -133,7 +141,10 @@ CASES = (
     Case("quantum_bound", "I3322, level 4", lambda: (i3322(), 4)),
     Case("quantum_test", "60 settings, level 1", lambda: (singlet(60), 1)),
     Case("quantum_test", "7 settings, level 2", lambda: (singlet(7), 2)),
-    Case("PrimalModel.solve", "12 settings", lambda: chained_model(12)),
+    Case("solve", "a table, 40 settings", lambda: (rounded_table(40),)),
+    Case("solve", "a table, 60 settings", lambda: (rounded_table(60),)),
+    Case("PrimalModel.solve", "12 settings, Clarabel",
+         lambda: chained_model(12), {"solver": "CLARABEL"}),
     Case("PrimalModel.solve", "13 settings, SCS", lambda: chained_model(13), {"solver": "SCS"}),
     Case("PrimalModel.solve", "quantum constraints, 6 settings", lambda: chained_model(6, 2)),
     Case("confidence_bound", "likelihood, 20 settings", lambda: (counts(singlet(20)),)),

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import nlcap
-from nlcap.certificates import checker, constrained, fixed_test, local, quantum, singlet
+from nlcap.certificates import checker, constrained, fixed_test, local, program, quantum, singlet
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.fixed_test import FixedTest
 from nlcap.certificates.quantum import MomentMatrix
@@ -38,6 +38,7 @@ DUAL = Multipliers(HALVES, np.where(WINS, 0.5, -1.5))
 GAME, BET = WINS / 4, np.where(WINS, 7 / 24, 1 / 8)
 SHIFTS = Shifts(np.full((2, 2, 2), -0.5), np.full((2, 2, 2), -0.5))
 SINGLET = json.loads((Path(__file__).parents[1] / "data" / "singlet-v1.json").read_text())
+PROGRAM = json.loads((Path(__file__).parents[1] / "data" / "model-v1.json").read_text())
 SCORES = np.array([[0.0], [0.25], [1]])
 
 
@@ -62,6 +63,10 @@ def least_in_a_cone():
     return constrained.least_value(np.ones(1), cone([2.0, 1, 1], 1, 0, (2,), ()), duals)
 
 
+def program_bounds():
+    return program.decoded_bounds(PROGRAM, Control())
+
+
 def tree_scan():
     return scan(Multipliers(HALVES, np.tile(DUAL.values, 12)), Control()).score
 
@@ -70,6 +75,7 @@ def tree_scan():
 BOUNDS = {
     "lower_bound": (lambda: checker.lower_bound(BOX, DUAL, -3), DOWN, 141.35, 11.5),
     "bound_from_value": (lambda: checker.bound_from_value(DUAL, 1, 1, Control()), DOWN, 86.75, 0),
+    "a program's cuts": (lambda: program_bounds()[1], UP, 1391.05, 0),
     "upper_bound": (lambda: checker.upper_bound(BOX, CAPACITY.model), UP, 64.6, 5.35),
     "log A": (lambda: checker.trivial_upper_bound(THREE), UP, 3.15, 0),
     "Theorem 2": (lambda: checker.single_shot_upper(1), UP, 23.5, 0),

@@ -14,6 +14,7 @@ DATA = Path(__file__).parents[1] / "data"
         ("quantum-violation", "not quantum: its value is 0.1313 or more", "upper"),
         ("least-capacity", "for every box that meets the file's constraints", None),
         ("least-information", "J(w)", None),
+        ("model", "in the file's problem, the optimum is in [2.73592", None),
     ],
 )
 def test_each_kind_is_put_in_words_and_in_json(run, sample, said, unclaimed):
@@ -23,6 +24,12 @@ def test_each_kind_is_put_in_words_and_in_json(run, sample, said, unclaimed):
     assert [key for key, value in document.items() if value is None] == [unclaimed] * bool(
         unclaimed
     )
+
+
+def test_an_infeasible_problem_is_told_from_one_with_no_bounds(run):
+    shutil.copy(DATA / "model-infeasible-v1.json", "proof.json")
+    assert "nothing meets the constraints" in run("verify proof.json").stdout
+    assert json.loads(run("verify proof.json --json").stdout)["infeasible"] is True
 
 
 def test_a_certificate_without_a_box_is_not_read_as_one(run):

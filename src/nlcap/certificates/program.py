@@ -269,7 +269,7 @@ def decoded_bounds(document: Any, control: Control) -> tuple[float, float]:
         models = list(map(fields.model_field, listed, boxes))
         point = program.point(np.concatenate([program.ceilings, rest]), boxes, models)
         upper = np.inf if point.miss else max(point.value, lower)
-    return (lower, upper) if sign > 0 else (-upper, -lower)
+    return (lower, float(upper)) if sign > 0 else (-float(upper), -lower)
 
 
 def _decoded_atom(part: Any, control: Control) -> tuple[Atom, Cut]:

@@ -1,6 +1,6 @@
 """Check a user's problem, and rewrite it as a `Program`: each capacity becomes a variable t."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
 from typing import Any
 
@@ -187,6 +187,14 @@ def _is_approximate(node: Any) -> bool:
 
 def misses(constraint: cp.Constraint) -> float:
     """The most by which the variables' values violate a constraint; infinite for NaN."""
-    with np.errstate(all="ignore"):
-        miss = float(np.max(np.abs(constraint.residual), initial=0))
+    miss = evaluated(lambda: np.max(np.abs(constraint.residual), initial=0), 0.0)
     return np.inf if np.isnan(miss) else miss
+
+
+def evaluated(number: Callable[[], Any], otherwise: float) -> float:
+    """CVXPY cannot evaluate all that it can solve, such as an entry of a diagonal variable."""
+    try:
+        with np.errstate(all="ignore"):
+            return float(np.real(number()))
+    except (TypeError, ValueError, NotImplementedError):
+        return otherwise

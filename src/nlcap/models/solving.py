@@ -11,7 +11,7 @@ import numpy as np
 
 from nlcap.certificates.file import header
 from nlcap.certificates.program import MODEL, encode_program
-from nlcap.models.compiled import Compiled, misses
+from nlcap.models.compiled import Compiled, evaluated, misses
 from nlcap.models.driver import DEFAULT_SOLVER, forget, installed_solver, set_outcome
 from nlcap.models.explaining import advice, conflict_text, refuse_saving, summary
 from nlcap.models.routes import Outcome, solve_compiled
@@ -289,8 +289,7 @@ def _set_point(compiled: Compiled, outcome: Outcome, dual_unit: float) -> tuple[
             cut = proof.cuts[j] if proof is not None and proof.cuts[j].price > ledger.tol else None
             bits = point.x[ledger.program.cells[j].stop]
             model._hold(point.models[j], bits, cut and cut.multipliers)
-    with np.errstate(all="ignore"):
-        value = compiled.sense * float(np.real(compiled.objective.value))
+    value = evaluated(lambda: compiled.sense * compiled.objective.value, point.value)
     residual = max([point.miss, *map(misses, compiled.constraints)])
     return (residual, max(point.value, value)) if np.isfinite(value) else (np.inf, np.inf)
 

@@ -67,6 +67,8 @@ def verification_json(checked: Verification) -> dict[str, object]:
     if checked.quantity == EVIDENCE:
         document |= {key: getattr(checked, key) for key in ("level", "log10", "assumptions")}
         document["caveat"] = REPLAY_CAVEAT
+    if checked.quantity == MODEL:
+        document["infeasible"] = checked.lower == math.inf or checked.upper == -math.inf
     if checked.inequality is not None:
         document["inequality"] = checked.inequality.coefficients.tolist()
     return document
