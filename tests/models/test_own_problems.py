@@ -158,7 +158,7 @@ def test_an_unbounded_problem(P):
         lambda S: [cp.trace(cp.Variable((2, 2), PSD=True)) + 2.5 == S],
         lambda S: [cp.real(cp.trace(X := cp.Variable((2, 2), hermitian=True))) + 2.5 == S, X >> 0],
         lambda S: [S >= 2.5, S <= 1e12],
-        lambda S: [S >= 2.5, S <= 1e200, S >= -np.inf],
+        lambda S: [S >= 2.5, S <= 1e200, -np.inf <= S],
         lambda S: cp.inv_pos(S) <= 0.4,
         lambda S: cp.Variable(bounds=[2.5, 9]) == S,
     ],
