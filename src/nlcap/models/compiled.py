@@ -177,8 +177,11 @@ def _convex_atoms(atoms: list[CapacityAtom], parts: list[Any]) -> list[CapacityA
 
 
 def _is_approximate(node: Any) -> bool:
+    error = getattr(node, "approx_error", 0)
+    if getattr(node, "p_rational", None) is not None:  # a power of CVXPY 1.6, which reports 0
+        error = abs(float(node.p_rational) - node.p.value)
     return bool(
-        getattr(node, "approx_error", 0) > EXACT_EXPONENT
+        error > EXACT_EXPONENT
         or getattr(node, "quad_approx", None)
         or type(node).__name__ in APPROXIMATE
         or isinstance(node, CapacityAtom)

@@ -105,14 +105,13 @@ def conflict_text(compiled: Compiled, places: tuple[int, ...]) -> str:
     others = [place for place in places if place not in quantum]
     has_boxes = compiled.atoms or box_variables(*chosen)
     what = "no quantum box" if quantum else "no no-signalling box" if has_boxes else "nothing"
-    text = (
-        f"There is {what} that meets {_listed(others or quantum)}"
-        f"{' together' if len(others or quantum) > 1 else ''}. Check the numbers there. If they "
-        "were rounded or measured, allow for that with inequalities."
-    )
+    together = " together" if len(others or quantum) > 1 else ""
+    text = f"There is {what} that meets {_listed(others or quantum)}{together}."
     if any(compiled.constraints[place] is not compiled.given[place] for place in places):
         name = "model.capacity" if any(atom.data.model for atom in compiled.atoms) else "a capacity"
-        text += f" One is a bound on {name}: minimise that to see how many bits the others need."
+        text += f" That includes a bound on {name}: minimise it to see how many bits are needed."
+    else:
+        text += " Check the numbers there, and allow for any that were rounded or measured."
     parts = box_variables(*(c for c in compiled.given if _holds(c, Weight)))
     if held := [
         box for box in box_variables(*compiled.atoms) if any(box is part for part in parts)
