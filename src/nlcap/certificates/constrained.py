@@ -20,6 +20,7 @@ from nlcap.support.arrays import EPSILON, TINY, Array
 from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
+MODEST = 1e3  # an entry of x that is larger earns an equality no wider tolerance
 MOST_PASSES = 100  # each hands a range on through one constraint; a longer chain gives no proof
 NARROWING = 1000  # passes go on while one finds a range, or narrows one by this factor
 
@@ -48,23 +49,29 @@ class Constraints:
             self.rows, self.entries * x[self.columns], len(self.offsets)
         )
 
-    def misses(self, x: Array) -> Array:
+    def misses(self, x: Array, at_worst: bool = False) -> Array:
         """How far each row of s is outside its cone. A larger cone has that in its first row.
 
-        An equality counts as met if its miss is no more than the rounding of its own sum.
+        ``at_worst`` adds all that rounding could hide. An equality still counts as met if its miss is
+        no more than the rounding of its own sum, at an x of modest size.
         """
         s, count = self.slack(x), len(self.offsets)
         misses, equal = np.zeros(count), slice(self.zero)
-        terms = np.abs(self.entries) * np.maximum(np.abs(x[self.columns]), 1)
-        size = np.bincount(self.rows, terms, count) * (np.bincount(self.rows, None, count) + 16)
-        misses[equal] = np.where(np.abs(s[equal]) <= EPSILON * size[equal], 0, np.abs(s[equal]))
+        units, sizes = EPSILON * (np.bincount(self.rows, None, count) + 2), np.abs(self.entries)
+        terms = np.bincount(self.rows, sizes * np.abs(x[self.columns]), count)
+        doubt = units * (terms + np.abs(self.offsets)) if at_worst else np.zeros(count)
+        modest = np.bincount(self.rows, sizes * np.clip(np.abs(x[self.columns]), 1, MODEST), count)
+        misses[equal] = (np.abs(s) + doubt)[equal]
+        misses[misses <= (3 * units + 16 * EPSILON) * modest] = 0
         signed = slice(self.zero, self.zero + self.nonnegative)
-        misses[signed] = -s[signed]
+        misses[signed] = (doubt - s)[signed]
         for block in self.norm_blocks():
             misses[block.start] = np.hypot.reduce(s[block][1:], initial=0) - s[block.start]
+            misses[block.start] += (block.stop - block.start) * doubt[block].sum()
         for block, i, j in self.matrix_blocks():
             misses[block.start] = -np.linalg.eigvalsh(_lower_triangle(s[block], i, j))[0]
-        return np.where(np.isfinite(s), np.maximum(misses, 0), np.inf)
+            misses[block.start] += (i[-1] + 1) * doubt[block].sum()
+        return np.where(np.isfinite(s + doubt), np.maximum(misses, 0), np.inf)
 
     def with_row(self, entries: Array, offset: float) -> "Constraints":
         """These and entries·x ≤ offset."""
@@ -155,7 +162,8 @@ def least_value(
     if not np.isfinite(allowance):
         return -np.inf
     # An exact sum keeps that allowance small, which matters where no room makes z huge.
-    return math.fsum(np.concatenate([worst, -z * constraints.offsets, [-EPSILON * allowance]]))
+    margins = [-EPSILON * allowance, -TINY * np.count_nonzero(size)]
+    return math.fsum(np.concatenate([worst, -z * constraints.offsets, margins]))
 
 
 def _in_dual_cone(constraints: Constraints, duals: Duals) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 MODEL = "model"  # the kind of certificate
-USELESS = 1e4  # times a variable's size: a wider range magnifies a solver's error too much
+USELESS = 1e7  # times a variable's size: a wider range magnifies a solver's error too much
 SENSES = {"minimize": 1, "maximize": -1}
 
 
@@ -124,6 +124,7 @@ class Program:
                     terms = np.abs(mu).sum() + self.ceilings[cells.stop] + abs(peak) + 1
                     size += (sum(multipliers.values.shape) + 8) * price * terms
                     size += np.abs(objective[own]) @ self.ceilings[own]
+                    paid += TINY * len(mu)  # for products that underflow
 
             # Points of a much greater value cannot matter, which gives an epigraph its range.
             near = least_value(c, self.constraints, proof.duals, (0 * c, 0 * c)) - paid
@@ -157,7 +158,8 @@ class Program:
             terms = np.append(self.objective * x, self.offset)
             additions = np.count_nonzero(terms) - np.isin(self.objective[x != 0], (-1, 1)).all()
             value = terms.sum() + max(additions, 0) * (EPSILON * np.abs(terms).sum() + TINY)
-            misses = self.constraints.misses(x)
+            if not (misses := self.constraints.misses(x)).any():
+                misses = self.constraints.misses(x, at_worst=True)
         return Point(x, tuple(boxes), tuple(models), np.inf if np.isnan(value) else value, misses)
 
 
@@ -189,8 +191,9 @@ class ProgramLedger:
 
     @property
     def is_proven(self) -> bool:
-        """Whether the proven bound is good enough, or is as good as the guess."""
-        return self.floor + self.tol >= self.upper or self.floor >= self.guess
+        """Whether the proven bound is good enough, or no guess is both better and borne out."""
+        is_borne_out = self.guess - self.tol <= self.upper < np.inf
+        return self.floor + self.tol >= self.upper or self.floor >= self.guess or not is_borne_out
 
     @property
     def lower(self) -> float:

@@ -36,8 +36,8 @@ class BellInequality(Immutable, Weighable):
 
     Inequalities add, and scale by numbers. A number that is added shifts the value on every box.
 
-    A CVXPY scalar may stand for any of those numbers, to the right of the inequality:
-    ``(chsh * p + other / q - 1).value(box)`` is an expression. Such a sum has only ``value``,
+    A CVXPY scalar may stand for any of those numbers, so
+    ``(p * chsh + other / q - 1).value(box)`` is an expression. Such a sum has only ``value``,
     ``shape`` and this arithmetic. With parameters for weights and a variable for the box, it is
     DPP. A weight may be a variable if the box is known.
 

@@ -5,6 +5,8 @@ checker's bound for them.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -99,24 +101,20 @@ def _with_floor(w: Array, mu: Array) -> Array:
 
 
 def _f(C: Array, value: float, control: Control) -> Iterator[tuple[float, Multipliers]]:
-    """Candidates for F, in which μ = t C. It is not concave in t, so a grid gives the start."""
+    """Candidates for F, in which μ = t C. It is not concave in t, so a grid of t is tried last."""
     uniform = np.full(C.shape[2], 1 / C.shape[2])
 
-    def best_on(sequences: Array) -> tuple[float, Multipliers]:
+    def best_on(grid: Array, sequences: Array) -> tuple[float, Multipliers]:
         totals = sequence_totals(C, sequences).max(axis=0)
-        starts = [_climb(totals, value, uniform, t, free_scale=False) for t in SCALES]
-        starts += [(0.0, uniform, _scale_on(uniform, C, value, sequences)[0])]
-        ends = [
-            _climb(totals, value, w, t) for _, w, t in (max(starts[:-1], key=_first), starts[-1])
-        ]
-        return _scale_on(max(ends, key=_first)[1], C, value, sequences)
+        ends = [_climb(totals, value, uniform, _scale_on(uniform, C, value, sequences)[0])]
+        if starts := [_climb(totals, value, uniform, t, free_scale=False) for t in grid]:
+            ends.append(_climb(totals, value, *max(starts, key=itemgetter(0))[1:]))
+        return _scale_on(max(ends, key=itemgetter(0))[1], C, value, sequences)
 
-    yield (plain := _best_scale(uniform, C, value, control))
-    yield _on_all_sequences(best_on, plain[1], control)
-
-
-def _first(found: tuple[float, Array, float]) -> float:
-    return found[0]
+    known = _best_sequences(_scaled(uniform, C, SCALES[0]), control)
+    for grid in SCALES[:0], SCALES:
+        found, known = _on_all_sequences(partial(best_on, grid), known, control)
+        yield found
 
 
 def _climb(
@@ -163,7 +161,7 @@ def _climb(
             (np.exp(x[-2]) * value - scored(x).max(), softmax(x[:-2]), np.exp(x[-2]))
             for x in (start, end)
         ]
-    return max(found, key=_first)
+    return max(found, key=itemgetter(0))
 
 
 def _scaled(w: Array, mu: Array, scale: float) -> Multipliers:
@@ -172,8 +170,8 @@ def _scaled(w: Array, mu: Array, scale: float) -> Multipliers:
 
 def _best_scale(w: Array, mu: Array, value: float, control: Control) -> tuple[float, Multipliers]:
     """The best factor on μ, if Σ μ P is ``value``, and the multipliers that it gives."""
-    first = _scaled(w, mu, SCALES[0])
-    return _on_all_sequences(lambda known: _scale_on(w, mu, value, known), first, control)
+    known = _best_sequences(_scaled(w, mu, SCALES[0]), control)
+    return _on_all_sequences(partial(_scale_on, w, mu, value), known, control)[0]
 
 
 def _scale_on(w: Array, mu: Array, value: float, sequences: Array) -> tuple[float, Multipliers]:
@@ -188,17 +186,22 @@ def _scale_on(w: Array, mu: Array, value: float, sequences: Array) -> tuple[floa
     return (scale := float(np.exp(found.x))), _scaled(w, mu, scale)
 
 
+def _best_sequences(
+    multipliers: Multipliers, control: Control, hints: Array | None = None
+) -> Array:
+    return scan(multipliers, control, hints).sequences[:NEW_SEQUENCES]
+
+
 def _on_all_sequences(
-    best_on: Callable[[Array], tuple[float, Multipliers]], first: Multipliers, control: Control
-) -> tuple[float, Multipliers]:
-    """Optimise against some of Bob's sequences, and add those that a scan finds to score more."""
-    known = scan(first, control).sequences[:NEW_SEQUENCES]
+    best_on: Callable[[Array], tuple[float, Multipliers]], known: Array, control: Control
+) -> tuple[tuple[float, Multipliers], Array]:
+    """Optimise against the ``known`` sequences, and add those that a scan finds to score more."""
     for _ in range(MOST_SCANS):
         control.check()
         scale, multipliers = best_on(known)
-        best = scan(multipliers, control, known).sequences[:NEW_SEQUENCES]
+        best = _best_sequences(multipliers, control, known)
         higher = scores(multipliers, best) > scores(multipliers, known).max() + AGREED
         if not higher.any():
             break
         known = distinct(np.concatenate([known, best[higher]]))
-    return scale, multipliers
+    return (scale, multipliers), known

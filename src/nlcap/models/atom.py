@@ -44,6 +44,8 @@ class CapacityAtom(Atom):
     A model's own atom also has that model's variables, so that any solve gives them their values.
     """
 
+    is_inexact = True  # its value is the middle of an interval
+
     def __init__(self, *args: Any) -> None:
         self.data: AtomData = args[-1]
         super().__init__(*args[:-1])

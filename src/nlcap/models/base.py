@@ -47,8 +47,8 @@ def box_variable(shape: tuple[int, int, int, int], name: str = "P") -> cp.Variab
     -------
     cvxpy.Variable
         Its entries are 0 or more. Any `capacity`, model, set of constraints or `solve` that it
-        appears in holds it to be normalised and no-signalling. For a part of a box, use a plain
-        variable.
+        appears in holds it to be normalised and no-signalling. The one exception is to give this
+        very variable to a set with ``normalized=False``, which makes it a part of a box.
 
     Examples
     --------

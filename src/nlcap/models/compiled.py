@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
+from itertools import chain
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.wraps import nonneg_wrap
+from cvxpy.transforms.partial_optimize import PartialProblem
 
 from nlcap.boxes.box import Box
 from nlcap.certificates.program import Atom, Program
+from nlcap.certificates.scan import check_scan_size
 from nlcap.inequalities.geometry import nearby_box
 from nlcap.models.atom import CapacityAtom
 from nlcap.models.base import Weight, box_conditions, box_variables
 from nlcap.models.driver import ConicForm, OtherCones
+from nlcap.solvers.columns.newton import check_newton_size
 from nlcap.solvers.programs.head import Layout
 from nlcap.solvers.programs.trail import Trail
 from nlcap.support.control import Control
@@ -35,6 +39,8 @@ class Compiled:
         Each capacity that has become a variable.
     given, constraints
         The user's constraints, and the same with those variables in place of the atoms.
+    evaluable
+        The objective and those constraints, less any whose value would take a solve of its own.
     approximated
         The name of something that the conic form has only roughly, or None.
     """
@@ -45,16 +51,25 @@ class Compiled:
         self.sense, self.given = 1 if isinstance(objective, cp.Minimize) else -1, list(constraints)
         nodes = {id(node): node for node in _nodes(parts)}.values()
         self.atoms = _convex_atoms([n for n in nodes if isinstance(n, CapacityAtom)], parts)
-        replaced = set(map(id, self.atoms))
-        rough = (node for node in nodes if id(node) not in replaced and _is_approximate(node))
+        gone = set(map(id, self.atoms))
+        rough = (node for node in nodes if id(node) not in gone and _is_approximate(node))
+        rough = chain(
+            rough,
+            (n for atom in self.atoms for n in _nodes(atom.args[0]) if isinstance(n, CapacityAtom)),
+        )
         self.approximated = next((type(node).__name__ for node in rough), None)
 
         self.cells = [cp.Variable(atom.args[0].size, name="cells") for atom in self.atoms]
         self.bits = [cp.Variable(name="bits") for _ in self.atoms]
         variables = dict(zip(map(id, self.atoms), map(nonneg_wrap, self.bits), strict=True))
-        self.objective, *self.constraints = (_replaced(part, variables) for part in parts)
+        self.objective, *self.constraints = (replaced(part, variables) for part in parts)
         self.variables = list({v.id: v for part in parts for v in part.variables()}.values())
         self._atoms = tuple(Atom(_like(atom), atom.data.fixed_input) for atom in self.atoms)
+        self.evaluable = [
+            part
+            for part in (self.objective, *self.constraints)
+            if not any(isinstance(node, PartialProblem) for node in _nodes(part))
+        ]
         self._refuse_models()
         self._background = [*self._domains(), *self._free_boxes()]
         self._state(self.constraints)
@@ -128,6 +143,9 @@ def _check(objective: Any, constraints: Sequence[cp.Constraint]) -> None:
                 "multiply."
             )
     problem = cp.Problem(objective, list(constraints))
+    for atom in (node for node in _nodes(problem) if isinstance(node, CapacityAtom)):
+        check_newton_size(atom.data.shape)
+        check_scan_size(atom.data.shape)
     if problem.is_mixed_integer() or any(isinstance(n, cp.FiniteSet) for n in _nodes(problem)):
         raise InputError(
             "Integer variables and finite sets are not convex. Solve once for each of their values."
@@ -153,12 +171,12 @@ def _nodes(part: Any) -> Iterator[Any]:
         yield from (node for node in _nodes(part.f) if not isinstance(node, CapacityAtom))
 
 
-def _replaced(part: Any, variables: dict[int, cp.Expression]) -> Any:
+def replaced(part: Any, variables: dict[int, cp.Expression]) -> Any:
     """A copy with expressions in place of some nodes, or the part itself if it has none of them."""
     if id(part) in variables:
         return variables[id(part)]
     before = part if isinstance(part, list) else part.args
-    args = [_replaced(arg, variables) for arg in before]
+    args = [replaced(arg, variables) for arg in before]
     if all(new is old for new, old in zip(args, before, strict=True)):
         return part
     if isinstance(part, cp.transforms.indicator):  # whose own copy fails
@@ -168,12 +186,12 @@ def _replaced(part: Any, variables: dict[int, cp.Expression]) -> Any:
 
 def _convex_atoms(atoms: list[CapacityAtom], parts: list[Any]) -> list[CapacityAtom]:
     """Those that are only pressed down. The capacity of a known box may be used as any number."""
-
-    def is_pressed_down(atom: CapacityAtom) -> bool:
-        convex = {id(atom): cp.abs(cp.Variable())}
-        return all(_replaced(part, convex).is_dcp() for part in parts)
-
-    return [atom for atom in atoms if atom.variables() or is_pressed_down(atom)]
+    chosen: dict[int, cp.Expression] = {}
+    for atom in atoms:
+        with_it = chosen | {id(atom): cp.abs(cp.Variable())}
+        if atom.variables() or all(replaced(part, with_it).is_dcp() for part in parts):
+            chosen = with_it
+    return [atom for atom in atoms if id(atom) in chosen]
 
 
 def _is_approximate(node: Any) -> bool:

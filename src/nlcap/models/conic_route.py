@@ -217,5 +217,9 @@ def offer_cuts(conic: Conic, cuts: Sequence[Cut], control: Control) -> None:
         ledger.offer_proof(proof)
         if conic.others.b.size:  # the dual objective, which is a bound if the solver is right
             paid = sum(cut.price * cut.peak for cut in priced)
-            dual = -z @ np.r_[program.constraints.offsets, conic.others.b] - paid
+            slope = program.objective + z @ stated.A  # which the solver should have made 0
+            for cut, cells in zip(priced, program.cells, strict=True):
+                slope[cells] += cut.price * cut.multipliers.coefficients.ravel()
+                slope[cells.stop] = min(slope[cells.stop] - cut.price * LN2, 0)
+            dual = -z @ stated.b - paid - np.abs(slope) @ (1 + np.abs(known(stated.x.value)))
             ledger.offer_guess(min(dual, scale * problem.value) + program.offset, proof)

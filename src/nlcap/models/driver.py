@@ -1,7 +1,4 @@
-"""Meet CVXPY below its surface: run a solver, get conic data, and put an answer back.
-
-This is the one file of the models that leans on private parts of CVXPY.
-"""
+"""Meet CVXPY below its surface: run a solver, get conic data, and put an answer back."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -37,7 +34,9 @@ PATIENT = {"min_switch_step_length": 1e-3, "min_terminate_step_length": 1e-8}
 INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each reports a Ctrl-C
 
 
-ROUNDING = 1e-12  # a row whose numbers add up to less holds nothing else
+ROUNDING = 1e-12  # of the largest entry in its column: a smaller one is what a sum left of 0
+SIGNALLING = 1e-8  # the same in an equality, where it may be what a solver's table misses a box by
+OFFSET_SIZES = 1.0, 1e4  # the least and the most that the offsets' size counts as, for the same
 IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
 
 
@@ -259,7 +258,11 @@ class ConicForm:
         rows, columns = A.indices, np.repeat(np.argsort(self._order), np.diff(A.indptr))
 
         signed = slice(cones.zero, cones.zero + cones.nonneg)
-        idle = np.bincount(rows, np.abs(A.data), len(b)) + np.abs(b) < ROUNDING
+        largest = np.zeros(len(c))
+        np.maximum.at(largest, columns, np.abs(A.data))
+        noise = np.where(np.arange(len(b)) < cones.zero, SIGNALLING, ROUNDING)
+        idle = np.bincount(rows, np.abs(A.data) > noise[rows] * largest[columns], len(b)) == 0
+        idle &= np.abs(b) < noise * np.clip(np.abs(b).max(initial=0), *OFFSET_SIZES)
         idle[signed] |= b[signed] == np.inf
         idle[signed.stop :] = False
         b[idle], offset = 0, float(self._inverse[-1][cp.settings.OFFSET])

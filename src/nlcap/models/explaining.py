@@ -16,7 +16,7 @@ MOST_NAMED = 8  # conflicting constraints that a message lists, so that it stays
 
 # A table that misses being a box by an amount in this range was probably a box before it was
 # rounded. A smaller miss does not trouble a solver, and a larger one is some other table.
-LEAST_ROUNDING, MOST_ROUNDING = 1e-10, 0.03
+LEAST_ROUNDING, MOST_ROUNDING = 1e-9, 0.03
 
 NOT_EXACT = (
     "The answer is not that exact. Raise tol, or scale the objective and the variables to about 1. "
@@ -59,11 +59,14 @@ def summary(result: Any, title: str, unit: str, sense: int, noun: str) -> str:
     return text
 
 
-def advice(result: Any, approximated: str | None) -> str | None:
+def advice(result: Any, compiled: Compiled) -> str | None:
     """What a result must warn of, if anything."""
     remedies = [CAUSES[result.stop_reason]] if result.stop_reason in CAUSES else []
-    if approximated:
-        remedies.append(_approximation(approximated))
+    if compiled.approximated:
+        remedies.append(_approximation(compiled.approximated))
+    tables = [atom.data.box for atom in compiled.atoms if atom.variable is None]
+    if result.stop_reason != "infeasible" and (rounded := _rounded_table(tables)):
+        remedies.append(f"A capacity may be held to very few boxes, because {rounded}")
     return " ".join(remedies) or None
 
 
@@ -103,7 +106,8 @@ def conflict_text(compiled: Compiled, places: tuple[int, ...]) -> str:
         )
     quantum = [place for place in places if _holds(compiled.given[place], Moments)]
     others = [place for place in places if place not in quantum]
-    has_boxes = compiled.atoms or box_variables(*chosen)
+    boxes = {v.id for atom in compiled.atoms for v in atom.args[0].variables()}
+    has_boxes = box_variables(*chosen) or any(v.id in boxes for c in chosen for v in c.variables())
     what = "no quantum box" if quantum else "no no-signalling box" if has_boxes else "nothing"
     together = " together" if len(others or quantum) > 1 else ""
     text = f"There is {what} that meets {_listed(others or quantum)}{together}."

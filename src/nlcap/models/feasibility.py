@@ -18,6 +18,7 @@ from nlcap.models.driver import OtherCones, known, solve_problem
 from nlcap.support.control import Control, Stop
 
 CLEAR = 1e-7  # a margin or a slope past this is no rounding of a solver's, even without a proof
+CLEAR_IF_CURVED = 1e-4  # for a slope, since a curved cone lets through the root of a solver's error
 
 
 def plain_cones_hold(conic: Conic, control: Control, offer: bool = True) -> bool:
@@ -34,7 +35,11 @@ def plain_cones_hold(conic: Conic, control: Control, offer: bool = True) -> bool
         raise Stop("solver_failed")
     cuts, z = ledger.program.no_proof().cuts, stated.z()
     ledger.offer_proof(DualProof(cuts, ledger.program.constraints.duals(z), ray=True))
-    if ledger.floor == np.inf or known(margin.value) > CLEAR:
+    if ledger.floor == np.inf:
+        return False
+    if known(margin.value) > CLEAR:
+        if problem.status != cp.OPTIMAL:
+            raise Stop("solver_failed")
         return False
     if offer and ledger.upper == np.inf:
         offer_point(ledger, known(stated.x.value), 0 * z, control)
@@ -80,18 +85,20 @@ def has_descent(conic: Conic, control: Control) -> bool:
     directions = replace(program.constraints, offsets=0 * program.constraints.offsets)
     others: OtherCones = conic.others._replace(b=0 * conic.others.b)
     stated = Restated(replace(program, constraints=directions), others)
-    reach = 1.0 * (np.arange(stated.x.size) >= first)
     within = [
         stated.x[first:] <= 1,
         stated.x[first:] >= -1,
         *([stated.x[:first] == 0] if first else []),
     ]
     problem = cp.Problem(
-        cp.Minimize(reach * program.objective / size @ stated.x), [*stated.constraints, *within]
+        cp.Minimize(program.objective / size @ stated.x), [*stated.constraints, *within]
     )
     with suppress(Stop):
         solve_problem(problem, conic.solver, control)
-    return bool(problem.status == cp.OPTIMAL and problem.value < -1000 * CLEAR)
+    plain = program.constraints
+    is_curved = plain.second_order or plain.semidefinite or others.b.size
+    least = CLEAR_IF_CURVED if is_curved else CLEAR / 10
+    return bool(problem.status == cp.OPTIMAL and problem.value < -least)
 
 
 def conflicting(count: int, can_hold: Callable[[list[int]], bool | None]) -> tuple[int, ...]:

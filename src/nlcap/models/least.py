@@ -95,7 +95,8 @@ def solve_model(
     whole, outcome = solved(compiled, solver, tol, control, dual_unit=LN2)
     ledger, program = outcome.ledger, outcome.ledger.program
     if whole.status == cp.INFEASIBLE:
-        raise InputError(whole._remark)
+        doubt = "" if whole.proven else " That is the solver's word, so also check the scale."
+        raise InputError(whole._remark + doubt)
     if whole.stop_reason == "interrupted" and ledger.point is None:
         raise KeyboardInterrupt  # there is no box yet to give a result about
 
@@ -136,7 +137,7 @@ def solve_model(
         proven=whole.proven,
         _proof=witnesses or whole,
     )
-    if remedy := advice(result, compiled.approximated):
+    if remedy := advice(result, compiled):
         warnings.warn(f"{result!r}. {remedy}", ConvergenceWarning, stacklevel=3)
     return result
 

@@ -8,13 +8,11 @@ from functools import partial
 import numpy as np
 
 from nlcap.certificates.program import Program, ProgramLedger
-from nlcap.certificates.scan import check_scan_size
 from nlcap.core.result import attempt
 from nlcap.models.compiled import Compiled
 from nlcap.models.conic_route import Conic, offer_cuts, solve_listed
 from nlcap.models.driver import DEFAULT_SOLVER, check_cones
 from nlcap.models.feasibility import budgets_hold, conflicting, has_descent, plain_cones_hold
-from nlcap.solvers.columns.newton import check_newton_size
 from nlcap.solvers.limits import fits_model
 from nlcap.solvers.programs.head import Layout
 from nlcap.solvers.programs.solve import solve_program
@@ -50,7 +48,7 @@ def solve_compiled(
 ) -> Outcome:
     """Try the best route. If that falls short, ask why, and only then try the others."""
     program, others = compiled.program()
-    _check_sizes(program, solver)
+    _check_matrices(program, solver)
     if solver is not None:
         check_cones(solver, program.constraints)
     run = Run(ledger := ProgramLedger(program, np.inf), control, tol, callback=callback)
@@ -73,6 +71,8 @@ def solve_compiled(
         if not tried and (verdict := _diagnosis(compiled, conic, solver, control.overtime())):
             outcome.reason = verdict
             break
+    if run.gap <= run.tol and ledger.floor == -np.inf and has_descent(conic, control.overtime()):
+        outcome.reason = "unbounded"  # by a slope so slight that a guess passed over it
     if outcome.reason == "infeasible":
         searching = control.overtime(min(SEARCH_SECONDS, control.seconds_left))
         can_hold = partial(_can_hold, compiled, solver, run.tol, searching)
@@ -118,7 +118,7 @@ def _routes(
 def _again_with_care(conic: Conic, run: Run) -> None:
     """Rounding spoils the prices before it does the cuts, so those get new prices too."""
     ledger = conic.ledger
-    near = None if ledger.point is None or ledger.upper == np.inf else ledger.point.x
+    near = None if ledger.point is None else ledger.point.x
     try:
         solve_program(ledger, run, Layout(ledger.program, run.control, near), Trail(), careful=True)
     except Stop as stop:
@@ -128,10 +128,7 @@ def _again_with_care(conic: Conic, run: Run) -> None:
             raise
 
 
-def _check_sizes(program: Program, solver: str | None) -> None:
-    for like, _ in program.atoms:
-        check_newton_size(like.shape)
-        check_scan_size(like.shape)
+def _check_matrices(program: Program, solver: str | None) -> None:
     if solver != "SCS" and (rows := max(program.constraints.semidefinite, default=0)) > MOST_ROWS:
         raise TooLargeError(
             f"A constraint or a variable needs a semidefinite matrix of {rows} rows, and the limit "

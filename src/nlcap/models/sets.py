@@ -11,6 +11,7 @@ from nlcap.boxes.box import as_box, whole_table
 from nlcap.boxes.notation import COLLINS_GISIN
 from nlcap.certificates.quantum import Level, MomentMatrix
 from nlcap.models.base import BoxLike, Tables, Weight, box_variables, departures
+from nlcap.models.compiled import replaced
 from nlcap.models.local import local_model
 from nlcap.solvers.limits import check_model_size
 from nlcap.support.errors import InputError
@@ -32,7 +33,8 @@ def no_signalling_constraints(box: BoxLike, *, normalized: bool = True) -> list[
         An affine CVXPY expression ``[r, s, a, b]``.
     normalized
         False gives the cone: any multiple of such a box, from 0 up, as a part of a mixture is.
-        A `box_variable` in the expression is then such a multiple too.
+        A `box_variable` is then such a multiple too, if it is all that the expression is made of.
+        In a difference such as ``P - part``, or beside a constant, it stays a box.
 
     Returns
     -------
@@ -48,7 +50,7 @@ def no_signalling_constraints(box: BoxLike, *, normalized: bool = True) -> list[
     4.0
     """
     box = _unknown(box, normalized)
-    own = [] if _is_box_variable(box) else [departures(box, _total(normalized)) == 0]
+    own = [] if _is_box_variable(box) else [departures(box, _total(normalized, False)) == 0]
     return [*own, cells_of(box) >= 0, *_inner_boxes(box, normalized)]
 
 
@@ -132,8 +134,8 @@ def _unknown(box: BoxLike, normalized: bool) -> cp.Expression:
     return unknown
 
 
-def _total(normalized: bool) -> Any:
-    return 1.0 if normalized else Weight(name="weight")
+def _total(normalized: bool, frees: bool) -> Any:
+    return 1.0 if normalized else (Weight if frees else cp.Variable)(name="weight")
 
 
 def _is_box_variable(box: cp.Expression) -> bool:
@@ -142,7 +144,16 @@ def _is_box_variable(box: cp.Expression) -> bool:
 
 def _inner_boxes(box: cp.Expression, normalized: bool) -> list[cp.Constraint]:
     """What makes each box variable in an expression a box, or a multiple of one."""
-    return [departures(part, _total(normalized)) == 0 for part in box_variables(box)]
+    frees = not normalized and _scales_with_its_variable(box)
+    return [departures(part, _total(normalized, frees)) == 0 for part in box_variables(box)]
+
+
+def _scales_with_its_variable(box: cp.Expression) -> bool:
+    if len(variables := box.variables()) != 1 or box.parameters():
+        return False
+    return box is variables[0] or not np.any(
+        replaced(box, {id(variables[0]): cp.Constant(np.zeros(variables[0].shape))}).value
+    )
 
 
 def _cells_from_moments(matrix: MomentMatrix) -> sparse.csr_array:

@@ -188,17 +188,14 @@ def _solve(
     if (compiled := _COMPILED.get(problem)) is None:
         compiled = _COMPILED[problem] = Compiled(problem.objective, problem.constraints)
     result, outcome = solved(compiled, solver, tol, control, verbose)
-    value: float | None = [result.upper, result.lower][compiled.sense < 0]
-    if result.status not in cp.settings.INF_OR_UNB and not np.isfinite(result.residual):
-        value = None
-    elif outcome.ledger.point is not None and result.residual > result.tol:
-        value = (
-            compiled.sense * outcome.ledger.point.value if np.isfinite(result.residual) else value
-        )
+    value: float | None = result.upper if compiled.sense > 0 else result.lower
+    if result.status == cp.SOLVER_ERROR or (result.status == cp.USER_LIMIT and np.isinf(value)):
+        has_point = outcome.ledger.point is not None and np.isfinite(result.residual)
+        value = evaluated(lambda: compiled.objective.value, np.nan) if has_point else None
     set_outcome(problem, result.status, value, result, result.seconds, len(result.history))
     if verbose:
         print(result)
-    if remedy := advice(result, compiled.approximated):
+    if remedy := advice(result, compiled):
         warnings.warn(f"{result!r}. {remedy}", ConvergenceWarning, stacklevel=stacklevel)
     return result
 
@@ -289,8 +286,12 @@ def _set_point(compiled: Compiled, outcome: Outcome, dual_unit: float) -> tuple[
             cut = proof.cuts[j] if proof is not None and proof.cuts[j].price > ledger.tol else None
             bits = point.x[ledger.program.cells[j].stop]
             model._hold(point.models[j], bits, cut and cut.multipliers)
-    value = evaluated(lambda: compiled.sense * compiled.objective.value, point.value)
-    residual = max([point.miss, *map(misses, compiled.constraints)])
+    value, residual = point.value, point.miss
+    for part in compiled.evaluable:
+        if part is compiled.objective:
+            value = evaluated(lambda: compiled.sense * compiled.objective.value, value)
+        else:
+            residual = max(residual, misses(part))
     return (residual, max(point.value, value)) if np.isfinite(value) else (np.inf, np.inf)
 
 

@@ -118,9 +118,14 @@ def _picked(whole: cp.Expression, places: Array) -> cp.Expression:
     return cp.reshape(_flat(whole)[places.ravel(order="F")], places.shape, order="F")
 
 
+def _is_solved_for(whole: cp.Expression) -> bool:
+    """Whether a constant holds an atom whose value is inexact, and so must stay in sight."""
+    return any(getattr(atom, "is_inexact", False) for atom in whole.atoms())
+
+
 def _flat(whole: cp.Expression) -> cp.Expression:
     """``cp.vec(whole)``, rebuilt from its leaves where possible, so that no part has four axes."""
-    if not (whole.variables() or whole.parameters()):
+    if not (whole.variables() or whole.parameters() or _is_solved_for(whole)):
         return cp.Constant(np.ravel(whole.value, order="F"))
     if isinstance(whole, TableVariable):
         return _vector(whole)

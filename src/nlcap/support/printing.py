@@ -50,6 +50,7 @@ def format_bounds(lower: float, upper: float) -> tuple[str, str]:
     >>> format_bounds(0.034952812, 0.034952891)
     ('0.034952812', '0.034952891')
     """
+    lower, upper = float(lower), float(upper)  # the repr of NumPy's floats is no number
     place = _place(lower, upper) - 2
     if upper > 1e-6:  # one end of a wide interval may still be sharp
         place = min(place, Decimal(upper).adjusted() - 5)
@@ -65,6 +66,13 @@ def format_interval(lower: float, upper: float) -> str:
     return "[{}, {}]".format(*format_bounds(lower, upper))
 
 
+def _shown(bound: float, rounding: str) -> float:
+    """A bound that is 0 but for the allowance for underflow gets a short form that still holds."""
+    if 0 < abs(bound) < 1e-99:
+        return (min if rounding == ROUND_FLOOR else max)(0.0, math.copysign(1e-99, bound))
+    return float(bound)
+
+
 def format_range(lower: float, upper: float) -> str:
     """The same in words, where either end may be infinite.
 
@@ -74,8 +82,8 @@ def format_range(lower: float, upper: float) -> str:
     if math.isfinite(lower) and math.isfinite(upper):
         return f"in {format_interval(lower, upper)}"
     for words, bound, rounding in ("least", lower, ROUND_FLOOR), ("most", upper, ROUND_CEILING):
-        if math.isfinite(bound):
-            return f"at {words} {_text(Context(8, rounding).create_decimal(repr(bound)))}"
+        if math.isfinite(shown := _shown(bound, rounding)):
+            return f"at {words} {_text(Context(8, rounding).create_decimal(repr(shown)))}"
     return "not bounded on either side"
 
 

@@ -236,14 +236,14 @@ class Head:
     def misfit(self) -> Array:
         return self.h + self.layout.G @ self.u - self.pairs[1]
 
-    def prices(self, slope: Array) -> Array:
+    def prices(self, slope: Array, mend: bool = True) -> Array:
         """Give z for every row of the program, from the slope in x of its objective and its cuts.
 
         What the master's own z leaves unbalanced, the last Newton matrix shares out among the rows.
         """
         layout = self.layout
         own, in_u = self.pairs[0], slope @ layout.basis / self.scale
-        if self.equations:
+        if mend and self.equations:
             own = own + self.equations.mending(layout.GT @ own - in_u)
         own = self._mapped(lambda values: np.maximum(values, 0), own)
         z = self.scale * (own @ layout.scaling)

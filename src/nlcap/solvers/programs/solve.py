@@ -115,14 +115,16 @@ class ProgramCertifier(Certifier):
             for atom in master.atoms
         ]
 
-    def _prices(self, master: JointMaster, multipliers: list[Multipliers]) -> Array:
+    def _prices(
+        self, master: JointMaster, multipliers: list[Multipliers], mend: bool = True
+    ) -> Array:
         program = self.ledger.program
         slope = program.objective.copy()
         for nu, own, cells in zip(master.rows[0], multipliers, program.cells, strict=True):
             slope[cells.start : cells.stop + 1] += (
                 self.head.scale * nu * np.append(own.coefficients, -LN2)
             )
-        return self.head.prices(slope)
+        return self.head.prices(slope, mend)
 
     def offer_primal(self, master: JointMaster) -> None:
         program, models = self.ledger.program, []
@@ -158,4 +160,9 @@ class ProgramCertifier(Certifier):
             cuts.append(Cut(own, peak.score, float(self.head.scale * nu)))
             best.append(peak.sequences)
         self.ledger.offer_proof(DualProof(tuple(cuts), self.ledger.program.constraints.duals(z)))
+        if not self.ledger.is_proven:  # a wide range magnifies the noise that mending adds
+            z = self._prices(master, multipliers, mend=False)
+            self.ledger.offer_proof(
+                DualProof(tuple(cuts), self.ledger.program.constraints.duals(z))
+            )
         return master.joined(best)
