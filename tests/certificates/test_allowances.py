@@ -164,6 +164,19 @@ def test_a_bound_gives_way(monkeypatch, name):
     assert for_residual >= least[1]
 
 
+@pytest.mark.parametrize(
+    "cones", [(2, 0, (), ()), (0, 2, (), ()), (0, 0, (1, 1), ()), (0, 0, (), (1, 1))]
+)
+def test_huge_entries_cannot_hide_what_a_point_misses(cones):
+    """The rows are x0 + x1 − x2 and x2 − x1, so x0 cannot be negative."""
+    rows, columns = np.array([0, 0, 0, 1, 1]), np.array([0, 1, 2, 1, 2])
+    rules = constrained.Constraints(
+        rows, columns, np.array([-1.0, -1, 1, 1, -1]), np.zeros(2), *cones
+    )
+    problem = program.Program(np.eye(3)[0], 0.0, rules, ())
+    assert problem.point(np.array([-7, 1e17, 1e17]), [], []).miss >= 7
+
+
 def signalling_box(leak):
     """Local but for a leak in Alice's marginal, which `Box` would have repaired."""
     P, box = np.full(WINS.shape, 0.25), object.__new__(nlcap.Box)

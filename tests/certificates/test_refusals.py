@@ -109,6 +109,12 @@ def verify(tmp_path):
         ("model", {"objective": lambda x: x[:16]}, "lacks some|does not fit"),
         ("model", {"infeasible": True}, "do not show"),
         ("model-infeasible", {"duals": lambda z: 0 * np.array(z)}, "do not show"),
+        (
+            "model",
+            {"infeasible": True, "duals": lambda z: 0 * np.array(z), "atoms 0 price": 5e-324}
+            | {"atoms 0 multipliers": np.full((2,) * 4, -0.98)},
+            "do not show",
+        ),
         ("singlet", {"lower": 0.2}, "claims the lower"),
         ("singlet", {"upper": 0.2}, 'proves its "upper"'),
         ("singlet", {"bob": lambda x: x[::-1]}, "claims the lower"),

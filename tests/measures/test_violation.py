@@ -62,6 +62,14 @@ def test_f_is_at_most_f_bar_which_is_the_least_capacity(seed):
     assert f_bar == pytest.approx(model.bits, abs=1e-6)
 
 
+def test_neither_lists_the_sequences():
+    f_bar = named.chained(20).capacity_bound(40 * np.cos(np.pi / 40) - 38)
+    assert f_bar == pytest.approx(0.056941, abs=1e-6)
+    lifted = named.chsh().lifted((2, 2, 3, 16))
+    for gauge in False, True:
+        assert lifted.capacity_bound(0.5, gauge) == pytest.approx(0.045566, abs=1e-6)
+
+
 def test_violations_out_of_range():
     assert named.chsh().capacity_bound(0) == named.chsh().capacity_bound(-1, False) == 0
     with pytest.raises(nlcap.InputError, match="the most is 2"):

@@ -84,6 +84,8 @@ def test_under_partial_optimize():
     outer = cp.Problem(cp.Maximize(value), [least <= oracles.noisy_pr_capacity(0.8)])
     assert outer.solve("CLARABEL") == pytest.approx(3.2, abs=1e-5)
     assert outer.solve(method="nlcap") == pytest.approx(3.2, abs=1e-5)
+    result = models.solve(cp.Problem(cp.Minimize(least), [value >= 3]))
+    assert (result.converged, round(result.value, 5)) == (True, 0.18872)
 
 
 @pytest.mark.parametrize("copied", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])

@@ -140,8 +140,17 @@ def test_an_infeasible_problem_names_its_conflict_and_proves_it(P, facts, confli
     assert nlcap.verify(tmp_path / "proof.json").upper == -np.inf
 
 
-def test_an_unbounded_problem(P):
-    problem = cp.Problem(cp.Minimize(models.capacity(P) - cp.Variable(nonneg=True)))
+@pytest.mark.parametrize(
+    "rest",
+    [
+        lambda: -cp.Variable(nonneg=True),
+        lambda: cp.Variable(),
+        lambda: 1e-9 * cp.Variable(),
+        lambda: cp.Variable(nonneg=True) + 1e-5 * cp.Variable(),
+    ],
+)
+def test_an_unbounded_problem(P, rest):
+    problem = cp.Problem(cp.Minimize(models.capacity(P) + rest()))
     result = models.solve(problem)
     assert (result.status, result.proven, problem.value) == ("unbounded", False, -np.inf)
 
@@ -177,6 +186,81 @@ def test_a_rounded_exponent_proves_nothing(P, cheapest, tmp_path):
     assert "certified" not in repr(result)
     with pytest.raises(nlcap.InputError, match="no certificate"):
         result.save(tmp_path / "proof.json")
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("digits", [17, 10])
+def test_the_last_digits_of_a_table_prove_nothing(scale, digits):
+    table, v = samples.partly_entangled(6).round(digits), cp.Variable()
+    bits = nlcap.capacity(0.25 + 0.98 * (samples.partly_entangled(6) - 0.25), tol=1e-7).value
+    cost = models.capacity(0.25 + v * (scale * (table - 0.25)))
+    result = models.solve(cp.Problem(cp.Maximize(scale * v), [cost <= bits]))
+    assert bits > 1e-3
+    assert result.upper == pytest.approx(0.98, abs=1e-5)
+
+
+def test_a_rounded_table_in_a_capacity_is_pointed_out():
+    v = cp.Variable()
+    cost = models.capacity(v * samples.partly_entangled(6).round(5) + (1 - v) / 4)
+    with pytest.warns(nlcap.ConvergenceWarning, match="as rounded numbers do"):
+        models.solve(cp.Problem(cp.Maximize(v), [cost <= 0.01]))
+
+
+def test_a_constraint_of_tiny_numbers_is_kept(proves):
+    x = cp.Variable()
+    proves(models.solve(cp.Problem(cp.Minimize(x), [1e-13 * x >= 1e-13, x <= 5])), 1)
+
+
+def test_a_box_stays_a_box_beside_a_part(P, proves):
+    for rest in cp.Variable(P.shape), models.box_variable(P.shape):
+        rules = [CHSH.value(P) >= 2.5, *models.local_constraints(P - rest, normalized=False)]
+        rules += models.no_signalling_constraints(rest, normalized=False)
+        proves(models.solve(cp.Problem(cp.Minimize(cp.sum(rest) / 4), rules)), 0.25)
+    rules = models.local_constraints(P - 0.3 * boxes.pr(), normalized=False)
+    proves(models.solve(cp.Problem(cp.Maximize(CHSH.value(P)), rules)), 2.6)
+
+
+def test_a_known_capacity_that_stands_as_a_number_proves_nothing():
+    k, x = models.capacity(boxes.tsirelson()), cp.Variable()
+    nested = models.capacity(5 * k * cp.Constant(samples.noisy_pr(1) - 0.25) + 0.25)
+    product = [x >= k * models.capacity(boxes.pr(0.8))]
+    for problem in cp.Problem(cp.Minimize(nested)), cp.Problem(cp.Minimize(x), product):
+        with pytest.warns(nlcap.ConvergenceWarning, match="stands in it as a number"):
+            assert not models.solve(problem).proven
+
+
+@pytest.mark.usefixtures("may_stop_short")
+@pytest.mark.parametrize(("least", "function"), [(3e4, cp.square), (25, cp.exp)])
+def test_a_solver_that_loses_its_way_claims_nothing_false(P, cheapest, least, function):
+    x = cp.Variable()
+    result = cheapest(CHSH.value(P) >= 2.5, x >= least, function(x) <= cp.Variable())
+    assert result.lower <= least_at(2.5) + 1e-6
+
+
+def test_a_wide_range_still_gives_a_proof(P, proves):
+    x = cp.Variable()
+    objective = cp.Minimize(models.capacity(P) + cp.abs(x - 1))
+    facts = [CHSH.value(P) >= 2.5, cp.abs(x) <= 1e6]
+    proves(models.solve(cp.Problem(objective, facts)), least_at(2.5))
+
+
+def test_a_box_is_the_cheapest_at_its_value_on_its_own_inequality(proves):
+    known = nlcap.capacity(table := samples.singlet(10), tol=1e-8)
+    Q, own = models.box_variable(table.shape), known.inequality
+    problem = cp.Problem(cp.Minimize(models.capacity(Q)), [own.value(Q) >= own.value(table)])
+    proves(models.solve(problem), known.value, 1e-8)
+
+
+def test_verbose_prints_the_bounds_as_they_close(P, cheapest, capsys):
+    cheapest(CHSH.value(P) >= 2.5, verbose=True)
+    assert "so far about in [0.0455" in capsys.readouterr().out
+
+
+def test_too_many_settings_are_refused_before_compiling(monkeypatch):
+    problem = cp.Problem(cp.Minimize(models.capacity(models.box_variable((2, 2, 2, 121)))))
+    monkeypatch.delattr(cp.Problem, "get_problem_data")
+    with pytest.raises(nlcap.TooLargeError):
+        models.solve(problem)
 
 
 def test_a_logarithm_goes_to_a_conic_solver(P, cheapest):

@@ -52,8 +52,8 @@ class Constraints:
     def misses(self, x: Array, at_worst: bool = False) -> Array:
         """How far each row of s is outside its cone. A larger cone has that in its first row.
 
-        ``at_worst`` adds all that rounding could hide. An equality still counts as met if its miss is
-        no more than the rounding of its own sum, at an x of modest size.
+        ``at_worst`` adds all that rounding could hide. An equality still counts as met if its miss
+        is no more than the rounding of its own sum, at an x of modest size.
         """
         s, count = self.slack(x), len(self.offsets)
         misses, equal = np.zeros(count), slice(self.zero)

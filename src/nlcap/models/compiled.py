@@ -52,10 +52,10 @@ class Compiled:
         nodes = {id(node): node for node in _nodes(parts)}.values()
         self.atoms = _convex_atoms([n for n in nodes if isinstance(n, CapacityAtom)], parts)
         gone = set(map(id, self.atoms))
-        rough = (node for node in nodes if id(node) not in gone and _is_approximate(node))
+        inner = (node for atom in self.atoms for node in _nodes(atom.args[0]))
         rough = chain(
-            rough,
-            (n for atom in self.atoms for n in _nodes(atom.args[0]) if isinstance(n, CapacityAtom)),
+            (node for node in nodes if id(node) not in gone and _is_approximate(node)),
+            (node for node in inner if isinstance(node, CapacityAtom)),
         )
         self.approximated = next((type(node).__name__ for node in rough), None)
 

@@ -34,7 +34,7 @@ PATIENT = {"min_switch_step_length": 1e-3, "min_terminate_step_length": 1e-8}
 INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each reports a Ctrl-C
 
 
-ROUNDING = 1e-12  # of the largest entry in its column: a smaller one is what a sum left of 0
+ROUNDING = 1e-14  # of the largest entry in its column: a smaller one is what a sum left of 0
 SIGNALLING = 1e-8  # the same in an equality, where it may be what a solver's table misses a box by
 OFFSET_SIZES = 1.0, 1e4  # the least and the most that the offsets' size counts as, for the same
 IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried

@@ -85,8 +85,9 @@ def _approximation(name: str) -> str:
 
 def refuse_saving(approximated: str) -> NoReturn:
     remedy = (
-        "Keep to linear constraints, norms and matrix inequalities, and bound each variable of "
-        "your own. nlcap.capacity certifies a box that was found."
+        "Keep to linear constraints, matrix inequalities and norms with p = 1, 2 or ∞, and give "
+        "each variable of your own bounds of a modest size. nlcap.capacity certifies a box that "
+        "was found."
     )
     raise InputError(
         "One step of this result is the solver's word, so there is no certificate to save. "

@@ -189,7 +189,9 @@ def _solve(
         compiled = _COMPILED[problem] = Compiled(problem.objective, problem.constraints)
     result, outcome = solved(compiled, solver, tol, control, verbose)
     value: float | None = result.upper if compiled.sense > 0 else result.lower
-    if result.status == cp.SOLVER_ERROR or (result.status == cp.USER_LIMIT and np.isinf(value)):
+    if result.status == cp.SOLVER_ERROR or (
+        result.status == cp.USER_LIMIT and np.isinf(value or 0)
+    ):
         has_point = outcome.ledger.point is not None and np.isfinite(result.residual)
         value = evaluated(lambda: compiled.objective.value, np.nan) if has_point else None
     set_outcome(problem, result.status, value, result, result.seconds, len(result.history))

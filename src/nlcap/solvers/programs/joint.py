@@ -45,6 +45,8 @@ LEAST_FALL = 0.5  # but may always fall to this share of itself
 BALANCING_GAP, FAR_OFF = 1e-5, 10
 # Where the cones leave no room, a misfit that outruns the gap blows z up. So it follows this power.
 MISFIT_POWER = 1.4
+# A short step at a small gap shows a box that slides along a flat face. Later steps are careful.
+SLIDING_GAP, SLIDING_STEP = 1e-3, 0.75
 MOST_DEMANDED = 30  # times s: a row asked to mend more in one step would only blow ν up
 
 
@@ -240,7 +242,7 @@ class JointMaster:
         ``[2, atom]``: ν above s.
     """
 
-    last_step, balanced = None, False
+    last_step, balanced, sliding = None, False, False
 
     def __init__(self, head: Head, atoms: Sequence[AtomMaster], settling: bool = False) -> None:
         self.head, self.atoms, self.settling = head, atoms, settling
@@ -256,7 +258,7 @@ class JointMaster:
 
     def restart(self, head: Head, share: float) -> None:
         """Move into another head of the same layout, and some way back toward a cold start."""
-        head.pairs, head.u, self.head = self.head.pairs, self.head.u, head
+        head.pairs, head.u, self.head, self.sliding = self.head.pairs, self.head.u, head, False
         cold = [CapacityMaster.cold(atom.features, atom.sequences, None) for atom in self.atoms]
         self.retreat((self.first_position, [atom.position() for atom in cold]), 1 - share)
 
@@ -288,6 +290,7 @@ class JointMaster:
         """As `Master.step`."""
         if not self.gap < DIVERGED * self.first_gap:
             raise FloatingPointError
+        careful = careful or self.sliding
         equations = JointEquations(self, control)
         pairs, cone, imbalance = equations.pairs, equations.cone, equations.imbalance()
         self.balanced = not self.balanced and self.gap < min(BALANCING_GAP, imbalance / FAR_OFF)
@@ -306,6 +309,7 @@ class JointMaster:
         )
         bold = not careful and self.atoms and all(atom.may_be_bold for atom in self.atoms)
         length = self._bold_length(step, plain) if bold else plain
+        self.sliding |= length < SLIDING_STEP and self.gap < SLIDING_GAP
         return self._move(step, length, bold=length > plain)
 
     def _move(self, step: Step, length: float, bold: bool) -> float:
