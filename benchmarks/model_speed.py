@@ -3,7 +3,8 @@
 Run: python benchmarks/model_speed.py
 
 Each time includes stating the problem and certifying it to 1e-6. It is given in seconds, and in
-units of T: the time that Clarabel takes on Problem 1 for singlet(10), in this same run.
+units of T: the time that Clarabel takes on Problem 1 for singlet(10), in this same run. The target for
+a sweep is a third of an earlier release's time, which `against_release.py sweep` measures.
 """
 
 import resource
@@ -18,6 +19,7 @@ import nlcap
 from nlcap import models
 from nlcap.inequalities import chained, chsh
 
+SECONDS = 10  # for the repeats of one case, of which the quickest counts
 solve = partial(models.solve, tol=1e-6)
 
 
@@ -68,20 +70,20 @@ def cases():
     yield "F-bar for the 22 × 22 Werner record", 1 / 2, work, 1
     yield "the greatest visibility of singlet(20) within 0.1 bits", 1, partial(budget, 20, 0.1), 1
     yield "a Bell value and level 1, 20 settings", 2, partial(quantum_source, 20), 1
-    yield "one more point of a sweep, two settings", 1 / 490, *sweep()
+    yield "one more point of a sweep, two settings", None, *sweep()
 
 
 def main():
     warnings.simplefilter("ignore")
     rounded_table(18)  # compile the kernels
-    T, _ = timed(partial(conic, samples.singlet(10), "CLARABEL"))
+    T, _ = timed(partial(conic, samples.singlet(10), "CLARABEL"), SECONDS)
     print(
         f"T = {T:.2f} s.\n\n| case | value | seconds | time | target | |\n|---|---|---|---|---|---|"
     )
     for name, target, work, solves in cases():
-        seconds, result = timed(work)
+        seconds, result = timed(work, SECONDS)
         seconds, value = seconds / solves, getattr(result, "value", result)
-        met = getattr(result, "converged", True) and seconds / T <= target
+        met = getattr(result, "converged", True) and (target is None or seconds / T <= target)
         print(
             f"| {name} | {value:.6f} | {seconds:.2g} |",
             f"{in_units(seconds / T)} | {in_units(target)} |",

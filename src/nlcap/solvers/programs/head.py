@@ -273,14 +273,17 @@ class HeadEquations:
         control.check_room(kept**2 * (kept + len(layout.long)) / FLOPS)
         long = layout.long_rows * np.sqrt(stiffness[layout.long])[:, None]
         self.roots = [long] if head.by_roots else []
-        self.matrix = np.zeros((kept, kept)) if self.roots else long.T @ long
         self.lone, self.coupling = np.ones(0), None
         if len(layout.short):
             rows = layout.short_rows
             whole = (rows.T @ (sparse.diags_array(stiffness[layout.short]) @ rows)).tocsr()
             self.lone, self.coupling = whole.diagonal()[kept:], whole[:kept, kept:]
             through = self.coupling @ sparse.diags_array(1 / self.lone) @ self.coupling.T
-            self.matrix += (whole[:kept, :kept] - through).toarray()
+            self.matrix = (whole[:kept, :kept] - through).toarray(order="C")
+        else:
+            self.matrix = np.zeros((kept, kept))
+        if len(long) and not self.roots:
+            self.matrix += long.T @ long
         for kind, parts in zip(layout.cones, layout.curved, strict=True):
             z, s = head.pairs[:, layout.linear + kind.rows]
             kind.scale(s, z)

@@ -19,6 +19,7 @@ import numpy as np
 from nlcap.solvers.columns.capacity import GROWTH, CapacityMaster, InputEquations
 from nlcap.solvers.columns.features import Features
 from nlcap.solvers.columns.interior import (
+    BOUNDARY,
     CAUTIOUS_BOUNDARY,
     ORTHANT,
     Direction,
@@ -47,6 +48,7 @@ BALANCING_GAP, FAR_OFF = 1e-5, 10
 MISFIT_POWER = 1.4
 # A short step at a small gap shows a box that slides along a flat face. Later steps are careful.
 SLIDING_GAP, SLIDING_STEP = 1e-3, 0.75
+NEARLY_WHOLE, CLOSE = 0.94, 0.998  # a step so long is well centred, and may go so near to the edge
 MOST_DEMANDED = 30  # times s: a row asked to mend more in one step would only blow ν up
 
 
@@ -118,8 +120,7 @@ class AtomEquations:
             [follows[:-1], self.slope]
         )
         if len(used):
-            own = columns.solve.compliance(WJ, places, control)
-            own *= self.nu
+            own = columns.solve.compliance(np.sqrt(self.nu) * WJ, places, control)
             if used[-1] - used[0] < len(used):
                 head.matrix[used[0] : used[-1] + 1, used[0] : used[-1] + 1] += own
             else:
@@ -307,6 +308,8 @@ class JointMaster:
             careful,
             cone,
         )
+        if not careful and NEARLY_WHOLE < plain < 1:
+            plain = min(1.0, plain / BOUNDARY * CLOSE)
         bold = not careful and self.atoms and all(atom.may_be_bold for atom in self.atoms)
         length = self._bold_length(step, plain) if bold else plain
         self.sliding |= length < SLIDING_STEP and self.gap < SLIDING_GAP
