@@ -3,8 +3,8 @@
 Run: python benchmarks/model_speed.py
 
 Each time includes stating the problem and certifying it to 1e-6. It is given in seconds, and in
-units of T: the time that Clarabel takes on Problem 1 for singlet(10), in this same run. The target for
-a sweep is a third of an earlier release's time, which `against_release.py sweep` measures.
+units of T: the time that Clarabel takes on Problem 1 for singlet(10), in this same run. The
+target for a sweep is a third of an earlier release's time: see `against_release.py sweep`.
 """
 
 import resource

@@ -190,6 +190,7 @@ def test_a_rounded_exponent_proves_nothing(P, cheapest, tmp_path):
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 @pytest.mark.parametrize("digits", [17, 10])
+@pytest.mark.filterwarnings("ignore:.*as rounded numbers do")
 def test_the_last_digits_of_a_table_prove_nothing(scale, digits):
     table, v = samples.partly_entangled(6).round(digits), cp.Variable()
     bits = nlcap.capacity(0.25 + 0.98 * (samples.partly_entangled(6) - 0.25), tol=1e-7).value
@@ -199,15 +200,27 @@ def test_the_last_digits_of_a_table_prove_nothing(scale, digits):
     assert result.upper == pytest.approx(0.98, abs=1e-5)
 
 
-def test_a_rounded_table_in_a_capacity_is_pointed_out():
+@pytest.mark.parametrize("digits", [5, 11])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        lambda box: [models.capacity(box) <= 0.01],
+        lambda box: models.quantum_constraints(box, 1),
+        models.local_constraints,
+        models.no_signalling_constraints,
+    ],
+)
+def test_a_rounded_table_in_a_mixture_is_pointed_out(rules, digits):
     v = cp.Variable()
-    cost = models.capacity(v * samples.partly_entangled(6).round(5) + (1 - v) / 4)
+    facts = rules(v * samples.partly_entangled(3).round(digits) + (1 - v) / 4)
     with pytest.warns(nlcap.ConvergenceWarning, match="as rounded numbers do"):
-        models.solve(cp.Problem(cp.Maximize(v), [cost <= 0.01]))
+        models.solve(cp.Problem(cp.Maximize(v), facts))
 
 
-def test_a_constraint_of_tiny_numbers_is_kept(proves):
+def test_a_constraint_of_tiny_numbers_is_kept(P, cheapest, proves):
+    proves(cheapest(1e-9 * CHSH.value(P) == 2.5e-9), least_at(2.5))
     x = cp.Variable()
+    proves(models.solve(cp.Problem(cp.Maximize(x), [x == 0, 1e9 * x <= 1e9, x >= -1])), 0)
     proves(models.solve(cp.Problem(cp.Minimize(x), [1e-13 * x >= 1e-13, x <= 5])), 1)
 
 
@@ -235,6 +248,18 @@ def test_a_solver_that_loses_its_way_claims_nothing_false(P, cheapest, least, fu
     x = cp.Variable()
     result = cheapest(CHSH.value(P) >= 2.5, x >= least, function(x) <= cp.Variable())
     assert result.lower <= least_at(2.5) + 1e-6
+
+
+@pytest.mark.usefixtures("may_stop_short")
+def test_a_guess_that_no_point_bears_out_is_not_given():
+    x = cp.Variable()
+    assert models.solve(cp.Problem(cp.Minimize(1e-8 * cp.square(x) - x))).lower <= -2.5e7 + 1e-3
+
+
+def test_a_multiple_of_a_box_variable_is_a_part(P, proves):
+    for factor in 2, cp.Parameter(value=2):
+        rules = models.no_signalling_constraints(factor * P, normalized=False)
+        proves(models.solve(cp.Problem(cp.Minimize(cp.sum(P)), rules)), 0)
 
 
 def test_a_wide_range_still_gives_a_proof(P, proves):

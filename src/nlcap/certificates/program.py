@@ -37,6 +37,7 @@ from nlcap.support.errors import InputError
 
 MODEL = "model"  # the kind of certificate
 USELESS = 1e7  # times a variable's size: a wider range magnifies a solver's error too much
+BORNE_OUT = 100  # times the tolerance: a guess counts only if some point comes so near to it
 SENSES = {"minimize": 1, "maximize": -1}
 
 
@@ -192,7 +193,7 @@ class ProgramLedger:
     @property
     def is_proven(self) -> bool:
         """Whether the proven bound is good enough, or no guess is both better and borne out."""
-        is_borne_out = self.guess - self.tol <= self.upper < np.inf
+        is_borne_out = self.guess - self.tol <= self.upper <= self.guess + BORNE_OUT * self.tol
         return self.floor + self.tol >= self.upper or self.floor >= self.guess or not is_borne_out
 
     @property

@@ -246,7 +246,8 @@ class BellInequality(Immutable, Weighable):
             ΔB, the Bell value less the local bound.
         optimize_gauge
             True gives the paper's F-bar, the least capacity among those boxes. False gives its F,
-            which is no greater, and depends on how the coefficients are written.
+            which is no greater, and depends on how the coefficients are written. Either may fall
+            short of its exact value by about 1e-6.
 
         Returns
         -------

@@ -16,7 +16,7 @@ from nlcap.certificates.scan import check_scan_size
 from nlcap.inequalities.geometry import nearby_box
 from nlcap.models.atom import CapacityAtom
 from nlcap.models.base import Weight, box_conditions, box_variables
-from nlcap.models.driver import ConicForm, OtherCones
+from nlcap.models.driver import ConicForm, OtherCones, about
 from nlcap.solvers.columns.newton import check_newton_size
 from nlcap.solvers.programs.head import Layout
 from nlcap.solvers.programs.trail import Trail
@@ -86,7 +86,7 @@ class Compiled:
 
     def _domains(self) -> Iterator[cp.Constraint]:
         for atom, cells, bits in zip(self.atoms, self.cells, self.bits, strict=True):
-            yield from (cells == atom.args[0], atom.args[1] == 0)
+            yield from (cells == atom.args[0], *about(atom.data.box, [atom.args[1] == 0]))
             if not atom.args[0].is_nonneg():
                 yield cells >= 0
             yield 0 * bits == 0  # keeps t in the problem, whichever constraints are left out

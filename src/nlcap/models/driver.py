@@ -35,7 +35,7 @@ INTERRUPTED = {"SCS": ("status_val", -5), "ECOS": ("exitFlag", -4)}  # how each 
 
 
 ROUNDING = 1e-14  # of the largest entry in its column: a smaller one is what a sum left of 0
-SIGNALLING = 1e-8  # the same in an equality, where it may be what a solver's table misses a box by
+SIGNALLING = 1e-8  # the same in a rule `about` a box, which a solver's table misses by so much
 OFFSET_SIZES = 1.0, 1e4  # the least and the most that the offsets' size counts as, for the same
 IDLE_WEIGHTS = (0.0, 1e-7, 1e-4)  # λ = μ/w is noise at an idle setting; each cut-off is tried
 
@@ -209,6 +209,18 @@ def as_cones(constraints: list[cp.Constraint]) -> list[cp.Constraint]:
     return [each for stated, more in pairs for each in (*more, stated)]
 
 
+def about(box: Any, rules: list[cp.Constraint]) -> list[cp.Constraint]:
+    """Mark some constraints as nlcap's own rules for a box, in which rounding means nothing."""
+    for rule in rules:
+        vars(rule)["_nlcap_box"] = box
+    return rules
+
+
+def subject(constraint: cp.Constraint) -> Any:
+    """The box that a constraint is a rule `about`, or None."""
+    return vars(constraint).get("_nlcap_box")
+
+
 class OtherCones(NamedTuple):
     """The rows b − A x that no checker knows: exponential cones, and then power cones."""
 
@@ -233,6 +245,9 @@ class ConicForm:
                 self.problem = cp.Problem(objective, [*constraints, cp.Variable() == 0])
         self._first, self._ignore_dpp = first, not self.problem.is_dpp()
         self._parameters = self.problem.parameters()
+        self._rules = {
+            constraint.id for constraint in constraints if subject(constraint) is not None
+        }
 
     def numbers(self) -> tuple[Array, float, Constraints, OtherCones]:
         """The objective to minimise, its constant, and the cones.
@@ -260,7 +275,11 @@ class ConicForm:
         signed = slice(cones.zero, cones.zero + cones.nonneg)
         largest = np.zeros(len(c))
         np.maximum.at(largest, columns, np.abs(A.data))
-        noise = np.where(np.arange(len(b)) < cones.zero, SIGNALLING, ROUNDING)
+        noise, start = np.full(len(b), ROUNDING), 0
+        for constraint in data[cp.settings.PARAM_PROB].constraints:  # the linear ones come first
+            if constraint.id in self._rules:
+                noise[start : start + constraint.size] = SIGNALLING
+            start += constraint.size
         idle = np.bincount(rows, np.abs(A.data) > noise[rows] * largest[columns], len(b)) == 0
         idle &= np.abs(b) < noise * np.clip(np.abs(b).max(initial=0), *OFFSET_SIZES)
         idle[signed] |= b[signed] == np.inf

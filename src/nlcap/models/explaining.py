@@ -2,11 +2,13 @@
 
 from typing import Any, NoReturn
 
+import cvxpy as cp
 import numpy as np
 
 from nlcap.boxes.no_signalling import residual
 from nlcap.models.base import Weight, box_variables
 from nlcap.models.compiled import Compiled
+from nlcap.models.driver import subject
 from nlcap.models.sets import Moments
 from nlcap.support import printing
 from nlcap.support.errors import InputError
@@ -15,8 +17,8 @@ from nlcap.support.printing import format_interval, format_range, format_value
 MOST_NAMED = 8  # conflicting constraints that a message lists, so that it stays readable
 
 # A table that misses being a box by an amount in this range was probably a box before it was
-# rounded. A smaller miss does not trouble a solver, and a larger one is some other table.
-LEAST_ROUNDING, MOST_ROUNDING = 1e-9, 0.03
+# rounded. A smaller miss is the rounding of floats, and a larger one is some other table.
+LEAST_ROUNDING, MOST_ROUNDING = 1e-13, 0.03
 
 NOT_EXACT = (
     "The answer is not that exact. Raise tol, or scale the objective and the variables to about 1. "
@@ -64,9 +66,10 @@ def advice(result: Any, compiled: Compiled) -> str | None:
     remedies = [CAUSES[result.stop_reason]] if result.stop_reason in CAUSES else []
     if compiled.approximated:
         remedies.append(_approximation(compiled.approximated))
-    tables = [atom.data.box for atom in compiled.atoms if atom.variable is None]
-    if result.stop_reason != "infeasible" and (rounded := _rounded_table(tables)):
-        remedies.append(f"A capacity may be held to very few boxes, because {rounded}")
+    boxes = [*(atom.data.box for atom in compiled.atoms), *map(subject, compiled.given)]
+    mixtures = {id(box): box for box in boxes if not isinstance(box, cp.Variable)}
+    if result.stop_reason != "infeasible" and (rounded := _rounded_table([*mixtures.values()])):
+        remedies = [f"The bound may hold only because {rounded}"]
     return " ".join(remedies) or None
 
 

@@ -12,6 +12,7 @@ from nlcap.boxes.notation import COLLINS_GISIN
 from nlcap.certificates.quantum import Level, MomentMatrix
 from nlcap.models.base import BoxLike, Tables, Weight, box_variables, departures
 from nlcap.models.compiled import replaced
+from nlcap.models.driver import about
 from nlcap.models.local import local_model
 from nlcap.solvers.limits import check_model_size
 from nlcap.support.errors import InputError
@@ -51,7 +52,7 @@ def no_signalling_constraints(box: BoxLike, *, normalized: bool = True) -> list[
     """
     box = _unknown(box, normalized)
     own = [] if _is_box_variable(box) else [departures(box, _total(normalized, False)) == 0]
-    return [*own, cells_of(box) >= 0, *_inner_boxes(box, normalized)]
+    return about(box, [*own, cells_of(box) >= 0, *_inner_boxes(box, normalized)])
 
 
 def local_constraints(box: BoxLike, *, normalized: bool = True) -> list[cp.Constraint]:
@@ -84,7 +85,7 @@ def local_constraints(box: BoxLike, *, normalized: bool = True) -> list[cp.Const
     cells = cells_of(box)[places.ravel()]
     _, q, table, order, locality = local_model(Tables.unknown(cells, places.shape, None))
     total = [cp.sum(q) == 1] if normalized else []
-    return [table == cells[order], locality, *total, *_inner_boxes(box, normalized)]
+    return about(box, [table == cells[order], locality, *total, *_inner_boxes(box, normalized)])
 
 
 def quantum_constraints(
@@ -123,7 +124,9 @@ def quantum_constraints(
     total = [y[0] == 1] if normalized else []
     parts = _inner_boxes(box, normalized) if not (normalized and _is_box_variable(box)) else []
     # Γ is positive semidefinite, and its moments of one projector a side are the box
-    return [gamma >> 0, _cells_from_moments(matrix) @ y == P, *total, P >= 0, *ranges, *parts]
+    return about(
+        box, [gamma >> 0, _cells_from_moments(matrix) @ y == P, *total, P >= 0, *ranges, *parts]
+    )
 
 
 def _unknown(box: BoxLike, normalized: bool) -> cp.Expression:
@@ -149,11 +152,12 @@ def _inner_boxes(box: cp.Expression, normalized: bool) -> list[cp.Constraint]:
 
 
 def _scales_with_its_variable(box: cp.Expression) -> bool:
-    if len(variables := box.variables()) != 1 or box.parameters():
+    """Whether it has only one, and vanishes with it. Any parameters stand at a value of no note."""
+    if len(variables := box.variables()) != 1:
         return False
-    return box is variables[0] or not np.any(
-        replaced(box, {id(variables[0]): cp.Constant(np.zeros(variables[0].shape))}).value
-    )
+    values = {id(leaf): cp.Constant(np.full(leaf.shape, 1 / np.e)) for leaf in box.parameters()}
+    values[id(variables[0])] = cp.Constant(np.zeros(variables[0].shape))
+    return not np.any(replaced(box, values).value)
 
 
 def _cells_from_moments(matrix: MomentMatrix) -> sparse.csr_array:
