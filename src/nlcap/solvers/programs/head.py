@@ -4,6 +4,7 @@ The path holds each z s at τ. Once dz and ds are eliminated, the cones add Gᵀ
 matrix of a Newton step in u, and a curved cone has its scaling in place of z / s.
 """
 
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,7 +89,8 @@ class Layout:
         ]
         if self.kept > MOST_KEPT or max([len(long) * self.kept, *sizes]) > MOST_ENTRIES:
             raise Stop("too_large")
-        self.short, self.short_rows = short, G[short]
+        self.short, in_kept, in_lone = short, G[short][:, : self.kept], G[short][:, self.kept :]
+        self.short_rows = in_kept.tocsr(), in_lone.T.tocsr(), in_kept.T.tocsr()
         self.long, self.long_rows = long, G[long][:, : self.kept].toarray()
         self.G, self.basis = (G.toarray(), self.basis.toarray()) if is_small else (G, self.basis)
         self.GT = self.G.T
@@ -275,11 +277,12 @@ class HeadEquations:
         self.roots = [long] if head.by_roots else []
         self.lone, self.coupling = np.ones(0), None
         if len(layout.short):
-            rows = layout.short_rows
-            whole = (rows.T @ (sparse.diags_array(stiffness[layout.short]) @ rows)).tocsr()
-            self.lone, self.coupling = whole.diagonal()[kept:], whole[:kept, kept:]
-            through = self.coupling @ sparse.diags_array(1 / self.lone) @ self.coupling.T
-            self.matrix = (whole[:kept, :kept] - through).toarray(order="C")
+            (rows, lone_columns, columns), own = layout.short_rows, stiffness[layout.short]
+            weighted = _columns_times(lone_columns, own)
+            self.lone = np.add.reduceat(weighted.data * lone_columns.data, weighted.indptr[:-1])
+            self.coupling = (down := weighted @ rows), (up := down.T.tocsr())
+            through = _columns_times(up, 1 / self.lone) @ down
+            self.matrix = (_columns_times(columns, own) @ rows - through).toarray(order="C")
         else:
             self.matrix = np.zeros((kept, kept))
         if len(long) and not self.roots:
@@ -326,11 +329,11 @@ class HeadEquations:
         """du, from the right side of its equations."""
         kept, lone = right[: self.layout.kept], right[self.layout.kept :] / self.lone
         if self.coupling is not None:
-            kept = kept - self.coupling @ lone
+            kept = kept - self.coupling[1] @ lone
         if self.factor is not None:
             kept = back_substitute(self.factor, kept[None])[0]
         if self.coupling is not None:
-            lone = lone - (self.coupling.T @ kept) / self.lone
+            lone = lone - (self.coupling[0] @ kept) / self.lone
         return np.concatenate([kept, lone])
 
     def mending(self, unbalanced: Array) -> Array:
@@ -350,6 +353,13 @@ class HeadEquations:
         scaled[0, linear:] = each(cones, "divided", change[linear:]) - scaled[1, linear:]
         step[0, linear:] = each(cones, "up", scaled[0, linear:])
         return step, scaled
+
+
+def _columns_times(matrix: Any, factors: Array) -> Any:
+    """For a CSR matrix. A product with a diagonal one would take several times as long."""
+    scaled = copy(matrix)
+    scaled.data = matrix.data * factors[matrix.indices]
+    return scaled
 
 
 def _scaled_small(kind: Cones, G: Any) -> Any:
