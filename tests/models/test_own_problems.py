@@ -229,8 +229,16 @@ def test_a_box_stays_a_box_beside_a_part(P, proves):
         rules = [CHSH.value(P) >= 2.5, *models.local_constraints(P - rest, normalized=False)]
         rules += models.no_signalling_constraints(rest, normalized=False)
         proves(models.solve(cp.Problem(cp.Minimize(cp.sum(rest) / 4), rules)), 0.25)
-    rules = models.local_constraints(P - 0.3 * boxes.pr(), normalized=False)
-    proves(models.solve(cp.Problem(cp.Maximize(CHSH.value(P)), rules)), 2.6)
+    low, high = cp.Parameter(value=0.68), cp.Parameter(value=0.98)
+    for share, most in (0.3, 2.6), (high - low, 2.6), (cp.pos(high - 0.68), 2.6), (0.98, 3.96):
+        rules = models.local_constraints(P - share * boxes.pr(), normalized=False)
+        proves(models.solve(cp.Problem(cp.Maximize(CHSH.value(P)), rules)), most)
+
+
+def test_a_huge_coefficient_leaves_the_rules_of_a_box_alone(proves):
+    table = cp.Variable((2, 2, 2, 2))
+    rules = [*models.no_signalling_constraints(table), 1e9 * table[0, 0, 0, 0] <= 5e8]
+    proves(models.solve(cp.Problem(cp.Minimize(table[0, 0, 0, 0]), rules)), 0)
 
 
 def test_a_known_capacity_that_stands_as_a_number_proves_nothing():
@@ -257,8 +265,8 @@ def test_a_guess_that_no_point_bears_out_is_not_given():
 
 
 def test_a_multiple_of_a_box_variable_is_a_part(P, proves):
-    for factor in 2, cp.Parameter(value=2):
-        rules = models.no_signalling_constraints(factor * P, normalized=False)
+    for part in 2 * P, cp.Parameter(value=2) * P, boxes.swapped(P / 2), boxes.lossy(P, 0.9):
+        rules = models.no_signalling_constraints(part, normalized=False)
         proves(models.solve(cp.Problem(cp.Minimize(cp.sum(P)), rules)), 0)
 
 

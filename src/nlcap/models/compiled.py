@@ -62,7 +62,7 @@ class Compiled:
         self.cells = [cp.Variable(atom.args[0].size, name="cells") for atom in self.atoms]
         self.bits = [cp.Variable(name="bits") for _ in self.atoms]
         variables = dict(zip(map(id, self.atoms), map(nonneg_wrap, self.bits), strict=True))
-        self.objective, *self.constraints = (replaced(part, variables) for part in parts)
+        self.objective, *self.constraints = (_replaced(part, variables) for part in parts)
         self.variables = list({v.id: v for part in parts for v in part.variables()}.values())
         self._atoms = tuple(Atom(_like(atom), atom.data.fixed_input) for atom in self.atoms)
         self.evaluable = [
@@ -86,7 +86,7 @@ class Compiled:
 
     def _domains(self) -> Iterator[cp.Constraint]:
         for atom, cells, bits in zip(self.atoms, self.cells, self.bits, strict=True):
-            yield from (cells == atom.args[0], *about(atom.data.box, [atom.args[1] == 0]))
+            yield from about(atom.data.box, [cells == atom.args[0], atom.args[1] == 0])
             if not atom.args[0].is_nonneg():
                 yield cells >= 0
             yield 0 * bits == 0  # keeps t in the problem, whichever constraints are left out
@@ -171,12 +171,12 @@ def _nodes(part: Any) -> Iterator[Any]:
         yield from (node for node in _nodes(part.f) if not isinstance(node, CapacityAtom))
 
 
-def replaced(part: Any, variables: dict[int, cp.Expression]) -> Any:
+def _replaced(part: Any, variables: dict[int, cp.Expression]) -> Any:
     """A copy with expressions in place of some nodes, or the part itself if it has none of them."""
     if id(part) in variables:
         return variables[id(part)]
     before = part if isinstance(part, list) else part.args
-    args = [replaced(arg, variables) for arg in before]
+    args = [_replaced(arg, variables) for arg in before]
     if all(new is old for new, old in zip(args, before, strict=True)):
         return part
     if isinstance(part, cp.transforms.indicator):  # whose own copy fails
@@ -189,7 +189,7 @@ def _convex_atoms(atoms: list[CapacityAtom], parts: list[Any]) -> list[CapacityA
     chosen: dict[int, cp.Expression] = {}
     for atom in atoms:
         with_it = chosen | {id(atom): cp.abs(cp.Variable())}
-        if atom.variables() or all(replaced(part, with_it).is_dcp() for part in parts):
+        if atom.variables() or all(_replaced(part, with_it).is_dcp() for part in parts):
             chosen = with_it
     return [atom for atom in atoms if id(atom) in chosen]
 

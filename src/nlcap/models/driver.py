@@ -273,15 +273,7 @@ class ConicForm:
         rows, columns = A.indices, np.repeat(np.argsort(self._order), np.diff(A.indptr))
 
         signed = slice(cones.zero, cones.zero + cones.nonneg)
-        largest = np.zeros(len(c))
-        np.maximum.at(largest, columns, np.abs(A.data))
-        noise, start = np.full(len(b), ROUNDING), 0
-        for constraint in data[cp.settings.PARAM_PROB].constraints:  # the linear ones come first
-            if constraint.id in self._rules:
-                noise[start : start + constraint.size] = SIGNALLING
-            start += constraint.size
-        idle = np.bincount(rows, np.abs(A.data) > noise[rows] * largest[columns], len(b)) == 0
-        idle &= np.abs(b) < noise * np.clip(np.abs(b).max(initial=0), *OFFSET_SIZES)
+        idle = _only_noise(rows, columns, np.abs(A.data), np.abs(b), self._rule_rows(data))
         idle[signed] |= b[signed] == np.inf
         idle[signed.stop :] = False
         b[idle], offset = 0, float(self._inverse[-1][cp.settings.OFFSET])
@@ -297,6 +289,14 @@ class ConicForm:
         rest = sparse.csr_array((A.data[other], places), shape=shape)
         return c[self._order], offset, constraints, OtherCones(rest, b[plain:], cones.exp, powers)
 
+    def _rule_rows(self, data: dict[str, Any]) -> Array:
+        """Which rows come from the rules `about` a box."""
+        is_rule, start = np.zeros(len(data["b"]), dtype=bool), 0
+        for constraint in data[cp.settings.PARAM_PROB].constraints:  # the linear ones come first
+            is_rule[start : start + constraint.size] = constraint.id in self._rules
+            start += constraint.size
+        return is_rule
+
     def set_point(self, x: Array, z: Array, duals_of: list[cp.Constraint]) -> None:
         """Give the variables their values, and the duals to some constraints or their originals."""
         answer = SimpleNamespace(status="Solved", solve_time=0, iterations=0, obj_val=0.0, z=z)
@@ -307,6 +307,17 @@ class ConicForm:
         for constraint in duals_of:
             if constraint.id in solution.dual_vars:
                 constraint.save_dual_value(solution.dual_vars[constraint.id])
+
+
+def _only_noise(rows: Array, columns: Array, sizes: Array, offsets: Array, is_rule: Array) -> Array:
+    """The rows that hold nothing else. A rule's entries are only weighed against other rules'."""
+    noise = np.where(is_rule, SIGNALLING, ROUNDING)
+    places = 2 * columns + is_rule[rows]
+    largest = np.zeros((columns.max(initial=0) + 1, 2))
+    np.maximum.at(largest.ravel(), places, sizes)
+    largest[:, 0] = largest.max(axis=1)
+    real = np.bincount(rows, sizes > noise[rows] * largest.ravel()[places], len(offsets))
+    return (real == 0) & (offsets < noise * np.clip(offsets.max(initial=0), *OFFSET_SIZES))
 
 
 def forget(*parts: Any) -> None:

@@ -69,7 +69,7 @@ def advice(result: Any, compiled: Compiled) -> str | None:
     boxes = [*(atom.data.box for atom in compiled.atoms), *map(subject, compiled.given)]
     mixtures = {id(box): box for box in boxes if not isinstance(box, cp.Variable)}
     if result.stop_reason != "infeasible" and (rounded := _rounded_table([*mixtures.values()])):
-        remedies = [f"The bound may hold only because {rounded}"]
+        remedies.insert(0, f"The bound may hold only because {rounded}")
     return " ".join(remedies) or None
 
 
@@ -145,8 +145,10 @@ def _rounded_table(parts: list[Any]) -> str | None:
         for leaf in *part.parameters(), *part.constants():
             if leaf.ndim != 4 or leaf.is_complex():
                 continue
-            miss = residual(np.asarray(leaf.value), np.ones(leaf.shape[2:], dtype=bool))
-            if LEAST_ROUNDING < miss < MOST_ROUNDING:
+            table, pairs = np.asarray(leaf.value), np.ones(leaf.shape[2:], dtype=bool)
+            if not (miss := residual(table, pairs)) < MOST_ROUNDING:
+                continue
+            if residual(table * pairs.size / table.sum(), pairs) > LEAST_ROUNDING:  # no multiple
                 what = f"the parameter {leaf.name()}" if leaf.parameters() else "a table there"
                 return (
                     f"{what} misses normalisation or no-signalling by {miss:.2g}, as rounded "

@@ -5,13 +5,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from scipy import sparse
 
 from nlcap.boxes.box import as_box, whole_table
 from nlcap.boxes.notation import COLLINS_GISIN
 from nlcap.certificates.quantum import Level, MomentMatrix
 from nlcap.models.base import BoxLike, Tables, Weight, box_variables, departures
-from nlcap.models.compiled import replaced
 from nlcap.models.driver import about
 from nlcap.models.local import local_model
 from nlcap.solvers.limits import check_model_size
@@ -147,17 +147,17 @@ def _is_box_variable(box: cp.Expression) -> bool:
 
 def _inner_boxes(box: cp.Expression, normalized: bool) -> list[cp.Constraint]:
     """What makes each box variable in an expression a box, or a multiple of one."""
-    frees = not normalized and _scales_with_its_variable(box)
+    frees = not normalized and len(box.variables()) == 1 and _vanishes(box)
     return [departures(part, _total(normalized, frees)) == 0 for part in box_variables(box)]
 
 
-def _scales_with_its_variable(box: cp.Expression) -> bool:
-    """Whether it has only one, and vanishes with it. Any parameters stand at a value of no note."""
-    if len(variables := box.variables()) != 1:
-        return False
-    values = {id(leaf): cp.Constant(np.full(leaf.shape, 1 / np.e)) for leaf in box.parameters()}
-    values[id(variables[0])] = cp.Constant(np.zeros(variables[0].shape))
-    return not np.any(replaced(box, values).value)
+def _vanishes(part: cp.Expression) -> bool:
+    """Whether an affine expression is 0 when its variables are, whatever its parameters hold."""
+    if not part.variables():
+        return not part.parameters() and not np.any(part.value)
+    if isinstance(part, MulExpression | DivExpression):
+        return any(_vanishes(factor) for factor in part.args if factor.variables())
+    return all(map(_vanishes, part.args))
 
 
 def _cells_from_moments(matrix: MomentMatrix) -> sparse.csr_array:
