@@ -9,7 +9,7 @@ which holds for every box. With cuts in place of its atoms the program is a rela
 cones, which `constrained` bounds from below. The other side is the value of a point.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -109,6 +109,15 @@ class Program:
             cuts.append(Cut(Multipliers(w, np.zeros(like.shape)), 0.0, 0.0))
         return DualProof(tuple(cuts), self.constraints.no_duals())
 
+    def with_cuts(
+        self, slope: Array, prices: Iterable[float], cuts: Iterable[Multipliers]
+    ) -> Array:
+        """A slope in x, plus that of each atom's cut times its price."""
+        slope = slope.copy()
+        for price, multipliers, cells in zip(prices, cuts, self.cells, strict=True):
+            slope[cells.start : cells.stop + 1] += price * np.append(multipliers.coefficients, -LN2)
+        return slope
+
     def lower(self, proof: DualProof, around: Array | None = None) -> float:
         """No point that meets the constraints has a lower value. +∞ says that there is none.
 
@@ -199,6 +208,11 @@ class ProgramLedger:
     @property
     def lower(self) -> float:
         return self.floor if self.is_proven else self.guess
+
+    @property
+    def witness(self) -> DualProof | None:
+        """That of `lower`."""
+        return self.proof if self.is_proven else self.guessed
 
     def offer_proof(self, proof: DualProof) -> None:
         """If a range is lacking, the guess assumes that the optimum is near the point."""

@@ -88,6 +88,16 @@ def box_variables(*parts: Any) -> list[BoxVariable]:
     return list(found.values())
 
 
+def holds(constraint: cp.Constraint, kind: type) -> bool:
+    """Whether a constraint has a variable of some kind."""
+    return any(isinstance(variable, kind) for variable in constraint.variables())
+
+
+def parts_of_boxes(constraints: Sequence[cp.Constraint]) -> list[BoxVariable]:
+    """The box variables that some constraint gives a `Weight`."""
+    return box_variables(*(each for each in constraints if holds(each, Weight)))
+
+
 class ModelVariable(cp.Variable):
     """A model's ρ. Any solve that moves it first clears the duals of the model's ``constraints``.
 

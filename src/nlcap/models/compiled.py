@@ -13,9 +13,8 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 from nlcap.boxes.box import Box
 from nlcap.certificates.program import Atom, Program
 from nlcap.certificates.scan import check_scan_size
-from nlcap.inequalities.geometry import nearby_box
 from nlcap.models.atom import CapacityAtom
-from nlcap.models.base import Weight, box_conditions, box_variables
+from nlcap.models.base import box_conditions, box_variables, parts_of_boxes
 from nlcap.models.driver import ConicForm, OtherCones, about
 from nlcap.solvers.columns.newton import check_newton_size
 from nlcap.solvers.programs.head import Layout
@@ -93,8 +92,7 @@ class Compiled:
 
     def _free_boxes(self) -> list[cp.Constraint]:
         """What makes a box of each other box variable, unless a constraint says it is a part."""
-        weighted = (c for c in self.given if any(isinstance(v, Weight) for v in c.variables()))
-        settled = {box.id for box in box_variables(*self.atoms, *weighted)}
+        settled = {box.id for box in box_variables(*self.atoms) + parts_of_boxes(self.given)}
         boxes = box_variables(self.objective, *self.constraints)
         return [box_conditions(box) for box in boxes if box.id not in settled]
 
@@ -126,7 +124,7 @@ class Compiled:
 
 def _like(atom: CapacityAtom) -> Box:
     R, S, _, _ = atom.data.shape
-    return atom.known or nearby_box(np.full(atom.data.shape, 1 / (R * S)))
+    return atom.known or Box(np.full(atom.data.shape, 1 / (R * S)))
 
 
 def _named(objective: Any, constraints: Sequence[cp.Constraint]) -> list[tuple[str, Any]]:

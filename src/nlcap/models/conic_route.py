@@ -217,9 +217,8 @@ def offer_cuts(conic: Conic, cuts: Sequence[Cut], control: Control) -> None:
         ledger.offer_proof(proof)
         if conic.others.b.size:  # the dual objective, which is a bound if the solver is right
             paid = sum(cut.price * cut.peak for cut in priced)
-            slope = program.objective + z @ stated.A  # which the solver should have made 0
-            for cut, cells in zip(priced, program.cells, strict=True):
-                slope[cells] += cut.price * cut.multipliers.coefficients.ravel()
-                slope[cells.stop] = min(slope[cells.stop] - cut.price * LN2, 0)
+            multipliers, bits = [cut.multipliers for cut in cuts], [c.stop for c in program.cells]
+            slope = program.with_cuts(program.objective + z @ stated.A, prices, multipliers)
+            slope[bits] = np.minimum(slope[bits], 0)  # the solver should have made the rest 0
             dual = -z @ stated.b - paid - np.abs(slope) @ (1 + np.abs(known(stated.x.value)))
             ledger.offer_guess(min(dual, scale * problem.value) + program.offset, proof)

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from nlcap.boxes.no_signalling import residual
-from nlcap.models.base import Weight, box_variables
+from nlcap.models.base import box_variables, holds, parts_of_boxes
 from nlcap.models.compiled import Compiled
 from nlcap.models.driver import subject
 from nlcap.models.sets import Moments
@@ -108,7 +108,7 @@ def conflict_text(compiled: Compiled, places: tuple[int, ...]) -> str:
             "The table in a capacity is not normalised, no-signalling and non-negative for any "
             "value of its variables. Check its terms: the weights of a mixture must sum to 1."
         )
-    quantum = [place for place in places if _holds(compiled.given[place], Moments)]
+    quantum = [place for place in places if holds(compiled.given[place], Moments)]
     others = [place for place in places if place not in quantum]
     boxes = {v.id for atom in compiled.atoms for v in atom.args[0].variables()}
     has_boxes = box_variables(*chosen) or any(v.id in boxes for c in chosen for v in c.variables())
@@ -120,7 +120,7 @@ def conflict_text(compiled: Compiled, places: tuple[int, ...]) -> str:
         text += f" That includes a bound on {name}: minimise it to see how many bits are needed."
     else:
         text += " Check the numbers there, and allow for any that were rounded or measured."
-    parts = box_variables(*(c for c in compiled.given if _holds(c, Weight)))
+    parts = parts_of_boxes(compiled.given)
     if held := [
         box for box in box_variables(*compiled.atoms) if any(box is part for part in parts)
     ]:
@@ -133,10 +133,6 @@ def conflict_text(compiled: Compiled, places: tuple[int, ...]) -> str:
 
 def _listed(places: Any) -> str:
     return printing.listed([f"constraints[{place}]" for place in places], MOST_NAMED)
-
-
-def _holds(constraint: Any, kind: type) -> bool:
-    return any(isinstance(variable, kind) for variable in constraint.variables())
 
 
 def _rounded_table(parts: list[Any]) -> str | None:

@@ -105,7 +105,7 @@ def solve_model(
         upper = trivial_upper_bound(box)
     else:
         box, model, upper = point.boxes[0], point.models[0].frozen(), point.value
-    proof = (ledger.proof if ledger.is_proven else ledger.guessed) or program.no_proof()
+    proof = ledger.witness or program.no_proof()
     lower, witnesses = max(whole.lower, 0.0), None
     if whole.proven and (witnesses := _on_the_box(program, proof)):
         lower = max(constrained_lower(proof.cuts[0].multipliers, *witnesses, Control()), 0.0)

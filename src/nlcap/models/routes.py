@@ -53,7 +53,7 @@ def solve_compiled(
         check_cones(solver, program.constraints)
     run = Run(ledger := ProgramLedger(program, np.inf), control, tol, callback=callback)
     ledger.tol, run.finest_aim = run.tol, FINEST_AIM
-    conic = Conic(ledger, others, "SCS" if solver == "SCS" else DEFAULT_SOLVER)
+    conic = Conic(ledger, others, _for_relaxations(solver))
     outcome = Outcome(ledger, run)
 
     routes = _routes(compiled, conic, solver, run, partial(compiled.layout, program))
@@ -128,6 +128,11 @@ def _again_with_care(conic: Conic, run: Run) -> None:
             raise
 
 
+def _for_relaxations(solver: str | None) -> str:
+    """Only SCS takes the large matrices that naming it allows. Otherwise the default is surer."""
+    return "SCS" if solver == "SCS" else DEFAULT_SOLVER
+
+
 def _check_matrices(program: Program, solver: str | None) -> None:
     if solver != "SCS" and (rows := max(program.constraints.semidefinite, default=0)) > MOST_ROWS:
         raise TooLargeError(
@@ -182,7 +187,7 @@ def _can_hold(
 ) -> bool | None:
     control.check()
     program, others = (part := compiled.only(places)).program()
-    conic = Conic(ProgramLedger(program, tol), others, "SCS" if solver == "SCS" else DEFAULT_SOLVER)
+    conic = Conic(ProgramLedger(program, tol), others, _for_relaxations(solver))
     try:
         return _holds(part, conic, solver, control, offer=False)
     except Stop:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from nlcap.boxes.box import as_box, whole_table
 from nlcap.boxes.notation import COLLINS_GISIN
+from nlcap.boxes.variable import BoxVariable
 from nlcap.certificates.quantum import Level, MomentMatrix
 from nlcap.models.base import BoxLike, Tables, Weight, box_variables, departures
 from nlcap.models.driver import about
@@ -51,7 +52,7 @@ def no_signalling_constraints(box: BoxLike, *, normalized: bool = True) -> list[
     4.0
     """
     box = _unknown(box, normalized)
-    own = [] if _is_box_variable(box) else [departures(box, _total(normalized, False)) == 0]
+    own = [] if isinstance(box, BoxVariable) else [departures(box, _total(normalized, False)) == 0]
     return about(box, [*own, cells_of(box) >= 0, *_inner_boxes(box, normalized)])
 
 
@@ -122,7 +123,9 @@ def quantum_constraints(
     # Projectors have |y| ≤ ⟨1⟩ in any case. To say so gives a certificate the ranges that it needs.
     ranges = [y[1:] >= -y[0], y[1:] <= y[0]]
     total = [y[0] == 1] if normalized else []
-    parts = _inner_boxes(box, normalized) if not (normalized and _is_box_variable(box)) else []
+    parts = (
+        _inner_boxes(box, normalized) if not (normalized and isinstance(box, BoxVariable)) else []
+    )
     # Γ is positive semidefinite, and its moments of one projector a side are the box
     return about(
         box, [gamma >> 0, _cells_from_moments(matrix) @ y == P, *total, P >= 0, *ranges, *parts]
@@ -139,10 +142,6 @@ def _unknown(box: BoxLike, normalized: bool) -> cp.Expression:
 
 def _total(normalized: bool, frees: bool) -> Any:
     return 1.0 if normalized else (Weight if frees else cp.Variable)(name="weight")
-
-
-def _is_box_variable(box: cp.Expression) -> bool:
-    return any(part is box for part in box_variables(box))
 
 
 def _inner_boxes(box: cp.Expression, normalized: bool) -> list[cp.Constraint]:

@@ -280,7 +280,7 @@ def _set_point(compiled: Compiled, outcome: Outcome, dual_unit: float) -> tuple[
     ledger, point = outcome.ledger, outcome.ledger.point
     assert point is not None
     compiled.form.set_point(point.x, dual_unit * ledger.prices, compiled.given)
-    proof = ledger.proof if ledger.is_proven else ledger.guessed
+    proof = ledger.witness
     for j, atom in enumerate(compiled.atoms):
         if (variable := atom.variable) is not None:
             variable.save_value(point.boxes[j].probabilities.copy())

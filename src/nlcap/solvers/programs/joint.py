@@ -275,7 +275,7 @@ class JointMaster:
 
     @property
     def shares(self) -> Array:
-        """The weight of each atom's products in the gap."""
+        """ν, which is also the weight of each atom's products in the gap."""
         return self.rows[0]
 
     @cached_property

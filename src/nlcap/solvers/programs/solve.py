@@ -118,13 +118,8 @@ class ProgramCertifier(Certifier):
     def _prices(
         self, master: JointMaster, multipliers: list[Multipliers], mend: bool = True
     ) -> Array:
-        program = self.ledger.program
-        slope = program.objective.copy()
-        for nu, own, cells in zip(master.rows[0], multipliers, program.cells, strict=True):
-            slope[cells.start : cells.stop + 1] += (
-                self.head.scale * nu * np.append(own.coefficients, -LN2)
-            )
-        return self.head.prices(slope, mend)
+        program, prices = self.ledger.program, self.head.scale * master.shares
+        return self.head.prices(program.with_cuts(program.objective, prices, multipliers), mend)
 
     def offer_primal(self, master: JointMaster) -> None:
         program, models = self.ledger.program, []
@@ -141,9 +136,9 @@ class ProgramCertifier(Certifier):
     def hoped_gap(self, master: JointMaster, score: float) -> float:
         program, head = self.ledger.program, self.head
         below = head.pairs[0] @ (head.pairs[1] + head.misfit)
-        for atom, nu, cells in zip(master.atoms, master.rows[0], program.cells, strict=True):
+        for atom, nu, cells in zip(master.atoms, master.shares, program.cells, strict=True):
             below += nu * (LN2 * master.x[cells.stop] - atom.w @ atom.payoffs)
-        below += max(master.rows[0].max(initial=0), 1) * np.log(score)
+        below += max(master.shares.max(initial=0), 1) * np.log(score)
         return self.ledger.upper - (
             program.objective @ master.x + program.offset - head.scale * below
         )
@@ -154,7 +149,7 @@ class ProgramCertifier(Certifier):
         if not np.isfinite(z).all():
             return hints[:0]
         for own, nu, near, atom in zip(
-            multipliers, master.rows[0], master.parted(hints), master.atoms, strict=True
+            multipliers, master.shares, master.parted(hints), master.atoms, strict=True
         ):
             peak = scan(own, control, near if len(near) else atom.sequences)
             cuts.append(Cut(own, peak.score, float(self.head.scale * nu)))
