@@ -54,5 +54,44 @@ def test_both_ways_of_pruning_prove_the_same_for_60_settings(run, monkeypatch, c
 def test_a_time_limit_leaves_a_file_undecided(run):
     shutil.copy(DATA / "singlet-v1.json", "proof.json")
     result = run("verify proof.json --time-limit 0")
-    assert (result.exit_code, "nothing is decided" in result.stderr) == (1, True)
+    assert (result.exit_code, "nothing is decided" in result.stderr) == (3, True)
     assert run("verify proof.json --time-limit 60 --checkpoint search.json").exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "status"),
+    [
+        ({"lower": 0.5}, 1),
+        ({"bits": 0.5}, 1),
+        ({"version": "two"}, 1),
+        ({"format": "other"}, 1),
+        ({"version": 99}, 3),
+        ({"kind": "newer"}, 3),
+    ],
+)
+def test_a_false_file_is_told_from_one_that_needs_a_later_release(run, changes, status):
+    document = json.loads((DATA / "certificate-v1.json").read_text())
+    Path("proof.json").write_text(json.dumps(document | changes))
+    result = run("verify proof.json")
+    assert (result.exit_code, "Could not check" in result.stderr) == (status, status == 3)
+
+
+@pytest.mark.parametrize("fault", [MemoryError(), OSError(28, "No space"), ImportError("numba")])
+def test_no_fault_of_the_machine_looks_like_a_false_certificate(run, monkeypatch, fault):
+    def fail(*_):
+        raise fault
+
+    assert run("verify proof.json").exit_code == 3  # there is no such file yet
+    shutil.copy(DATA / "certificate-v1.json", "proof.json")
+    monkeypatch.setattr("nlcap.certificates.file.scan", fail)
+    result = run("verify proof.json")
+    assert (result.exit_code, type(fault).__name__ in result.stderr) == (3, True)
+
+
+def test_what_was_not_checked_is_named(run):
+    document = json.loads((DATA / "werner-v1.json").read_text())
+    Path("proof.json").write_text(json.dumps(document | {"note": "S = 3.9"}))
+    assert (
+        'Not checked  what the file says under "note", "recipe"' in run("verify proof.json").stdout
+    )
+    assert json.loads(run("verify proof.json --json").stdout)["comments"] == ["note", "recipe"]

@@ -3,7 +3,7 @@
 import operator
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,14 @@ from nlcap.boxes import no_signalling
 from nlcap.boxes.counts import fit_counts
 from nlcap.boxes.no_signalling import nearest_box
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
-from nlcap.boxes.records import Labels, Runs, SignallingTest, check_labels, index_labels
+from nlcap.boxes.records import (
+    Labels,
+    Runs,
+    SignallingTest,
+    check_labels,
+    decode_labels,
+    index_labels,
+)
 from nlcap.boxes.validation import TYPED_ROUNDING, as_mask, as_table, check_box
 from nlcap.support.arrays import Array, Immutable, finite_array, is_expression, real_number
 from nlcap.support.errors import InputError
@@ -453,12 +460,7 @@ def decode_box(document: Any, atol: float = 1e-6) -> Box:
     """The box in a JSON object that holds ``probabilities`` or ``counts``."""
     if not isinstance(document, dict) or ("counts" in document) == ("probabilities" in document):
         raise InputError('A box needs exactly one of the keys "probabilities" and "counts".')
-    labels, keys = document.get("labels"), [field.name for field in fields(Labels)]
-    if labels is not None:
-        if not isinstance(labels, dict) or set(labels) != set(keys):
-            raise InputError(f'"labels" must be an object with the keys {", ".join(keys)}.')
-        labels = Labels(**labels)
-    measured = document.get("measured")
+    labels, measured = decode_labels(document), document.get("measured")
     if "probabilities" in document:
         return Box(document["probabilities"], atol=atol, measured=measured, labels=labels)
     counts = as_table(document["counts"], "counts")

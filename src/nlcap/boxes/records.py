@@ -1,6 +1,7 @@
 """What a box remembers of the experiment behind it: labels, runs, the test for signalling."""
 
 from dataclasses import astuple, dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,16 @@ class Labels:
 def index_labels(shape: tuple[int, ...]) -> Labels:
     """The labels of a table that has none of its own: its indices."""
     return Labels(*(tuple(map(str, range(n))) for n in shape))
+
+
+def decode_labels(document: dict[str, Any]) -> Labels | None:
+    """The labels in a JSON object, if it has any."""
+    labels, keys = document.get("labels"), [field.name for field in fields(Labels)]
+    if labels is None:
+        return None
+    if not isinstance(labels, dict) or set(labels) != set(keys):
+        raise InputError(f'"labels" must be an object with the keys {", ".join(keys)}.')
+    return Labels(**labels)
 
 
 def check_labels(labels: Labels | None, shape: tuple[int, ...]) -> None:

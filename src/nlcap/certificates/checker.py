@@ -11,7 +11,7 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.certificates.scan import scan
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
-from nlcap.sequences.listing import by_row, indicators
+from nlcap.sequences.listing import by_row, outcome_totals
 from nlcap.support.arrays import EPSILON, LN2, TINY, Array
 from nlcap.support.control import Control
 
@@ -77,7 +77,7 @@ def trimmed(model: ClassicalModel, box: Box) -> Array:
     """ρ, with each entry scaled by the least min(1, P / marginal) of the cells that it meets."""
     _, S, _, B = box.shape
     rho = model.probabilities
-    marginals = rho @ indicators(model.sequences, S)
+    marginals = outcome_totals(rho, model.sequences, S)
     room = np.minimum(by_row(box.probabilities) / np.maximum(marginals, TINY), 1)
     room[:, ~np.repeat(box.measured, S, axis=1)] = 1
     scale = np.ones_like(rho)

@@ -14,15 +14,16 @@ from typing import Any
 import numpy as np
 
 from nlcap.certificates.checker import bound_from_value
-from nlcap.certificates.fields import array_field, field, numbers_field, refuse_claims
+from nlcap.certificates.fields import array_field, field, numbers_field
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import EPSILON, TINY, Array
-from nlcap.support.control import Control
+from nlcap.support.control import FLOPS, Control
 from nlcap.support.errors import InputError
 
 MODEST = 1e3  # an entry of x that is larger earns an equality no wider tolerance
 MOST_PASSES = 100  # each hands a range on through one constraint; a longer chain gives no proof
 NARROWING = 1000  # passes go on while one finds a range, or narrows one by this factor
+CONE_SECONDS = 6e-5  # that a check spends in Python on each second-order cone; a matrix takes five
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +132,7 @@ def constrained_lower(
     """A bound in bits for every box that meets the constraints; −∞ if a range is lacking."""
     mu = multipliers.coefficients.ravel()
     with np.errstate(all="ignore"):
-        value = least_value(mu, constraints, duals)
+        value = least_value(mu, constraints, duals, ranges(constraints, len(mu), control=control))
     if not np.isfinite(value):
         return -np.inf
     return max(bound_from_value(multipliers, value, np.abs(mu).sum(), control), 0.0)
@@ -183,7 +184,11 @@ def _in_dual_cone(constraints: Constraints, duals: Duals) -> tuple[Array, Array]
 
 
 def ranges(
-    constraints: Constraints, first: int, most: Array | float = 1.0, count: int = 0
+    constraints: Constraints,
+    first: int,
+    most: Array | float = 1.0,
+    count: int = 0,
+    control: Control | None = None,
 ) -> tuple[Array, Array]:
     """Bounds on each variable, or on ``count`` if that is more, handed on through A x + s = b.
 
@@ -208,6 +213,8 @@ def ranges(
 
     reach = np.full((2, len(low)), np.inf)
     for _ in range(MOST_PASSES):
+        if control is not None:
+            control.check()
         _apply_cones(constraints, low[count:], high[count:])
         ends = entries * low[columns], entries * high[columns]
         most = (b[rows] - least_of_the_rest(np.minimum(*ends))) / entries
@@ -242,9 +249,9 @@ def encode_constraints(constraints: Constraints, duals: Duals) -> dict[str, Any]
     return {"constraints": listed, "duals": duals.values.tolist(), "factors": factors}
 
 
-def decode_constraints(document: Any, first: int) -> tuple[Constraints, Duals]:
+def decode_constraints(document: Any, first: int, control: Control) -> tuple[Constraints, Duals]:
     """A file's constraints on ``first`` variables and any further ones, and their duals."""
-    refuse_claims(part := field(document, "constraints"), '"constraints"')
+    part = field(document, "constraints")
     offsets, entries = (numbers_field(part, key) for key in ("offsets", "entries"))
 
     def counts(key: str, least: int, most: int, length: int | None = None) -> list[int]:
@@ -270,9 +277,11 @@ def decode_constraints(document: Any, first: int) -> tuple[Constraints, Duals]:
         raise InputError("Its cones do not fit its rows and factors. Save the certificate again.")
     if not entries.all():
         raise InputError('"entries" must hold no zeros. Save the certificate again.')
-    checked = (
+    control.check_room(CONE_SECONDS * (len(constraints.second_order) + 5 * len(orders)))
+    checked = [
         array_field({"factors": factor}, "factors", (order, None))
         for factor, order in zip(factors, orders, strict=True)
-    )
+    ]
+    control.check_room(sum(8 * len(L) ** 2 * sum(L.shape) for L in checked) / FLOPS)
     values = numbers_field(document, "duals", constraints.plain_rows)
     return constraints, Duals(values, tuple(checked))

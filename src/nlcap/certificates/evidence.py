@@ -4,12 +4,13 @@ docs/certificates.md describes the format.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlcap.boxes.counts import MAX_COUNT, quick_test
-from nlcap.boxes.records import SignallingTest
+from nlcap.boxes.records import SignallingTest, check_labels, decode_labels
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.fields import (
@@ -17,7 +18,6 @@ from nlcap.certificates.fields import (
     distribution_field,
     encode_multipliers,
     field,
-    refuse_claims,
 )
 from nlcap.certificates.fixed_test import (
     FixedTest,
@@ -25,10 +25,11 @@ from nlcap.certificates.fixed_test import (
     check_settings,
     check_split,
 )
+from nlcap.certificates.keys import LABEL_KEYS, MULTIPLIER_KEYS, Keys, keys
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import Array, frozen, real_number, whole_number
 from nlcap.support.control import Control
-from nlcap.support.errors import InputError
+from nlcap.support.errors import InputError, out_of_reach
 from nlcap.support.printing import format_tail
 
 P_VALUE, BOUND = "p_value", "confidence_bound"  # the keys of the two claims
@@ -36,6 +37,7 @@ P_VALUE, BOUND = "p_value", "confidence_bound"  # the keys of the two claims
 # By how much a claim may exceed its replay: as a share of it, in log₁₀ p, and in bits. A last bit
 # that differs on another machine is multiplied by the number of trials.
 RELATIVE_SLACK, LOG_SLACK, BIT_SLACK = 1e-6, 1e-5, 1e-13
+VALUE_SLACK = 1e-10  # likewise for a Bell value, as a share of Σ |C|; its bisection is this coarse
 
 _UNCHANGING = (
     "the trials are independent and come from one unchanging no-signalling box, neither the "
@@ -62,6 +64,23 @@ class Replay(NamedTuple):
     lower: float
     level: float | None
     assumptions: str
+
+
+def _claim_keys(part: dict[str, Any], is_capacity: bool) -> dict[str, Keys]:
+    """The keys of one claim, which depend on its method."""
+    common = keys(f"method pair_distribution {'lower level' if is_capacity else 'log10'}")
+    witnesses = MULTIPLIER_KEYS if is_capacity else {}
+    if _method(part) != "inequality":
+        return common | keys("players", games=keys("counts payoffs") | witnesses)
+    return common | witnesses | keys("inequality value weight" if is_capacity else "inequality")
+
+
+EVIDENCE_KEYS = keys(
+    "counts",
+    labels=LABEL_KEYS,
+    p_value=partial(_claim_keys, is_capacity=False),
+    confidence_bound=partial(_claim_keys, is_capacity=True),
+)
 
 
 def assumed_by(test: FixedTest) -> str:
@@ -107,12 +126,11 @@ def encode_test(test: FixedTest) -> dict[str, Any]:
 def replay(document: Any, control: Control) -> Replay:
     """Recompute each claim from the counts and the bets, and refuse one that they do not prove."""
     counts = _counts(document, None)
+    check_labels(decode_labels(document), counts.shape)
     log10, lower, level, sentences = None, 0.0, None, []
     if BOUND not in document or P_VALUE in document:
-        proof, sentence = _proof(
-            part := field(document, P_VALUE), counts, control, is_capacity=False
-        )
-        refuse_claims(part, f'"{P_VALUE}"', ["log10"])
+        part = field(document, P_VALUE)
+        proof, sentence = _proof(part, counts, control, is_capacity=False)
         log_p = proof.log_p() if isinstance(proof, Games) else proof.log_p(control)
         log10, claim = log_p / math.log(10), _number(part, "log10")
         if not claim >= log10 - LOG_SLACK - RELATIVE_SLACK * abs(log10):
@@ -120,7 +138,6 @@ def replay(document: Any, control: Control) -> Replay:
         sentences.append(sentence)
     if BOUND in document:
         proof, sentence = _proof(part := document[BOUND], counts, control, is_capacity=True)
-        refuse_claims(part, f'"{BOUND}"', ["lower", "level", "value"])
         if not 0.5 < (level := _number(part, "level")) < 1:
             raise InputError('"level" must be above 0.5 and below 1.')
         lower, claim = _bound(part, proof, level, control), _number(part, "lower")
@@ -159,20 +176,29 @@ def _bound(part: Any, proof: Games | FixedTest, level: float, control: Control) 
     """The capacity in bits that a proof supports at this level of confidence."""
     if isinstance(proof, Games):
         return proof.least_capacity(level)
+    if "value" not in part and "multipliers" not in part:
+        return 0.0
+    control.check_room(proof.seconds)
+    claim, value = _number(part, "value"), proof.least_value(level)
+    if not claim <= value + VALUE_SLACK * np.abs(proof.coefficients).sum():
+        raise _unsupported(f"a Bell value of at least {claim!r}", repr(value))
     if "multipliers" not in part:
         return 0.0
-    value = min(_number(part, "value"), proof.least_value(level))
     weight, multipliers = _number(part, "weight", 0), _multipliers(part, proof.counts.shape)
-    return capacity_from_value(proof.coefficients, value, weight, multipliers, control)
+    return capacity_from_value(proof.coefficients, min(claim, value), weight, multipliers, control)
+
+
+def _method(part: Any) -> str:
+    if (method := field(part, "method")) not in ("betting", "sequential", "inequality"):
+        raise out_of_reach(f"This nlcap cannot replay the method {method!r}. Upgrade nlcap.")
+    return str(method)
 
 
 def _proof(
     part: Any, counts: Array, control: Control, is_capacity: bool
 ) -> tuple[Games | FixedTest, str]:
     """The bets or the fixed test behind one claim, and what they assume."""
-    method, pairs = field(part, "method"), None
-    if method not in ("betting", "sequential", "inequality"):
-        raise InputError(f"This nlcap cannot replay the method {method!r}. Upgrade nlcap.")
+    method, pairs = _method(part), None
     if method == "sequential" or field(part, "pair_distribution") is not None:
         pairs = distribution_field(part, "pair_distribution", counts.shape[2:])
     if method == "inequality":

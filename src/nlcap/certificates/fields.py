@@ -1,7 +1,6 @@
 """The parts of a certificate: written as JSON values, and read back with suspicion."""
 
 import math
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,21 +8,10 @@ import numpy as np
 from nlcap.boxes.box import Box, decode_box
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.support.arrays import EPSILON, Array, finite_array
+from nlcap.support.control import ENTRY_SECONDS, FLOPS, Control
 from nlcap.support.errors import InputError
 
 LARGEST = 1e100  # no witness needs more, and sums of larger numbers could overflow
-CLAIMS = (  # the keys that a reader would take for something proven
-    "lower",
-    "upper",
-    "value",
-    "level",
-    "log10",
-    "local_bound",
-    "box",
-    "counts",
-    "p_value",
-    "confidence_bound",
-)
 SWAPPED_MODEL = "swapped_model"  # the key of a local model of the box with its parties exchanged
 
 
@@ -49,16 +37,6 @@ def field(document: Any, key: str) -> Any:
     if not isinstance(document, dict) or key not in document:
         raise InputError(f'The key "{key}" is missing. Save the certificate again.')
     return document[key]
-
-
-def refuse_claims(part: Any, name: str, checked: Collection[str] = ()) -> None:
-    """Refuse any of the `CLAIMS` in a part of a file, but for those that will be ``checked``.
-
-    A reader could take a claim that no checker looks at for a proven one.
-    """
-    for key in CLAIMS:
-        if isinstance(part, dict) and key in part and key not in checked:
-            raise InputError(f'Nothing in {name} proves its "{key}". Do not rely on the file.')
 
 
 def array_field(
@@ -101,8 +79,7 @@ def cell_field(document: Any, key: str, box: Box) -> Array:
 
 
 def box_field(document: Any) -> Box:
-    refuse_claims(field(document, "box"), '"box"')  # which also keeps a fit out of the check
-    return decode_box(document["box"], atol=0)
+    return decode_box(field(document, "box"), atol=0)
 
 
 def multipliers_field(document: Any, box: Box) -> Multipliers:
@@ -110,12 +87,15 @@ def multipliers_field(document: Any, box: Box) -> Multipliers:
     return Multipliers(w, cell_field(document, "multipliers", box))
 
 
-def model_field(document: Any, box: Box, key: str = "model") -> ClassicalModel:
+def model_field(document: Any, box: Box, control: Control, key: str = "model") -> ClassicalModel:
     R, S, A, B = box.shape
-    refuse_claims(model := field(document, key), f'"{key}"')
+    model = field(document, key)
     sequences = array_field(model, "sequences", (None, B), least=0)
     if sequences.max() >= S or (sequences != sequences.round()).any():
         raise InputError(f'"sequences" must hold outcomes of Bob\'s, from 0 to {S - 1}.')
     rho = array_field(model, "probabilities", (R, A, len(sequences)), least=0)
     q = array_field(model, "reference", (len(sequences),), least=0)
+    control.check_room(
+        sequences.size * (R * A + S) * ENTRY_SECONDS + sequences.size * R * A * S / FLOPS
+    )
     return ClassicalModel(sequences.astype(np.int64), rho, q)

@@ -1,11 +1,11 @@
 """Certificates as versioned JSON: a box, two claimed bounds, and the witnesses that prove them.
 
-Each kind has a function here that gives the bounds which its witnesses prove. docs/certificates.md
-describes the format.
+Each of the `KINDS` declares its keys, and has a function that gives the bounds which its witnesses
+prove. docs/certificates.md describes the format.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from nlcap.boxes.box import Box, encode_box
 from nlcap.certificates import local
 from nlcap.certificates.checker import lower_bound, upper_bound
 from nlcap.certificates.constrained import constrained_lower, decode_constraints
+from nlcap.certificates.evidence import EVIDENCE_KEYS, replay
 from nlcap.certificates.fields import (
     SWAPPED_MODEL,
     array_field,
@@ -24,10 +25,19 @@ from nlcap.certificates.fields import (
     field,
     model_field,
     multipliers_field,
-    refuse_claims,
+)
+from nlcap.certificates.keys import (
+    BOX_KEYS,
+    CONSTRAINT_KEYS,
+    HEADER_KEYS,
+    MODEL_KEYS,
+    MULTIPLIER_KEYS,
+    Keys,
+    comments,
+    keys,
 )
 from nlcap.certificates.local import Bounds
-from nlcap.certificates.program import MODEL, decoded_bounds
+from nlcap.certificates.program import MODEL, PROGRAM_KEYS, decoded_bounds
 from nlcap.certificates.quantum import NOT_QUANTUM, QUANTUM_BOUND, decoded_ceiling, least_excess
 from nlcap.certificates.scan import scan
 from nlcap.certificates.singlet import SINGLET, check_singlet
@@ -37,7 +47,7 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.support import __version__
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.control import Control
-from nlcap.support.errors import CertificateError, InputError, TooLargeError
+from nlcap.support.errors import CertificateError, InputError, TooLargeError, out_of_reach
 from nlcap.support.printing import (
     format_bounds,
     format_floor,
@@ -70,7 +80,7 @@ class _LocalWitnesses(NamedTuple):
 
 def _capacity(document: Any, box: Box, control: Control, fixed: bool = False) -> Bounds:
     """With ``fixed``, the bounds are on J(w) for the file's w."""
-    multipliers, model = multipliers_field(document, box), model_field(document, box)
+    multipliers, model = multipliers_field(document, box), model_field(document, box, control)
     fixed_input = multipliers.input_distribution if fixed else None
     peak = scan(multipliers, control, model.sequences).score if multipliers.values.any() else 0.0
     return Bounds(lower_bound(box, multipliers, peak), upper_bound(box, model, fixed_input))
@@ -80,9 +90,9 @@ def _least_capacity(document: Any, box: Box, control: Control, fixed: bool = Fal
     """The box may miss the constraints by a little, and so fall below the bound that they give."""
     multipliers = multipliers_field(document, box)
     fixed_input = multipliers.input_distribution if fixed else None
-    constraints, duals = decode_constraints(document, multipliers.values.size)
+    constraints, duals = decode_constraints(document, multipliers.values.size, control)
     lower = constrained_lower(multipliers, constraints, duals, control)
-    upper = upper_bound(box, model_field(document, box), fixed_input)
+    upper = upper_bound(box, model_field(document, box, control), fixed_input)
     return Bounds(min(max(lower, 0.0), upper), upper)
 
 
@@ -92,7 +102,7 @@ def _local(document: Any, box: Box, control: Control) -> _LocalWitnesses:
         if key in document:
             raise InputError(f'It has both "{key}" and "{SWAPPED_MODEL}". Save it again.')
         box, coefficients, key = box.swapped(), coefficients.transpose(1, 0, 3, 2), SWAPPED_MODEL
-    model = model_field(document, box, key)
+    model = model_field(document, box, control, key)
     ceiling = local.local_ceiling(coefficients, control, model.sequences).bound
     return _LocalWitnesses(box, model, coefficients, ceiling)
 
@@ -124,8 +134,7 @@ def _cost(document: Any, box: Box, control: Control) -> Bounds:
         local.weight_lower(found.box, found.coefficients, found.ceiling),
         local.weight_upper(found.box, found.model),
     )
-    refuse_claims(part := field(document, "capacity"), '"capacity"')
-    return local.cost_bounds(box, weight, _capacity(part, box, control))
+    return local.cost_bounds(box, weight, _capacity(field(document, "capacity"), box, control))
 
 
 CHECKERS: dict[str, Callable[[Any, Box, Control], Bounds]] = {
@@ -162,6 +171,8 @@ class Verification:
         logarithm of the p-value against local realism. Each is None if the file does not claim it.
     inequality
         For ``"quantum_bound"`` and ``"quantum_violation"``: the `BellInequality` that is bounded.
+    comments
+        The keys of the file that were not checked, such as a note that someone added.
     """
 
     quantity: str
@@ -173,6 +184,7 @@ class Verification:
     level: float | None = None
     log10: float | None = None
     inequality: BellInequality | None = None
+    comments: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         if self.quantity == EVIDENCE:
@@ -252,7 +264,8 @@ def verify(
     TooLargeError
         If the time limit is reached, or the search would not end. That decides nothing.
     CertificateError
-        If the file is malformed, or claims a bound that its witnesses do not support.
+        If the file is malformed, or claims a bound that its witnesses do not support. Also if it
+        cannot be opened, or needs a later nlcap.
 
     Examples
     --------
@@ -269,7 +282,7 @@ def verify(
     except TooLargeError:
         raise
     except InputError as error:
-        raise CertificateError(str(error)) from None
+        raise _refusal(str(error), error) from None
     try:
         with control.or_undecided():
             control.check()
@@ -278,22 +291,31 @@ def verify(
         if isinstance(error, TooLargeError) or control.checkpoint.is_damaged:
             raise
         doubt = "" if checkpoint is None else " Or the checkpoint is at fault: try without it."
-        raise CertificateError(f"{path}: {error}{doubt}") from None
+        raise _refusal(f"{path}: {error}{doubt}", error) from None
+
+
+def _refusal(text: str, cause: InputError) -> CertificateError:
+    refusal = CertificateError(text)
+    refusal.is_out_of_reach = cause.is_out_of_reach
+    return refusal
 
 
 def _verify(document: Any, control: Control) -> Verification:
     check_format(document, FORMAT, VERSION)
     kind = field(document, "kind")
-    if kind not in (*CHECKERS, *_OTHER_KINDS):  # a tuple, since the file may hold a list here
-        raise InputError(f"This nlcap cannot check certificates of kind {kind!r}. Upgrade nlcap.")
+    if kind not in tuple(KINDS):  # a tuple, since the file may hold a list here
+        raise out_of_reach(f"This nlcap cannot check certificates of kind {kind!r}. Upgrade nlcap.")
+    check, declared = KINDS[kind]
+    unchecked = dict.fromkeys(comments(document, HEADER_KEYS | declared))
+    unchecked.pop("written_by", None)
     with np.errstate(all="ignore"):  # a witness that overflows only proves nothing
-        return _OTHER_KINDS.get(kind, _measure)(document, control)
+        checked = check(document, control)
+    return replace(checked, comments=(*unchecked, *checked.comments))
 
 
 def _measure(document: Any, control: Control) -> Verification:
     """Both bounds on a measure of one box."""
     claimed_lower, claimed_upper = (_claim(document, side) for side in ("lower", "upper"))
-    refuse_claims(document, "this kind of certificate", ("lower", "upper", "box"))
     kind, box = document["kind"], box_field(document)
     lower, upper = CHECKERS[kind](document, box, control)
     if not lower <= upper:  # sound checkers never get here
@@ -309,31 +331,26 @@ def _measure(document: Any, control: Control) -> Verification:
 
 def _threshold(document: Any, control: Control) -> Verification:
     """This proof is exact, so it is allowed no slack. Its box follows from its state."""
-    refuse_claims(document, "this kind of certificate", ("lower", "upper", "local_bound"))
     if real_number(document.get("lower", 0), '"lower"') > 0:
         raise InputError('A threshold\'s proof supports no "lower" above 0. Do not rely on it.')
     upper, box = check_proof(document, control)
-    return Verification(THRESHOLD, 0.0, upper, box)
+    recipe = ("recipe",) if "recipe" in document else ()  # only a new search could check that
+    return Verification(THRESHOLD, 0.0, upper, box, comments=recipe)
 
 
 def _evidence(document: Any, control: Control) -> Verification:
-    from nlcap.certificates.evidence import replay  # which alone needs SciPy's beta functions
-
-    refuse_claims(document, "this kind of certificate", ("counts", "p_value", "confidence_bound"))
     proven = replay(document, control)
     most = float(np.log2(proven.counts.shape[2]))  # Alice could send her setting
     return Verification(EVIDENCE, upper=most, box=None, **proven._asdict())
 
 
 def _singlet(document: Any, control: Control) -> Verification:
-    refuse_claims(document, "this kind of certificate", ("lower",))
     lower, box = check_singlet(document, control)
     _check_claim(document, "lower", lower)
     return Verification(SINGLET, lower, np.inf, box)  # other directions may cost more
 
 
 def _model(document: Any, control: Control) -> Verification:
-    refuse_claims(document, "this kind of certificate", ("lower", "upper"))
     bounds = decoded_bounds(document, control)
     for side, proven in zip(("lower", "upper"), bounds, strict=True):
         if field(document, side) is not None:
@@ -341,18 +358,16 @@ def _model(document: Any, control: Control) -> Verification:
     return Verification(MODEL, *bounds, None)
 
 
-def _quantum_bound(document: Any, _control: Control) -> Verification:
-    refuse_claims(document, "this kind of certificate", ("upper",))
-    coefficients, ceiling = decoded_ceiling(document)
+def _quantum_bound(document: Any, control: Control) -> Verification:
+    coefficients, ceiling = decoded_ceiling(document, control)
     _check_claim(document, "upper", ceiling, np.abs(coefficients).sum())
     inequality = BellInequality(coefficients)
     return Verification(QUANTUM_BOUND, -np.inf, ceiling, None, inequality=inequality)
 
 
-def _not_quantum(document: Any, _control: Control) -> Verification:
-    refuse_claims(document, "this kind of certificate", ("lower", "box"))
+def _not_quantum(document: Any, control: Control) -> Verification:
     coefficients = cell_field(document, "inequality", box := box_field(document))
-    _, ceiling = decoded_ceiling(document)
+    _, ceiling = decoded_ceiling(document, control)
     excess = least_excess(box, coefficients, ceiling)
     if not excess > 0:
         raise InputError("Its box does not exceed its quantum bound. Do not rely on it.")
@@ -360,14 +375,38 @@ def _not_quantum(document: Any, _control: Control) -> Verification:
     return Verification(NOT_QUANTUM, excess, np.inf, box, inequality=BellInequality(coefficients))
 
 
-# The kinds that are not a measure of one box, and so are not in CHECKERS.
-_OTHER_KINDS: dict[str, Callable[[Any, Control], Verification]] = {
-    THRESHOLD: _threshold,
-    EVIDENCE: _evidence,
-    SINGLET: _singlet,
-    MODEL: _model,
-    QUANTUM_BOUND: _quantum_bound,
-    NOT_QUANTUM: _not_quantum,
+class Kind(NamedTuple):
+    """How a kind of certificate is checked, and the keys that this looks at."""
+
+    check: Callable[[Any, Control], Verification]
+    keys: dict[str, Keys]
+
+
+_MEASURE = keys("lower upper", box=BOX_KEYS)
+_CAPACITY = MULTIPLIER_KEYS | keys(model=MODEL_KEYS)
+_LOCAL = _MEASURE | keys("inequality", model=MODEL_KEYS, swapped_model=MODEL_KEYS)
+_MOMENTS = keys("inequality words factor")
+_DIRECTIONS = keys("alice bob")
+_SINGLET = _DIRECTIONS | keys("lower input_distribution offsets slopes")
+_THRESHOLD = _DIRECTIONS | keys(
+    "lower upper local_bound state inequality", recipe=keys("starts steps seed")
+)
+
+KINDS = {
+    CAPACITY: Kind(_measure, _MEASURE | _CAPACITY),
+    FIXED_INPUT: Kind(_measure, _MEASURE | _CAPACITY),
+    LEAST_CAPACITY: Kind(_measure, _MEASURE | _CAPACITY | CONSTRAINT_KEYS),
+    LEAST_FIXED_INPUT: Kind(_measure, _MEASURE | _CAPACITY | CONSTRAINT_KEYS),
+    VISIBILITY: Kind(_measure, _LOCAL | keys("model_visibility")),
+    STRENGTH: Kind(_measure, _LOCAL | keys("pair_distribution")),
+    OPTIMAL_STRENGTH: Kind(_measure, _LOCAL | keys("pair_distribution")),
+    COST: Kind(_measure, _LOCAL | keys(capacity=_CAPACITY)),
+    THRESHOLD: Kind(_threshold, _THRESHOLD),
+    EVIDENCE: Kind(_evidence, EVIDENCE_KEYS),
+    SINGLET: Kind(_singlet, _SINGLET),
+    MODEL: Kind(_model, PROGRAM_KEYS),
+    QUANTUM_BOUND: Kind(_quantum_bound, _MOMENTS | keys("upper")),
+    NOT_QUANTUM: Kind(_not_quantum, _MOMENTS | keys("lower", box=BOX_KEYS)),
 }
 
 

@@ -25,6 +25,7 @@ LEVEL_TOLERANCE = 1e-9  # if all scores are this near 0 or 1, each trial is simp
 SMALLEST = 1e-200  # below this chance, SciPy's beta functions give way to closed forms
 BETA_ERROR = 1e-10  # relative; they are far more exact than this
 ABSURD = 1e-9  # the chance of refusing settings, or a split, that really were drawn at random
+CELL_SECONDS = 8e-5  # of a whole bisection, which takes a beta quantile of each cell at each step
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,14 @@ class FixedTest:
         )
         return C, N, math.fsum(self.coefficients[0, 0][~self._used])
 
+    @property
+    def seconds(self) -> float:
+        """About how long `log_p` or `least_value` may take, apart from a scan."""
+        return self.counts.size * CELL_SECONDS
+
     def log_p(self, control: Control) -> float:
         """The logarithm of the p-value against local realism."""
+        control.check_room(self.seconds)
         (C, N, constant), ceiling = self._tables, local_ceiling(self.coefficients, control).bound
         if self.pair_distribution is not None:
             return self._log_chance(ceiling)
@@ -114,8 +121,10 @@ def _log_wealth(scores: Array, N: Array, value: float) -> float:
     if value <= scores.min():
         return -math.inf
     returns = (scores[N > 0] - value) / (value - scores.min())  # never below −1
-    terms = N[N > 0] * np.log1p(STAKES[:, None] * returns)
-    wealths = terms.sum(axis=1) - (N.size + 16) * EPSILON * np.abs(terms).sum(axis=1)
+    seen, wealths = N[N > 0], []
+    for stake in STAKES:
+        terms = seen * np.log1p(stake * returns)
+        wealths.append(terms.sum() - (N.size + 16) * EPSILON * np.abs(terms).sum())
     return float(np.logaddexp.reduce(wealths)) - math.log(len(STAKES))
 
 

@@ -29,6 +29,7 @@ from nlcap.certificates.constrained import (
     least_value,
     ranges,
 )
+from nlcap.certificates.keys import BOX_KEYS, CONSTRAINT_KEYS, MODEL_KEYS, MULTIPLIER_KEYS, keys
 from nlcap.certificates.scan import scan
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.support.arrays import EPSILON, LN2, TINY, Array, real_number
@@ -39,6 +40,10 @@ MODEL = "model"  # the kind of certificate
 USELESS = 1e7  # times a variable's size: a wider range magnifies a solver's error too much
 BORNE_OUT = 100  # times the tolerance: a guess counts only if some point comes so near to it
 SENSES = {"minimize": 1, "maximize": -1}
+PROGRAM_KEYS = CONSTRAINT_KEYS | keys(
+    "lower upper sense infeasible objective constant point",
+    atoms=MULTIPLIER_KEYS | keys("fixed_input price", box=BOX_KEYS, model=MODEL_KEYS),
+)
 
 
 class Atom(NamedTuple):
@@ -118,7 +123,9 @@ class Program:
             slope[cells.start : cells.stop + 1] += price * np.append(multipliers.coefficients, -LN2)
         return slope
 
-    def lower(self, proof: DualProof, around: Array | None = None) -> float:
+    def lower(
+        self, proof: DualProof, around: Array | None = None, control: Control | None = None
+    ) -> float:
         """No point that meets the constraints has a lower value. +∞ says that there is none.
 
         With ``around``, a range that is lacking is assumed to be near that x, which proves nothing.
@@ -142,7 +149,7 @@ class Program:
             narrowed = (
                 self.constraints if proof.ray else self.constraints.with_row(objective, cutoff)
             )
-            within = ranges(narrowed, len(self.ceilings), self.ceilings, len(c))
+            within = ranges(narrowed, len(self.ceilings), self.ceilings, len(c), control)
             if around is not None:
                 reach = 1 + np.abs(around)
                 if not (lacking := np.abs(within) > USELESS * reach).any():
@@ -273,25 +280,28 @@ def decoded_bounds(document: Any, control: Control) -> tuple[float, float]:
     offset = real_number(fields.field(document, "constant"), '"constant"')
     decoded = [_decoded_atom(part, control) for part in listed]
     atoms, cuts = tuple(atom for atom, _ in decoded), tuple(cut for _, cut in decoded)
-    constraints, duals = decode_constraints(document, len(objective))
+    constraints, duals = decode_constraints(document, len(objective), control)
     program = Program(sign * objective, sign * offset, constraints, atoms)
     if max(len(program.ceilings), constraints.columns.max(initial=-1) + 1) > len(objective):
         raise InputError('"objective" lacks some of the variables. Save the certificate again.')
 
-    lower, upper = program.lower(DualProof(cuts, duals, _flag(document, "infeasible"))), np.inf
+    proof = DualProof(cuts, duals, _flag(document, "infeasible"))
+    lower, upper = program.lower(proof, control=control), np.inf
     if document["infeasible"] and lower < np.inf:
         raise InputError("Its duals do not show that the problem is infeasible. Do not rely on it.")
     if fields.field(document, "point") is not None:
         rest = fields.numbers_field(document, "point", len(objective) - len(program.ceilings))
         boxes = [atom.like for atom in atoms]
-        models = list(map(fields.model_field, listed, boxes))
+        models = [
+            fields.model_field(part, box, control) for part, box in zip(listed, boxes, strict=True)
+        ]
         point = program.point(np.concatenate([program.ceilings, rest]), boxes, models)
         upper = np.inf if point.miss else max(point.value, lower)
     return (lower, float(upper)) if sign > 0 else (-float(upper), -lower)
 
 
 def _decoded_atom(part: Any, control: Control) -> tuple[Atom, Cut]:
-    fields.refuse_claims(part, '"atoms"', ("box",))
+    control.check()  # a file may hold any number of small atoms
     box = fields.box_field(part)
     multipliers = fields.multipliers_field(part, box)
     price = real_number(fields.field(part, "price"), '"price"', 0)

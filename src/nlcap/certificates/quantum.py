@@ -24,6 +24,7 @@ from nlcap.boxes.notation import COLLINS_GISIN
 from nlcap.boxes.validation import check_size
 from nlcap.certificates.fields import array_field, field
 from nlcap.support.arrays import EPSILON, TINY, Array
+from nlcap.support.control import Control
 from nlcap.support.errors import InputError, TooLargeError
 
 Product: TypeAlias = tuple[tuple[int, int], ...]  # one party's projectors, as (setting, outcome)
@@ -63,16 +64,19 @@ class MomentMatrix:
             if _count(R, A, m) and _count(S, B, n)
             for word in product(_products(R, A, m), _products(S, B, n))
         ]
-        matrix = cls.of_words(shape, words)
+        matrix = cls.of_words(shape, words, Control())
         if matrix.count > MAX_MOMENTS:
             raise too_large(shape, level, matrix.size_text(), f"{MAX_MOMENTS:,} moments")
         return matrix
 
     @classmethod
-    def of_words(cls, shape: tuple[int, ...], words: Sequence[Word]) -> "MomentMatrix":
+    def of_words(
+        cls, shape: tuple[int, ...], words: Sequence[Word], control: Control
+    ) -> "MomentMatrix":
         """The matrix of some words, which begin with those of level 1 in their usual order."""
         R, S, A, B = shape
-        (alice, alice_back), (bob, bob_back) = map(_numbered, zip(*words, strict=True))
+        parties = (_numbered(products, control) for products in zip(*words, strict=True))
+        (alice, alice_back), (bob, bob_back) = parties
         # ⟨w⟩ and ⟨w†⟩ have the same real part, so the lesser of their two numbers names both.
         base = max(bob.max(), bob_back.max()) + 1
         names = np.minimum(alice * base + bob, alice_back * base + bob_back)
@@ -163,7 +167,7 @@ def _products(outcomes: int, settings: int, length: int) -> list[Product]:
     return found
 
 
-def _numbered(products: Sequence[Product]) -> tuple[Array, Array]:
+def _numbered(products: Sequence[Product], control: Control) -> tuple[Array, Array]:
     """``[u, v]``: a number for one party's part of u† v, and the number of its adjoint."""
     distinct = {each: place for place, each in enumerate(dict.fromkeys(products))}
     known: dict[Product, int] = {(): 0}
@@ -175,8 +179,11 @@ def _numbered(products: Sequence[Product]) -> tuple[Array, Array]:
             v = v[1:]
         return known.setdefault(u[::-1] + v, len(known))
 
-    places = [distinct[each] for each in products]
-    table = np.array([[number(u, v) for v in distinct] for u in distinct])[np.ix_(places, places)]
+    places, rows = [distinct[each] for each in products], []
+    for u in distinct:
+        control.check()
+        rows.append([number(u, v) for v in distinct])
+    table = np.array(rows)[np.ix_(places, places)]
     return table, table.T
 
 
@@ -206,13 +213,13 @@ def encode_proof(coefficients: Array, matrix: MomentMatrix, factor: Array) -> di
     return {"inequality": coefficients.tolist(), "words": words, "factor": factor.tolist()}
 
 
-def decoded_ceiling(document: Any) -> tuple[Array, float]:
+def decoded_ceiling(document: Any, control: Control) -> tuple[Array, float]:
     """A file's inequality, and the bound that its words and its factor prove."""
     coefficients = array_field(document, "inequality", (None,) * 4)
     check_size(coefficients.shape)
     words = _words(field(document, "words"), coefficients.shape)
     factor = array_field(document, "factor", (len(words), None))
-    matrix = MomentMatrix.of_words(coefficients.shape, words)
+    matrix = MomentMatrix.of_words(coefficients.shape, words, control)
     return coefficients, quantum_ceiling(coefficients, matrix, factor)
 
 

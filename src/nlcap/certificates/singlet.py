@@ -18,15 +18,18 @@ from nlcap.support.control import Control
 from nlcap.support.errors import InputError
 
 SINGLET = "singlet_capacity"
+PAIR_SECONDS = 5e-7  # to make the box and the multipliers, for each pair of settings
 
 
 def check_singlet(document: Any, control: Control) -> tuple[float, Box]:
     """The bound in bits, and the box that it is for."""
     alice, bob = (_directions(document, key) for key in ("alice", "bob"))
-    box, (A, B) = singlet(alice, bob), (len(alice), len(bob))
+    A, B = len(alice), len(bob)
     w = distribution_field(document, "input_distribution", (A,))
     offsets = array_field(document, "offsets", (A,))
     slopes = array_field(document, "slopes", (A, B))
+    control.check_room(A * B * PAIR_SECONDS)
+    box = singlet(alice, bob)
     multipliers = Multipliers(w, offsets[:, None] / B + np.multiply.outer(PARITY, slopes))
     mu = multipliers.coefficients
     size = np.abs(mu).sum()

@@ -28,6 +28,7 @@ DECIMALS = 7  # of a visibility, which is rounded up
 MAX_SETTINGS = 128  # for either party, which bounds the work in fractions that a file can ask for
 LARGEST_COEFFICIENT = 2**31  # every sum in the local bound is then a whole number below 2^53
 LARGEST_ENTRY = 2**53  # of a state or a direction: what any JSON reader holds exactly
+TERM_SECONDS = 1.5e-4  # for each term of the quantum value, if all the denominators are that large
 
 SIGMA = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 SIGMA_PAIRS = np.einsum("iac,jbd->ijabcd", SIGMA, SIGMA).reshape(4, 4, 4, 4)  # σ_i ⊗ σ_j
@@ -166,6 +167,7 @@ def check_proof(document: Any, control: Control) -> tuple[float, Box]:
             f"The file claims the local bound {claimed_bound!r}, but it is {bound}. Do not rely "
             "on it; run the search again."
         )
+    control.check_room(proof.table.size * TERM_SECONDS)
     proven = rounded_up(threshold := proof.threshold(bound))
     if Fraction(claim) < threshold:
         raise InputError(

@@ -13,6 +13,7 @@ from nlcap.sequences.listing import (
     by_row,
     from_rows,
     indicators,
+    outcome_totals,
     row_keys,
     staircase,
     weighted_grams,
@@ -79,7 +80,7 @@ class ClassicalModel:
         >>> np.allclose(nlcap.capacity(box).model.marginals(2), box.probabilities)
         True
         """
-        return from_rows(self.probabilities @ indicators(self.sequences, outcomes), outcomes)
+        return from_rows(outcome_totals(self.probabilities, self.sequences, outcomes), outcomes)
 
     def frozen(self) -> "ClassicalModel":
         """A copy with read-only arrays, for a result."""

@@ -7,7 +7,13 @@ import click
 
 from nlcap.cli import options
 from nlcap.cli.options import echo, reading_options
-from nlcap.support.errors import InputError
+from nlcap.support.errors import CertificateError, InputError
+
+
+class Undecided(click.ClickException):
+    """Ends ``nlcap verify`` with a status that no script can take for a false certificate's."""
+
+    exit_code = options.UNDECIDED
 
 
 @click.command()
@@ -159,7 +165,8 @@ def verify(certificate: str, as_json: bool, **how: Any) -> None:
 
     CERTIFICATE is a file that --certificate wrote. Its bounds are recomputed from the witnesses
     that it holds, such as a classical model and a Bell inequality. The exit status is 0 if they
-    support its claims, and 1 if they do not or that was not decided (130 after Ctrl-C).
+    support its claims, and 1 if they do not or the file is malformed. It is 3 if the file could not
+    be checked, as for want of time or memory, and 130 after Ctrl-C.
 
     A p-value or a guaranteed bound rests on bets against local realism. Those are replayed on the
     counts, which cannot show that they were chosen without a look at the counts.
@@ -178,10 +185,17 @@ def verify(certificate: str, as_json: bool, **how: Any) -> None:
             checked = verify(certificate, **how)
     except KeyboardInterrupt:
         raise SystemExit(options.INTERRUPTED) from None
+    except Exception as error:
+        if isinstance(error, CertificateError) and not error.is_out_of_reach:
+            raise
+        cause = error if isinstance(error, InputError) else f"{error!r}. Mend that, and try again."
+        raise Undecided(f"Could not check. {cause}") from None
     if as_json:
         output.echo_json(verification_json(checked))
     else:
         output.echo_rows(verification_rows(certificate, checked))
+    if lost := click.get_current_context().meta.get(options.UNPRINTED):
+        raise Undecided(f"The output was lost ({lost}). Send it elsewhere.")
 
 
 @click.command()

@@ -12,6 +12,7 @@ from nlcap.support.errors import InputError
 from nlcap.support.storage import as_path, check_writable
 
 ONE_OR_TWO = "ALICE [BOB]"  # the metavar by which `OneOrTwo` knows its options
+UNDECIDED = 3  # the exit status of verify if it could not check; 1 is a refusal, and 2 is Click's
 INTERRUPTED = 130  # the exit status that shells give to Ctrl-C
 
 tol = click.option(

@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 
 from nlcap.support.arrays import Array
-from nlcap.support.printing import printable
+from nlcap.support.printing import shown
 
 DEFAULT_ATOL = 1e-6  # the tolerance of probabilities whose digits say nothing, as in `Box`
 LARGEST_ATOL = 0.1  # however few the digits, since more would pass any table as a box
@@ -41,7 +41,6 @@ Key: TypeAlias = Decimal | str
 # The most labels that one party may have. A column with more holds clocks or counts, not labels.
 MAX_SETTINGS = 1024
 MAX_OUTCOMES = 256
-LONGEST_SHOWN = 40  # characters of a user's text in a message, which should fit on a line or two
 MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>", "null")
 SHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!|#+)$", re.IGNORECASE)
 
@@ -165,12 +164,6 @@ def annotated_number(key: Key) -> Key | None:
 
 
 # A user's text in a message
-
-
-def shown(text: str) -> str:
-    """A user's text in quotes, short enough for a message and harmless to a terminal."""
-    safe = printable(text[:LONGEST_SHOWN])
-    return f'"{safe}..."' if len(text) > LONGEST_SHOWN else f'"{safe}"'
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.files import layouts
-from nlcap.files.cells import listing, shown
+from nlcap.files.cells import listing
 from nlcap.files.columns.draft import Split
 from nlcap.files.containers import open_source
 from nlcap.files.containers.grid import Grid, Part, Saved
@@ -34,6 +34,7 @@ from nlcap.files.stages.review import reviewed
 from nlcap.files.stages.tabulation import Table
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError, located
+from nlcap.support.printing import shown
 from nlcap.support.storage import as_path
 
 MAX_GROUPS = 10_000  # each is read and fitted by itself, and a column with more is likely a clock

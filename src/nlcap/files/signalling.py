@@ -5,8 +5,8 @@ import numpy as np
 from nlcap.boxes.box import Box
 from nlcap.boxes.counts import contingency, tail
 from nlcap.boxes.records import SignallingTest
-from nlcap.files.cells import shown
 from nlcap.support.arrays import Array
+from nlcap.support.printing import shown
 
 STRONG_P_VALUE = 1e-6  # about five standard deviations, which chance does not explain
 # Below this, two parts of a file are taken to differ. One sound file in a thousand is then doubted.

@@ -10,12 +10,21 @@ from nlcap.certificates.quantum import NOT_QUANTUM, QUANTUM_BOUND
 from nlcap.certificates.singlet import SINGLET
 from nlcap.inequalities.inequality import SHOWN_TERMS, BellInequality
 from nlcap.inequalities.printing import left_side
-from nlcap.support.printing import format_bounds, format_floor, format_p, format_value, plural
+from nlcap.support.printing import (
+    format_bounds,
+    format_floor,
+    format_p,
+    format_value,
+    listed,
+    plural,
+    shown,
+)
 
 if TYPE_CHECKING:  # each command loads only what made its own result
     from nlcap.core.result import Result
     from nlcap.werner.record import Record
 
+MOST_COMMENTS = 8  # keys that are named, which is about one line
 REPLAY_CAVEAT = (
     "A replay cannot show that a bet or an inequality was chosen blind, without a look at the "
     "trials that it is played on. Nor can it show that the counts are genuine, that they were "
@@ -56,7 +65,11 @@ def capacity_rows(result: "Result", who: str) -> list[tuple[str, str]]:
 
 def verification_rows(certificate: str, checked: Verification) -> list[tuple[str, str]]:
     """Headings and their texts. ``certificate`` is the name of the file."""
-    return (_replay_rows if checked.quantity == EVIDENCE else _proof_rows)(certificate, checked)
+    rows = (_replay_rows if checked.quantity == EVIDENCE else _proof_rows)(certificate, checked)
+    if checked.comments:
+        names = listed([shown(key) for key in checked.comments], MOST_COMMENTS)
+        rows.append(("Not checked", f"what the file says under {names}"))
+    return rows
 
 
 def verification_json(checked: Verification) -> dict[str, object]:
@@ -71,7 +84,7 @@ def verification_json(checked: Verification) -> dict[str, object]:
         document["infeasible"] = checked.lower == math.inf or checked.upper == -math.inf
     if checked.inequality is not None:
         document["inequality"] = checked.inequality.coefficients.tolist()
-    return document
+    return document | {"comments": list(checked.comments)}
 
 
 def _proof_rows(certificate: str, checked: Verification) -> list[tuple[str, str]]:

@@ -10,6 +10,7 @@ import numpy as np
 from nlcap.support.arrays import Array
 
 GRAM_CHUNK = 2**21  # numbers held at once by `weighted_grams`: 16 MiB
+MOST_INDICATORS = 2**23  # likewise by the totals over sequences: 64 MiB
 PLAIN_WORK = 2**22  # entries that NumPy can list before a compiled kernel would have loaded
 MOST_REPORTED = 2000  # good sequences that a scan hands back, as new columns for a solver to try
 
@@ -57,7 +58,24 @@ def from_rows(rows: Array, outcomes: int) -> Array:
 
 def sequence_totals(table: Array, sequences: Array) -> Array:
     """``[r, a, k]``: Σ_b table[r, k_b, a, b]. For the multipliers λ this is Λ."""
-    return by_row(table) @ indicators(sequences, table.shape[1]).T
+    rows, S = by_row(table), table.shape[1]
+    parts = [rows @ indicators(sequences[part], S).T for part in _parts(sequences, S)]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+
+
+def outcome_totals(weights: Array, sequences: Array, outcomes: int) -> Array:
+    """``[r, a, (b, s)]``: the sum of weights[r, a, k] over the sequences with k_b = s."""
+    first, *rest = _parts(sequences, outcomes)
+    totals = weights[..., first] @ indicators(sequences[first], outcomes)
+    for part in rest:
+        totals += weights[..., part] @ indicators(sequences[part], outcomes)
+    return totals
+
+
+def _parts(sequences: Array, outcomes: int) -> list[slice]:
+    """Runs of sequences whose `indicators` fit in bounded memory."""
+    step = max(1, MOST_INDICATORS // max(sequences.shape[1] * outcomes, 1))
+    return [slice(start, start + step) for start in range(0, max(len(sequences), 1), step)]
 
 
 def weighted_grams(features: Array, weights: Array) -> Array:

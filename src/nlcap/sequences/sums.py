@@ -13,7 +13,7 @@ import numpy as np
 
 from nlcap.sequences.effort import Effort, check_work, node_seconds
 from nlcap.sequences.listing import by_row, indicators
-from nlcap.sequences.tree import Levels, Tree, flips, padded, with_favourites
+from nlcap.sequences.tree import MOST_HELD, Levels, Tree, flips, padded, with_favourites
 from nlcap.support.arrays import Array
 from nlcap.support.control import Control
 
@@ -143,10 +143,11 @@ class Ladder:
     def guesses(self) -> list[Guess]:
         """The whole climb with see-saws in place of searches, up to any tail that is hopeless."""
         tails, guesses, rng = np.zeros(self.depth + 1, np.int64), [], np.random.default_rng(0)
-        good = self.hints[:1]
+        R, S, A, B = self.terms.shape
+        good, hints = self.hints[:1], self.hints[-1 - MOST_HELD // (R * A + B * S) :]
         for first, tree in self.rungs(tails):
             fresh = rng.integers(self.levels.outcomes, size=(FRESH_STARTS, good.shape[1]))
-            starts = [good, fresh, self.hints] if first == 0 else [good, fresh]
+            starts = [good, fresh, hints] if first == 0 else [good, fresh]
             ends = self._see_saw(np.concatenate(starts), first)
             values = tree.many_values(self.levels.paths(ends, first), self.control)
             good = ends[np.argsort(-values, kind="stable")[:CARRIED_STARTS]]

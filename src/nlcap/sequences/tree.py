@@ -15,6 +15,7 @@ from nlcap.sequences.listing import all_sequences
 from nlcap.support.arrays import TINY, Array
 from nlcap.support.compiler import inlined, kernel
 from nlcap.support.control import Control
+from nlcap.support.errors import TooLargeError
 
 # For `Chords`.
 SINGLE = np.float32  # their bound only cuts branches, so a wide margin costs next to nothing
@@ -25,7 +26,10 @@ LANES = 16  # loops over the free settings are padded to a multiple of this, to 
 BLOCK = 4  # children that are bounded in one pass over a node's table
 FREE = -1  # in a path, a level at which no child is chosen
 BATCH = 2**20  # numbers in the tables of the paths that are valued at once: 8 MiB
+BATCH_LEVELS = 32  # a deeper tree gets smaller batches, so that each takes only a moment
 SAMPLE = 2048  # nodes of each level from which a tree's size is estimated
+MOST_HELD = 2**22  # numbers in a sample of nodes or of sequences; larger tables get a smaller one
+MOST_SCRATCH = 2**24  # numbers in the open paths of one task, or in all the chords: 64 MiB
 LEAD_POWER = 4  # a subtree grows roughly as this power of its bound's lead over the best value
 COUNTLESS = 1e100  # nodes, at which an estimate stops, long before a float would overflow
 
@@ -51,6 +55,7 @@ class Chords(NamedTuple):
         """From λ[a, b], with Bob's settings in the tree's order, ``per_level`` to a level."""
         A, B = multipliers.shape
         fixed = np.arange(0, REACH * B, per_level, dtype=int)
+        fixed = fixed[: MOST_SCRATCH // max(A * (B + LANES), 1)]  # the plain bound serves below
         shrink, shares = np.empty((len(fixed), A)), np.zeros((len(fixed), A, B + LANES), SINGLE)
         for level, first in enumerate(fixed):
             rho = np.abs(multipliers[:, first:]).sum(axis=1)
@@ -115,7 +120,8 @@ class Tree(NamedTuple):
 
     def many_values(self, paths: Array, control: Control) -> Array:
         """The same in bounded memory, with a look at the clock between two batches."""
-        step, values = max(1, BATCH // max(self.root.size, 1)), []
+        size = max(self.root.size, 1) * max(len(self.sizes) // BATCH_LEVELS, 1)
+        step, values = max(1, BATCH // size), []
         for start in range(0, len(paths), step):
             if start:
                 control.check()
@@ -130,6 +136,7 @@ class Tree(NamedTuple):
         """
         rng, T, total = np.random.default_rng(0), self.root[None], np.zeros(1, self.gains.dtype)
         nodes, stands_for = 1.0, np.ones(1)
+        sample = min(sample, max(MOST_HELD // max(self.root.size, 1), 2 * self.sizes.max()))
         for level, size in enumerate(self.sizes[:-1]):
             control.check()
             parent, j = np.divmod(np.arange(len(T) * size), size)
@@ -307,6 +314,15 @@ class Levels:
     settings: Array  # those that are left out cannot change any value
     outcomes: int
     flips: bool  # whether k and its flip tie, so that one setting can be fixed
+
+    def __post_init__(self) -> None:
+        """A walk may leave a whole path open for each child at each level."""
+        size, count = 2 if self.outcomes == 2 else 1, len(self.settings)
+        if (count // size) ** 2 * max(self.outcomes, BLOCK) > MOST_SCRATCH:
+            raise TooLargeError(
+                f"An exact search over the outcomes of {count:,} settings would take too much "
+                "memory, so nothing is decided. Use fewer settings on that side."
+            )
 
     @cached_property
     def groups(self) -> list[Array]:

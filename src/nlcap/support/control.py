@@ -23,6 +23,7 @@ from nlcap.support.storage import PathLike
 Report: TypeAlias = Callable[[float, float], None]  # takes the share done, and the seconds left
 
 FLOPS = 3e10  # of one core in a dense product, to foresee the time of a step that cannot be stopped
+ENTRY_SECONDS = 4e-9  # likewise, for each entry of an array that NumPy passes over
 QUIET_SECONDS = 2.0  # in a log, at least this long between two lines, but for the last
 LONGEST_SILENCE = 600  # seconds; even a search of weeks shows this often that it is alive
 
@@ -135,11 +136,11 @@ class Control:
             yield
         except Stop as stop:
             needed = stop.seconds_needed
-            more = f", with about {format_duration(needed)} to go" if needed else ""
+            more = f", and has about {format_duration(needed)} to go" if needed else ""
             resume = "" if self.checkpoint.path else ", or give a checkpoint to resume from"
             raise TooLargeError(
-                f"The search over Bob's sequences reached the time limit{more}, so nothing is "
-                f"decided. Raise time_limit (--time-limit){resume}."
+                f"The work does not end within the time limit{more}, so nothing is decided. "
+                f"Raise time_limit (--time-limit){resume}."
             ) from None
 
     @contextmanager

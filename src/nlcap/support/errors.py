@@ -9,6 +9,7 @@ class InputError(ValueError):
     __module__ = "nlcap"
     places: tuple[str, ...] = ()  # with which `located` has begun the message, the widest first
     signalling: str | None = None  # if a table signals: where, without the remedy
+    is_out_of_reach = False  # see `out_of_reach`
 
 
 class TooLargeError(InputError):
@@ -39,6 +40,13 @@ class SignallingWarning(UserWarning):
     """The raw counts signal strongly, so results describe the fitted box and not the data."""
 
     __module__ = "nlcap"
+
+
+def out_of_reach(text: str) -> InputError:
+    """An error about a file that may well be sound: it would not open, or needs a later nlcap."""
+    error = InputError(text)
+    error.is_out_of_reach = True
+    return error
 
 
 def located(error: InputError, place: str) -> InputError:

@@ -12,6 +12,7 @@ MOST_DIGITS = 9  # significant digits; more would only show rounding
 EXACT = 1e-12  # a number this near a round one, relatively, differs from it by rounding alone
 ZERO = 1e-10  # a value prints as 0 only when it is proven to be no more than this
 
+LONGEST_SHOWN = 40  # characters of a user's text in a message, which should fit on a line or two
 MARGIN = 13  # characters in the column of headings, which a table under a row is indented by
 
 
@@ -215,3 +216,9 @@ class Writer:
         if header and lines:
             lines[0] = self.bold(lines[0])
         return [" " * indent + line for line in lines]
+
+
+def shown(text: str) -> str:
+    """A user's text in quotes, short enough for a message and harmless to a terminal."""
+    safe = printable(text[:LONGEST_SHOWN])
+    return f'"{safe}..."' if len(text) > LONGEST_SHOWN else f'"{safe}"'

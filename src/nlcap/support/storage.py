@@ -14,7 +14,7 @@ from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from nlcap.support.errors import InputError, TooLargeError, error_at
+from nlcap.support.errors import InputError, TooLargeError, error_at, located, out_of_reach
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -51,11 +51,11 @@ def read_bytes(path: PathLike) -> bytes:
     """The whole of a file that is neither empty nor oversized."""
     try:
         with as_path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
-            data = b"" if too_large else file.read(MAX_BYTES + 1)
+            size = as_path(path).is_file() and os.fstat(file.fileno()).st_size  # unknown for a pipe
+            data = b"" if size > MAX_BYTES else file.read((size or MAX_BYTES) + 1)
     except OSError as error:
         raise _unreadable(path, error) from None
-    if too_large or len(data) > MAX_BYTES:
+    if max(size, len(data)) > MAX_BYTES:
         raise error_at(path, f"larger than the limit of {MAX_BYTES >> 20} MiB.", TooLargeError)
     if not data.strip():
         raise error_at(path, "the file is empty. Check that it was saved completely.")
@@ -145,7 +145,7 @@ def read_text(path: PathLike) -> str:
 
 
 def _unreadable(path: PathLike, error: OSError) -> InputError:
-    return error_at(path, f"cannot be read ({error.strerror}). Check the path.")
+    return located(out_of_reach(f"cannot be read ({error.strerror}). Check the path."), str(path))
 
 
 def read_json(path: PathLike) -> Any:
@@ -173,7 +173,8 @@ def check_format(document: Any, name: str, version: int) -> None:
         raise InputError(f'This is not an {name} file: it lacks "format": "{name}".')
     found = document.get("version")
     if type(found) is not int or not 1 <= found <= version:
-        raise InputError(
+        is_later = type(found) is int and found > version
+        raise (out_of_reach if is_later else InputError)(
             f"The file has format version {found!r}, and this nlcap reads up to version "
             f"{version}. Upgrade nlcap."
         )

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.files.cells import folded_key, listing, number, shown
+from nlcap.files.cells import folded_key, listing, number
 from nlcap.files.columns.names import kind_of, named, paired_places
 from nlcap.files.containers.grid import Grid
 from nlcap.files.options import Hint, Options, Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, error_at
+from nlcap.support.printing import shown
 
 # A column splits some sets of rows if it makes this many times as many sets. That is halfway
 # between splitting none and splitting each in two, so that a few stray rows do not decide it.

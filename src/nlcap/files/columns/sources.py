@@ -14,12 +14,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nlcap.files.cells import folded_key, listing, shown
+from nlcap.files.cells import folded_key, listing
 from nlcap.files.columns.draft import Column, Draft, distinct
 from nlcap.files.columns.names import PAIR_COSTS, kind_of, named_pairs, plain_name
 from nlcap.files.columns.packed import party_of, split
 from nlcap.files.options import CHOICES, Hint, Misfit, Options, Question, more_parties
 from nlcap.support.errors import InputError
+from nlcap.support.printing import shown
 
 Unpack: TypeAlias = Callable[[Draft], tuple[Draft, Column, Column]]  # gives Alice's, then Bob's
 Way: TypeAlias = tuple[float, Hint, Unpack]  # to unpack a column, with its cost and its hint

@@ -11,13 +11,14 @@ from datetime import datetime
 import numpy as np
 
 from nlcap.boxes.counts import tail
-from nlcap.files.cells import Exact, cell_text, listing, number, readings, shown, without_error
+from nlcap.files.cells import Exact, cell_text, listing, number, readings, without_error
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.columns.names import SECONDS, are_units, is_plain_count, unit_in, words
 from nlcap.files.options import VALUES, Hint, Options, Question, Unlike
 from nlcap.files.signalling import UNLIKELY_P_VALUE
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, located
+from nlcap.support.printing import shown
 
 # Of several columns that could hold the values, the one whose name ranks lowest does.
 VALUE_RANKS = {"count": 0, "number": 1, "rate": 2, "probability": 2, "shots": 3, "derived": 4}

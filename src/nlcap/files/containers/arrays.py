@@ -14,13 +14,14 @@ from typing import IO, Any
 import numpy as np
 
 from nlcap.boxes.validation import check_size
-from nlcap.files.cells import cell_text, listing, shown
+from nlcap.files.cells import cell_text, listing
 from nlcap.files.containers.grid import HEAD_ROWS, Cube, Grid, Part, Row, grid_of, optional
 from nlcap.files.containers.repeats import Buffers, distinct_rows
 from nlcap.files.containers.zipped import as_damage, open_zip, too_large_unpacked
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 from nlcap.support.host import ignoring
+from nlcap.support.printing import shown
 from nlcap.support.storage import MAX_BYTES
 
 MOST_COLUMNS = 4096  # of an array that is read as a table: 1,024 settings × 4 outcomes

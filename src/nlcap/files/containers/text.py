@@ -13,10 +13,10 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice, zip_longest
 
-from nlcap.files.cells import shown
 from nlcap.files.containers.grid import DICTIONARY, HEAD_ROWS, Grid, Part, Row, is_comment
 from nlcap.files.containers.repeats import LineCounter
 from nlcap.support.errors import InputError, error_at
+from nlcap.support.printing import shown
 from nlcap.support.storage import TextFile
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

@@ -7,11 +7,12 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from nlcap.files.cells import cell_text, shown
+from nlcap.files.cells import cell_text
 from nlcap.files.containers.grid import Part, Row, grid_of, optional
 from nlcap.files.containers.zipped import as_damage, open_zip
 from nlcap.support.errors import TooLargeError
 from nlcap.support.host import ignoring
+from nlcap.support.printing import shown
 
 XLS_MARK = b"\xd0\xcf\x11\xe0"  # the first bytes of a true .xls file
 MAX_ROWS = 2**20  # Excel's own limit

@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from nlcap.files.cells import Exact, is_number, listing, shown
+from nlcap.files.cells import Exact, is_number, listing
 from nlcap.files.columns.draft import Column, Draft, distinct, select
 from nlcap.files.columns.names import THEORY, THIRD_PARTY, kind_of, words
 from nlcap.files.columns.packed import Family, families
@@ -33,6 +33,7 @@ from nlcap.files.stages.rows import HEADER_ROWS, TOTAL, Header, draft_under, fin
 from nlcap.files.stages.tabulation import Table, tabulate, with_axes
 from nlcap.files.stages.without_outcomes import angle_table, correlator_table
 from nlcap.support.errors import InputError
+from nlcap.support.printing import shown
 
 # The cost of reading a table without outcomes as angles, so that any named outcomes come first.
 # Reading it as correlators costs 1 more.

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from nlcap.boxes.box import Box
-from nlcap.files.cells import folded_key, listing, shown
+from nlcap.files.cells import folded_key, listing
 from nlcap.files.options import Question
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
+from nlcap.support.printing import shown
 
 PARTIES = ("alice", "bob")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlcap.boxes.counts import tail
-from nlcap.files.cells import listing, shown
+from nlcap.files.cells import listing
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct, joint
 from nlcap.files.columns.names import THEORY
 from nlcap.files.columns.values import EARLIEST_DATE, is_counter
@@ -11,7 +11,7 @@ from nlcap.files.options import Options
 from nlcap.files.signalling import UNLIKELY_P_VALUE
 from nlcap.files.stages.tabulation import Table, repeat_column
 from nlcap.support.arrays import Array
-from nlcap.support.printing import plural
+from nlcap.support.printing import plural, shown
 
 # Counts that were worked out from rounded shares miss the shots by about this much.
 SHOTS_RTOL, SHOTS_ATOL = 0.01, 2

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.validation import MAX_CELLS
-from nlcap.files.cells import MAX_SETTINGS, MISSING, is_number, label_key, listing, number, shown
+from nlcap.files.cells import MAX_SETTINGS, MISSING, is_number, label_key, listing, number
 from nlcap.files.columns.draft import Column, Draft, distinct
 from nlcap.files.columns.names import is_plain_count, kind_of, named, paired_places
 from nlcap.files.columns.packed import families
@@ -21,7 +21,7 @@ from nlcap.files.columns.values import FEW_RUNS, VALUE_RANKS, is_counter
 from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.options import Options, Question
 from nlcap.support.errors import InputError, TooLargeError, error_at
-from nlcap.support.printing import plural
+from nlcap.support.printing import plural, shown
 
 HEADER_ROWS = 100  # are searched for a header, which allows for an instrument's long preamble
 ENOUGH_KNOWN_NAMES = 3  # to make a row the header; a title such as "Alice, Bob" has fewer

@@ -26,7 +26,6 @@ from nlcap.files.cells import (
     listing,
     printed_tolerance,
     rank,
-    shown,
 )
 from nlcap.files.columns.draft import Column, Draft, distinct, select
 from nlcap.files.columns.names import is_plain_unit, rate_period, unit_in, words
@@ -43,7 +42,7 @@ from nlcap.files.options import Hint, Misfit, Options, Question, Unlike
 from nlcap.files.signalling import differ
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError, located
-from nlcap.support.printing import plural
+from nlcap.support.printing import plural, shown
 
 # Probabilities have no counts to weigh their signalling by. They are tested as 1 / e² trials, where
 # e is their tolerance or at least this, so that slight errors do not decide between readings.

@@ -14,7 +14,7 @@ import numpy as np
 
 from nlcap.boxes.notation import CORRELATORS
 from nlcap.boxes.records import Labels
-from nlcap.files.cells import folded_key, listing, shown
+from nlcap.files.cells import folded_key, listing
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.columns.names import named_pairs, plain_name
 from nlcap.files.columns.values import numbers_of, with_value
@@ -22,6 +22,7 @@ from nlcap.files.options import Misfit, Options, Question, Unlike
 from nlcap.files.stages.tabulation import Table, check_once, summed, tabulate
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
+from nlcap.support.printing import shown
 
 # The angle of each named polarisation. The circular R and L have none, so they get two that are 90°
 # apart and unlikely to be in use.
