@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import nlcap
 from nlcap import BellInequality, Box, boxes, models
@@ -91,6 +92,23 @@ def test_an_expression_compiles_to_what_numbers_give_with_no_warning(build):
     fixed = [P[:, :, a, b] == ONE.probabilities[:, :, a, b] for a, b in np.ndindex(4, 2)]
     value = cp.Problem(cp.Minimize(test.value(unknown)), [*fixed, t == 0.3]).solve("CLARABEL")
     assert value == pytest.approx(np.vdot(test.coefficients, expected), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: lossy(models.box_variable(SHAPE), 0.9),
+        lambda: Box.from_correlators(cp.Variable((2, 3))),
+        lambda: models.quantum_constraints(models.box_variable((2, 2, 2, 2))),
+    ],
+)
+def test_kronecker_products_are_given_sparse_arrays(build, monkeypatch):
+    """SciPy 1.18 deprecates dense factors. Earlier versions take them in silence."""
+    factors, kron = [], sparse.kron
+    monkeypatch.setattr(sparse, "kron", lambda *x, **k: factors.extend(x) or kron(*x, **k))
+    build()
+    assert factors
+    assert all(isinstance(factor, sparse.sparray) for factor in factors)
 
 
 def test_a_parameter_is_read_in_the_right_order():

@@ -206,7 +206,8 @@ def lossy(
     if is_expression(box):
         from scipy import sparse
 
-        both = sparse.kron(sparse.kron(alice, bob), sparse.eye_array(A * B), format="csr")
+        outcomes = sparse.kron(sparse.csr_array(alice), sparse.csr_array(bob), format="csr")
+        both = sparse.kron(outcomes, sparse.eye_array(A * B), format="csr")
         return from_cells(both @ cells_of(box), shape)
     table = np.einsum("ir,rjab->ijab", alice, np.einsum("js,rsab->rjab", bob, box.probabilities))
     labels = None if box.labels == index_labels(box.shape) else box.labels
