@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shlex
 import stat
 import subprocess
 import sys
@@ -14,14 +15,18 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import nlcap
-from nlcap.support.host import ignoring, serial_blas
+from nlcap.support.host import _filters_in_force, ignoring, serial_blas
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs /dev/stdout, pipes and modes")
-NLCAP = f"{sys.executable} -c 'import nlcap.cli; nlcap.cli.main()'"
+NLCAP = f"{shlex.quote(sys.executable)} -c 'import nlcap.cli; nlcap.cli.main()'"
 
 
 def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def settings():
+    return blas_threads(), list(warnings.filters), list(_filters_in_force())
 
 
 @pytest.mark.parametrize("context", [serial_blas, partial(ignoring, "unwanted")])
@@ -34,14 +39,14 @@ def test_a_setting_comes_back_when_threads_leave_in_the_order_that_they_came(con
             done.wait(10)
 
     with threadpool_limits(2, "blas"):
-        before, thread = (blas_threads(), list(warnings.filters)), threading.Thread(target=second)
+        before, thread = settings(), threading.Thread(target=second)
         with context():
             thread.start()
             inside.wait(10)
-            during = blas_threads(), list(warnings.filters)
+            during = settings()
         done.set()
         thread.join()
-        assert during != before == (blas_threads(), warnings.filters)
+        assert during != before == settings()
 
 
 @pytest.mark.parametrize("method", ["columns", "primal"])
@@ -49,15 +54,57 @@ def test_calls_from_many_threads_change_nothing(method):
     solve = partial(nlcap.capacity, method=method)
     expected = solve(box := nlcap.boxes.tsirelson()).lower
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as pool:
-        before = blas_threads(), list(warnings.filters)
+        before = settings()
         found = [result.lower for result in pool.map(solve, [box] * 12)]
         assert found == pytest.approx([expected] * 12)
-        assert (blas_threads(), warnings.filters) == before
+        assert settings() == before
 
 
 def test_a_warning_from_elsewhere_still_arrives_meanwhile():
     with ignoring(module="cvxpy"), pytest.raises(UserWarning):
         warnings.warn("mine", stacklevel=1)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="context-aware warnings came with 3.14")
+@pytest.mark.parametrize("inherit", [0, 1])
+@pytest.mark.parametrize("aware", [0, 1])
+def test_a_warning_is_hidden_whichever_filters_a_thread_has(aware, inherit):
+    code = """if True:
+        import threading, warnings
+        from concurrent.futures import ThreadPoolExecutor
+        from nlcap.support.host import ignoring
+
+        def is_raised(text):
+            try:
+                warnings.warn(text)
+            except UserWarning:
+                return True
+            return False
+
+        def check(meet=lambda: None):
+            with ignoring("unwanted"):
+                meet()
+                assert not is_raised("unwanted") and is_raised("wanted")
+            meet()
+            assert is_raised("unwanted")
+
+        def check_here_and_in_threads():
+            check()
+            with ThreadPoolExecutor(3) as pool:
+                list(pool.map(check, [threading.Barrier(3, timeout=10).wait] * 3))
+
+        def check_with_own_filters():
+            with warnings.catch_warnings():
+                check_here_and_in_threads()
+
+        warnings.simplefilter("error")
+        check_here_and_in_threads()
+        check_with_own_filters()
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(check_with_own_filters).result()
+    """
+    flags = "-X", f"context_aware_warnings={aware}", "-X", f"thread_inherit_context={inherit}"
+    subprocess.run([sys.executable, *flags, "-c", code], check=True, timeout=120)
 
 
 def test_a_search_runs_inside_a_pool():

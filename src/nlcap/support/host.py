@@ -98,10 +98,19 @@ def seeding_numpy(rng: "np.random.Generator") -> Iterator[None]:
             np.random.set_state(before)  # noqa: NPY002
 
 
+def _filters_in_force() -> Any:
+    """The list of filters that a warning from this thread would meet.
+
+    With the context-aware warnings of Python 3.14, that may be a list of the caller's own, which
+    has no public name.
+    """
+    return warnings._get_filters() if hasattr(warnings, "_get_filters") else warnings.filters
+
+
 @contextmanager
 def ignoring(message: str = "", module: str = "") -> Iterator[None]:
     """Hide the warnings whose text and module begin so, by adding one filter and removing it."""
-    filters: Any = warnings.filters
+    filters = _filters_in_force()
     rule = "ignore", re.compile(message), Warning, re.compile(module), 0
     filters.insert(0, rule)
     try:
