@@ -79,7 +79,7 @@ def test_by_gives_a_table_and_a_curve(run, sweep):
         "1.0",
     ]
     assert result.stdout.count("sweep.csv:") == 1
-    page = Path("sweep.html").read_text()
+    page = Path("sweep.html").read_text(encoding="utf-8")
     assert "The capacity by &lt;v&gt;" in page
     assert "<v>" not in page
     groups = json.loads(run("analyze sweep.csv --by <v> --json").stdout)
