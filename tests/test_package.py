@@ -1,6 +1,8 @@
+import ast
 import doctest
 import importlib
 import pkgutil
+import re
 import subprocess
 import sys
 import traceback
@@ -43,6 +45,11 @@ def test_every_public_name_loads():
     assert (files("nlcap") / "py.typed").is_file()
 
 
+def test_the_citation_has_the_version_of_the_package():
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8")
+    assert re.findall(r"^version: (.*)", citation, re.M) == [nlcap.__version__]
+
+
 def test_the_examples_in_the_docstrings():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.attempted for result in results) > 10
@@ -54,3 +61,20 @@ def test_errors_and_warnings_go_by_their_public_names():
     assert len(kinds) == 6
     for kind in kinds:
         assert traceback.format_exception_only(kind("why")) == [f"nlcap.{kind.__name__}: why\n"]
+
+
+def test_a_test_that_needs_posix_is_skipped_elsewhere():
+    needs_posix = re.compile(
+        r"\bos\.(fork|mkfifo|chown|killpg|get\w*id(?<!pid)|symlink|openpty)\b|/dev/|/proc/"
+        r"|\.(symlink_to|chmod|send_signal)\(|signal\.SIG(?!INT|TERM)|shell=True|preexec_fn"
+        r"|import (resource|fcntl|pty|pwd|termios)\b|get_context\(.fork"
+    )
+    has_skip = {}
+    for path in set(Path(__file__).parent.rglob("test_*.py")) - {Path(__file__)}:
+        if needs_posix.search(text := path.read_text(encoding="utf-8")):
+            for node in ast.parse(text).body:
+                if isinstance(node, ast.FunctionDef) and needs_posix.search(ast.unparse(node)):
+                    marks = " ".join(map(ast.unparse, node.decorator_list))
+                    has_skip[node.name] = "skipif" in marks or "posix" in marks
+    assert len(has_skip) > 5
+    assert [name for name, skips in has_skip.items() if not skips] == []

@@ -82,6 +82,7 @@ def test_bad_arguments(inequality, level, error, message):
         quantum_bound(inequality, level)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_forked_process_can_solve_too():
     quantum_bound(I3322, 2)
