@@ -28,5 +28,12 @@ def escape_bars(app, what, name, thing, options, lines):
             lines[i] = re.sub(r"``.*?``|`.*?`|\|", lambda m: m[0] if len(m[0]) > 1 else r"\|", line)
 
 
+def link_from_root(app, name, source):
+    """A notebook's ../docs/ leads nowhere from a copy of it, as in the source distribution."""
+    if name.startswith("notebooks/"):
+        source[0] = re.sub(r"\]\((\.\./)+docs/", "](/", source[0])
+
+
 def setup(app):
+    app.connect("source-read", link_from_root)
     app.connect("autodoc-process-docstring", escape_bars)
