@@ -10,17 +10,21 @@ A mutant that survives must have its reason in mutation_survivors.toml, or the e
 import ast
 import copy
 import importlib.machinery
+import json
 import multiprocessing
 import os
 import re
 import signal
 import sys
+import tempfile
+import time
 import tomllib
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 
 import cvxpy  # noqa: F401  (loaded once, before the forks)
 import hypothesis.strategies  # noqa: F401
+import numba  # noqa: F401
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -28,7 +32,7 @@ FOLDER = ROOT / "src" / "nlcap" / "certificates"
 TESTS = ["tests/certificates", "tests/werner/test_proofs.py"]
 ALLOWANCE = re.compile(r"EPSILON|TINY|BETA_ERROR|\w+_SLACK|residual|allowance|rounding")
 CHECK = re.compile(r"_?(check|refuse)_\w+")
-SECONDS = 120  # a mutant that runs for longer is taken to hang, and so to be caught
+SECONDS = 300  # a mutant that runs for longer is taken to hang, and so to be caught
 
 
 def name_of(node):
@@ -82,7 +86,39 @@ def mutants():
                         yield name + f" ({seen[name]})" * (seen[name] > 1), path, source
 
 
-def run_tests(path, source):
+class Tracer:
+    """A plugin that notes, for each function of the checkers, the tests that call it."""
+
+    def __init__(self, notes):
+        self.notes, self.callers = notes, defaultdict(list)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_protocol(self, item):
+        called, began = set(), time.perf_counter()
+        sys.settrace(lambda frame, *_: called.add(frame.f_code))
+        try:
+            return (yield)
+        finally:
+            sys.settrace(None)
+            for code in (code for code in called if code.co_filename.startswith(str(FOLDER))):
+                function = f"{Path(code.co_filename).stem}.{code.co_name}"
+                self.callers[function].append((item.nodeid, time.perf_counter() - began))
+
+    def pytest_sessionfinish(self):
+        self.notes.write_text(json.dumps(self.callers))
+
+
+class Sorter:
+    """A plugin that runs those tests first, the quickest at the front. The others still follow."""
+
+    def __init__(self, callers):
+        self.seconds = dict(callers)
+
+    def pytest_collection_modifyitems(self, items):
+        items.sort(key=lambda item: self.seconds.get(item.nodeid, SECONDS))
+
+
+def run_tests(path, source, plugin):
     """In a child process, where nlcap has not been imported yet."""
     load = importlib.machinery.SourceFileLoader.get_code
 
@@ -95,26 +131,32 @@ def run_tests(path, source):
     for descriptor in 1, 2:
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
     signal.alarm(SECONDS)
-    return pytest.main(["-x", "-p", "no:cacheprovider", "--assert=plain", "--tb=no", *TESTS])
+    options = "-x", "-p", "no:cacheprovider", "--assert=plain", "--tb=no"
+    return pytest.main([*options, *TESTS], [plugin])
 
 
 def survives(mutant):
     if not (child := os.fork()):
-        os._exit(run_tests(*mutant[1:]))
+        os._exit(run_tests(*mutant))
     return os.waitpid(child, 0)[1] == 0
 
 
 def main(*words):
     reasons = tomllib.loads(Path(__file__).with_name("mutation_survivors.toml").read_text("utf-8"))
     chosen = [m for m in mutants() if not words or any(word in m[0] for word in words)]
-    if not survives(("unchanged", None, "")):
-        sys.exit("The tests fail with no mutation.")
+    with tempfile.TemporaryDirectory() as folder:
+        if not survives((None, "", Tracer(notes := Path(folder) / "callers.json"))):
+            sys.exit("The tests fail with no mutation.")
+        callers = json.loads(notes.read_text())
+    runs = [(*rest, Sorter(callers.get(name.partition(":")[0], ()))) for name, *rest in chosen]
     survivors = []
     with multiprocessing.get_context("fork").Pool() as pool:
-        for (name, _, _), alive in zip(chosen, pool.imap(survives, chosen), strict=True):
+        for done, alive in enumerate(pool.imap(survives, runs)):
             if alive:
-                survivors.append(name)
+                survivors.append(name := chosen[done][0])
                 print(f"{name}\n    {reasons.get(name, 'UNEXPLAINED')}", flush=True)
+            if done % 50 == 49:
+                print(f"({done + 1} of {len(chosen)} done)", file=sys.stderr, flush=True)
     print(f"{len(chosen) - len(survivors)} of {len(chosen)} mutants were caught.")
     return any(name not in reasons for name in survivors)
 

@@ -8,11 +8,10 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, signals_strongly
 from nlcap.core.capacity import capacity, trivial_capacity
 from nlcap.core.result import Result
 from nlcap.files.explaining import Reading, read_and_explain, source_name
-from nlcap.files.signalling import signals_strongly
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.cost import communication_cost
 from nlcap.measures.strength import statistical_strength

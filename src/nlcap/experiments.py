@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box
 from nlcap.support.errors import InputError
 
 __all__ = ["load"]
@@ -70,4 +70,4 @@ def load(name: str) -> Box:
     """
     if not isinstance(name, str) or name not in EXPERIMENTS:
         raise InputError(f"No experiment is named {name!r}. Choose {', '.join(EXPERIMENTS)}.")
-    return Box.from_counts(np.reshape(EXPERIMENTS[name].rows, (2, 2, 2, 2)).transpose(2, 3, 0, 1))
+    return fitted_box(np.reshape(EXPERIMENTS[name].rows, (2, 2, 2, 2)).transpose(2, 3, 0, 1))

@@ -159,3 +159,11 @@ def test_what_nlcap_writes_has_no_unchecked_key(tmp_path):
     ):
         result.save(tmp_path / "proof.json")
         assert nlcap.verify(tmp_path / "proof.json").comments == ()
+
+
+def test_simulated_counts_stay_marked(verify):
+    document = SAMPLES["evidence-betting-v1"]
+    assert not verify(document).simulated
+    assert "for simulated counts" in repr(verify(document | {"simulated": True}))
+    with pytest.raises(CertificateError, match="true or false"):
+        verify(document | {"simulated": 3.9})

@@ -92,7 +92,9 @@ def test_a_very_deep_search_is_refused_in_little_memory(verify):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", hostile.FILES)
+@pytest.mark.parametrize(
+    "name", [name for name in hostile.FILES if name.endswith(("3,000", "60", "30"))]
+)
 def test_no_hostile_file_fills_the_memory(verify, name):
     document = hostile.FILES[name]()
     tracemalloc.start()

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes import no_signalling
+from nlcap.boxes.count_table import table_text
 from nlcap.boxes.counts import fit_counts
 from nlcap.boxes.no_signalling import nearest_box
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
@@ -22,15 +23,16 @@ from nlcap.boxes.records import (
     decode_labels,
     index_labels,
 )
+from nlcap.boxes.signalling import is_strong, warn_of_signalling
 from nlcap.boxes.validation import TYPED_ROUNDING, as_mask, as_table, check_box
 from nlcap.support.arrays import Array, Immutable, finite_array, is_expression, real_number
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
-from nlcap.support.storage import PathLike, write_json
+from nlcap.support.storage import PathLike, as_path, write_json, write_text
 
 ROUNDING = 1e-12  # by which a mixture's weight may miss 1, or an entry fall below 0, in floats
 
-BOX_FORMAT, BOX_VERSION = "nlcap-box", 2  # version 2 adds the keys "exposures" and "raw"
+BOX_FORMAT, BOX_VERSION = "nlcap-box", 3  # 2 adds the keys "exposures" and "raw", and 3 "simulated"
 
 
 class Mixable:
@@ -194,6 +196,8 @@ class Box(Immutable, Mixable):
         The raw counts and their test if the box came from `from_counts`, or None.
     raw
         False if the counts were declared to be rates, averages or corrected counts.
+    simulated
+        True if the counts are from `Plan.simulate`, or from a file that it wrote.
     runs
         None, unless the outcomes of some pair of settings were counted for unequal times. Then
         ``runs.counts`` and ``runs.exposures`` hold what was measured, and ``counts`` is scaled
@@ -211,6 +215,7 @@ class Box(Immutable, Mixable):
     signalling: SignallingTest | None = None
     runs: Runs | None = None
     raw: bool = True
+    simulated: bool = False
 
     def __init__(
         self,
@@ -245,7 +250,8 @@ class Box(Immutable, Mixable):
     ) -> "Box":
         """The no-signalling box under which the counts ``N[r, s, a, b]`` are most likely.
 
-        A pair of settings with no counts at all is taken as not measured.
+        A pair of settings with no counts at all is taken as not measured. Counts that signal so
+        strongly that no box describes them give a `SignallingWarning`.
 
         Parameters
         ----------
@@ -272,10 +278,7 @@ class Box(Immutable, Mixable):
         >>> box.signalling.signals
         False
         """
-        table, fitted, test, runs = fit_counts(counts, exposures)
-        box = cls(fitted, measured=table.any(axis=(0, 1)), labels=labels)
-        box.__setstate__({"counts": table, "signalling": test, "runs": runs, "raw": bool(raw)})
-        return box
+        return warned_if_signalling(fitted_box(counts, labels, exposures, raw, kind=cls), 2)
 
     @classmethod
     def from_collins_gisin(cls, table: Any, shape: Sequence[int]) -> Any:
@@ -384,19 +387,25 @@ class Box(Immutable, Mixable):
                 "signalling": self.signalling,
                 "runs": self.runs and self.runs.swapped(),
                 "raw": self.raw,
+                "simulated": self.simulated,
                 "_labels": self.labels.swapped(),
             }
         )
         return other
 
     def save(self, path: PathLike) -> None:
-        """Write the box, or the counts that it was fitted to, as JSON for `nlcap.read`.
+        """Write the box, or the counts that it was fitted to, for `nlcap.read`.
 
         Parameters
         ----------
         path
-            The file. One that exists is replaced whole, or not at all.
+            The file. One that exists is replaced whole, or not at all. A name that ends in ``.csv``
+            gets a plain table, which holds only raw counts from runs of equal length. Any other
+            name gets JSON, which holds every box.
         """
+        if as_path(path).suffix.lower() == ".csv":
+            save_table(self, path)
+            return
         document = encode_box(self)
         if self.counts is not None:
             document = {"counts": self.counts.tolist(), "labels": document["labels"]}
@@ -404,8 +413,10 @@ class Box(Immutable, Mixable):
             document |= {key: array.tolist() for key, array in vars(self.runs).items()}
         if not self.raw:
             document["raw"] = False
+        if self.simulated:
+            document["simulated"] = True
         # The oldest version that holds it whole, so that older releases can read it.
-        version = 1 if self.runs is None and self.raw else BOX_VERSION
+        version = 3 if self.simulated else 1 if self.runs is None and self.raw else 2
         write_json(path, {"format": BOX_FORMAT, "version": version, **document})
 
     def __eq__(self, other: object) -> bool:
@@ -419,6 +430,51 @@ class Box(Immutable, Mixable):
 
     def __repr__(self) -> str:
         return f"<Box: {describe_scenario(self.shape)}>"
+
+
+def fitted_box(
+    counts: ArrayLike,
+    labels: Labels | None = None,
+    exposures: ArrayLike | None = None,
+    raw: bool = True,
+    simulated: bool = False,
+    kind: type[Box] = Box,
+) -> Box:
+    """`Box.from_counts` with no warning, for a caller that gives its own or needs none."""
+    table, fitted, test, runs = fit_counts(counts, exposures)
+    box = kind(fitted, measured=table.any(axis=(0, 1)), labels=labels)
+    origin = {"runs": runs, "raw": bool(raw), "simulated": simulated}
+    box.__setstate__({"counts": table, "signalling": test} | origin)
+    return box
+
+
+def signals_strongly(box: Box) -> bool:
+    return is_strong(box.signalling)
+
+
+def warned_if_signalling(box: Box, stacklevel: int, source: str = "") -> Box:
+    """The box, after a warning if its counts signal strongly. ``source`` names a file."""
+    if box.counts is not None and signals_strongly(box):
+        warn_of_signalling(box.counts, box.labels, stacklevel + 1, source)
+    return box
+
+
+def save_table(box: Box, path: PathLike) -> None:
+    """Write the counts as CSV, or refuse if something would be lost."""
+    try:
+        if box.counts is None:
+            raise InputError("this box has probabilities and no counts")
+        if box.runs is not None:
+            raise InputError("these counts are from runs of unequal length")
+        if not box.raw or box.counts.dtype.kind != "i":
+            raise InputError("these values are not raw counts")
+        text = table_text(box.counts, box.labels, box.simulated)
+    except InputError as loss:
+        raise InputError(
+            f"{path}: a plain table of counts cannot hold the whole box, since {loss}. End the "
+            "name in .json."
+        ) from None
+    write_text(path, text)
 
 
 def sub_box(box: Box, alice: Array, bob: Array) -> Box:
@@ -465,6 +521,8 @@ def decode_box(document: Any, atol: float = 1e-6) -> Box:
         return Box(document["probabilities"], atol=atol, measured=measured, labels=labels)
     counts = as_table(document["counts"], "counts")
     counts = np.where(as_mask(measured, counts.shape), counts, 0)
-    if not isinstance(raw := document.get("raw", True), bool):
-        raise InputError('"raw" must be true or false.')
-    return Box.from_counts(counts, labels=labels, exposures=document.get("exposures"), raw=raw)
+    flags = {"raw": document.get("raw", True), "simulated": document.get("simulated", False)}
+    for key, flag in flags.items():
+        if not isinstance(flag, bool):
+            raise InputError(f'"{key}" must be true or false.')
+    return fitted_box(counts, labels, document.get("exposures"), **flags)

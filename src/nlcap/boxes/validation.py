@@ -12,6 +12,11 @@ from nlcap.support.errors import InputError, TooLargeError
 
 MAX_CELLS = 2**22  # R·S·A·B; the no-signalling projection of a larger table takes gigabytes
 TYPED_ROUNDING = 1e-6  # by which a user's number may miss 1, since it may have only seven digits
+COARSE_ROUNDING = 0.01  # by which a marginal may move, in a table that was typed with two decimals
+PREPARE_AND_MEASURE = (
+    "One party has a single outcome, as in a prepare-and-measure table. The nonlocal capacity does "
+    "not give the cost of such a table: it is 0 for any box that is fitted to it."
+)
 
 
 def check_size(shape: tuple[int, ...]) -> None:
@@ -111,12 +116,19 @@ def check_box(table: Array, measured: Array, atol: float) -> None:
                 f"{party}'s marginal for {setting}={spread.argmax()} changes by {spread.max():.3g} "
                 f"with {other}'s setting, so this box signals."
             )
+            if has_one_outcome(table) and spread.max() > COARSE_ROUNDING:
+                raise InputError(f"{cause} {PREPARE_AND_MEASURE}")
             error = InputError(
                 f"{cause} If these are measured frequencies, pass the counts to Box.from_counts. "
                 "If it is rounding, raise atol."
             )
             error.signalling = cause
             raise error
+
+
+def has_one_outcome(table: Array) -> bool:
+    """Whether only one outcome ever occurs, for one party or the other."""
+    return any(table.any(axis=(other, 2, 3)).sum() == 1 for other in (0, 1))
 
 
 def _check_axis_order(table: Array, atol: float) -> None:

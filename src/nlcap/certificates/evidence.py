@@ -18,6 +18,7 @@ from nlcap.certificates.fields import (
     distribution_field,
     encode_multipliers,
     field,
+    flag_field,
 )
 from nlcap.certificates.fixed_test import (
     FixedTest,
@@ -39,14 +40,14 @@ P_VALUE, BOUND = "p_value", "confidence_bound"  # the keys of the two claims
 RELATIVE_SLACK, LOG_SLACK, BIT_SLACK = 1e-6, 1e-5, 1e-13
 VALUE_SLACK = 1e-10  # likewise for a Bell value, as a share of Σ |C|; its bisection is this coarse
 
+_NONE_DROPPED = "no trial was dropped for its outcome (coincidences need fair sampling for that)"
 _UNCHANGING = (
     "the trials are independent and come from one unchanging no-signalling box, neither the "
-    "settings nor the number of trials depend on the outcomes, and no trial was dropped for its "
-    "outcome"
+    f"settings nor the number of trials depend on the outcomes, and {_NONE_DROPPED}"
 )
 _RANDOM = (
     "each trial's settings were drawn afresh from the given distribution and hidden from the "
-    "source, and no trial was dropped for its outcome"
+    f"source, and {_NONE_DROPPED}"
 )
 _AT_BEST = "so a bound on the capacity is about the source at its best, and assumes no signalling"
 UNCHANGING = f"{_UNCHANGING.capitalize()}."
@@ -64,6 +65,7 @@ class Replay(NamedTuple):
     lower: float
     level: float | None
     assumptions: str
+    simulated: bool
 
 
 def _claim_keys(part: dict[str, Any], is_capacity: bool) -> dict[str, Keys]:
@@ -76,7 +78,7 @@ def _claim_keys(part: dict[str, Any], is_capacity: bool) -> dict[str, Keys]:
 
 
 EVIDENCE_KEYS = keys(
-    "counts",
+    "counts simulated",
     labels=LABEL_KEYS,
     p_value=partial(_claim_keys, is_capacity=False),
     confidence_bound=partial(_claim_keys, is_capacity=True),
@@ -127,6 +129,7 @@ def replay(document: Any, control: Control) -> Replay:
     """Recompute each claim from the counts and the bets, and refuse one that they do not prove."""
     counts = _counts(document, None)
     check_labels(decode_labels(document), counts.shape)
+    simulated = "simulated" in document and flag_field(document, "simulated")
     log10, lower, level, sentences = None, 0.0, None, []
     if BOUND not in document or P_VALUE in document:
         part = field(document, P_VALUE)
@@ -145,7 +148,7 @@ def replay(document: Any, control: Control) -> Replay:
             raise _unsupported(f"the lower bound {claim!r}", repr(lower))
         sentences.append(sentence)
     assumptions = with_doubt(" ".join(dict.fromkeys(sentences)), quick_test(counts))
-    return Replay(frozen(counts), log10, lower, level, assumptions)
+    return Replay(frozen(counts), log10, lower, level, assumptions, simulated)
 
 
 def _unsupported(claimed: str, proven: str) -> InputError:

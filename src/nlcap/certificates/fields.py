@@ -39,6 +39,12 @@ def field(document: Any, key: str) -> Any:
     return document[key]
 
 
+def flag_field(document: Any, key: str) -> bool:
+    if not isinstance(flag := field(document, key), bool):
+        raise InputError(f'"{key}" must be true or false.')
+    return flag
+
+
 def array_field(
     document: Any, key: str, shape: tuple[int | None, ...], least: float = -LARGEST
 ) -> Array:

@@ -173,6 +173,8 @@ class Verification:
         For ``"quantum_bound"`` and ``"quantum_violation"``: the `BellInequality` that is bounded.
     comments
         The keys of the file that were not checked, such as a note that someone added.
+    simulated
+        For ``"evidence"``: whether the file marks its counts as simulated.
     """
 
     quantity: str
@@ -185,14 +187,17 @@ class Verification:
     log10: float | None = None
     inequality: BellInequality | None = None
     comments: tuple[str, ...] = ()
+    simulated: bool = False
 
     def __repr__(self) -> str:
         if self.quantity == EVIDENCE:
             claims = [] if self.log10 is None else [f"p = {format_p(self.log10)}"]
             if self.level is not None:
                 bits = format_floor(self.lower)
-                claims.append(f"capacity ≥ {bits} bits at {100 * self.level:.15g}% confidence")
-            return f"<Verification: {', and '.join(claims)}, if the bets were chosen blind>"
+                sure = f"{100 * self.level:.15g}% confidence"
+                claims.append(f"capacity ≥ {bits} bits from Alice to Bob at {sure}")
+            origin = "for simulated counts, " if self.simulated else ""
+            return f"<Verification: {origin}{', and '.join(claims)}, if the bets were chosen blind>"
         if self.quantity == QUANTUM_BOUND:
             ceiling = format_bounds(self.upper, self.upper)[1]
             return f"<Verification: the quantum value is at most {ceiling}>"

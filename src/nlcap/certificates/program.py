@@ -285,7 +285,7 @@ def decoded_bounds(document: Any, control: Control) -> tuple[float, float]:
     if max(len(program.ceilings), constraints.columns.max(initial=-1) + 1) > len(objective):
         raise InputError('"objective" lacks some of the variables. Save the certificate again.')
 
-    proof = DualProof(cuts, duals, _flag(document, "infeasible"))
+    proof = DualProof(cuts, duals, fields.flag_field(document, "infeasible"))
     lower, upper = program.lower(proof, control=control), np.inf
     if document["infeasible"] and lower < np.inf:
         raise InputError("Its duals do not show that the problem is infeasible. Do not rely on it.")
@@ -306,11 +306,5 @@ def _decoded_atom(part: Any, control: Control) -> tuple[Atom, Cut]:
     multipliers = fields.multipliers_field(part, box)
     price = real_number(fields.field(part, "price"), '"price"', 0)
     peak = scan(multipliers, control).score if price else 0.0
-    fixed_input = multipliers.input_distribution if _flag(part, "fixed_input") else None
+    fixed_input = multipliers.input_distribution if fields.flag_field(part, "fixed_input") else None
     return Atom(box, fixed_input), Cut(multipliers, peak, price)
-
-
-def _flag(document: Any, key: str) -> bool:
-    if not isinstance(flag := fields.field(document, key), bool):
-        raise InputError(f'"{key}" must be true or false.')
-    return flag

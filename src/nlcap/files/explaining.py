@@ -11,11 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlcap.boxes.box import Box
+from nlcap.boxes.signalling import is_strong
 from nlcap.files import layouts
 from nlcap.files.cells import listing
 from nlcap.files.columns.draft import Split
 from nlcap.files.containers import open_source
-from nlcap.files.containers.grid import Grid, Part, Saved
+from nlcap.files.containers.grid import Grid, Part, Saved, is_simulated
 from nlcap.files.log import Log, log_of
 from nlcap.files.options import (
     VALUES,
@@ -27,7 +28,6 @@ from nlcap.files.options import (
     checked_options,
     spelled,
 )
-from nlcap.files.signalling import is_strong
 from nlcap.files.stages.choice import beats, choose
 from nlcap.files.stages.merging import merge_outcomes
 from nlcap.files.stages.review import reviewed
@@ -69,6 +69,7 @@ class Reading:
     group: dict[str, str] = field(default_factory=dict)
     log: Log | None = None  # if each row is one trial
     correlator_errors: Array | None = None  # [a, b], if the file has those in place of counts
+    is_typed: bool = False  # whether it was a table of cells, and not an array or a saved box
 
     @property
     def understood(self) -> str:
@@ -124,22 +125,25 @@ def _named(error: InputError, name: str) -> InputError:
 
 def _explained(parts: list[Part], options: Options) -> Reading:
     part, table = _chosen(parts, options)
-    box, merged, moved = _as_box(table, options)
+    box, merged, moved = _as_box(part, table, options)
     if isinstance(table, Box):
         return Reading(box, part.about, notes=merged)
     draft = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
     doubts = tuple(str(_answered(doubt, options, parts, is_error=False)) for doubt in draft.doubts)
     layout = f"{part.about}; {table.layout}"
     notes, log = (*draft.notes, *merged), log_of(part, table, box, moved)
-    return Reading(box, layout, "; ".join(draft.used), notes, doubts, {}, log, table.errors)
+    used, is_typed = "; ".join(draft.used), isinstance(part, Grid)
+    return Reading(box, layout, used, notes, doubts, {}, log, table.errors, is_typed)
 
 
-def _as_box(table: Table | Box, options: Options) -> tuple[Box, tuple[str, ...], list[Array]]:
+def _as_box(
+    part: Part, table: Table | Box, options: Options
+) -> tuple[Box, tuple[str, ...], list[Array]]:
     """The box, and if outcomes were merged, a note and their new indices."""
     groups = [*options.where, *options.by]
     if groups and (isinstance(table, Box) or "a" not in table.draft.roles):
         raise InputError(f"it is one table, with no column {shown(groups[0])} to group by.")
-    box = table if isinstance(table, Box) else table.box()
+    box = table if isinstance(table, Box) else table.box(is_simulated(part))
     if not options.merge:
         return box, (), []
     box, merged, moved = merge_outcomes(box, options.merge)
@@ -290,10 +294,10 @@ def _with_hint(options: Options, hint: Hint) -> Options:
 def _attempt(parts: list[Part], options: Options) -> Table | None:
     """Read the source, or its first group, to try a hint. None stands for a saved box."""
     try:
-        _, table = _chosen(parts, options)
+        part, table = _chosen(parts, options)
     except Split as split:
         return _attempt(parts, _in_group(options, split.values[0]))
-    _as_box(table, options)  # which may find a fault
+    _as_box(part, table, options)  # which may find a fault
     return table if isinstance(table, Table) else None
 
 

@@ -4,10 +4,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, warned_if_signalling
 from nlcap.files.explaining import Reading, read_and_explain, read_each, source_name
-from nlcap.files.signalling import signals_strongly, strong_signalling_text
-from nlcap.support.errors import InputError, ReadingWarning, SignallingWarning
+from nlcap.support.errors import InputError, ReadingWarning
 
 
 def read(
@@ -130,7 +129,4 @@ def _warned(source: Any, reading: Reading) -> Box:
     name = source_name(source, reading.group)
     for doubt in reading.doubts:
         warnings.warn(f"{name}: {doubt}", ReadingWarning, stacklevel=3)
-    if signals_strongly(reading.box):
-        text = f"{name}: the raw counts signal strongly. {strong_signalling_text(reading.box)}"
-        warnings.warn(text, SignallingWarning, stacklevel=3)
-    return reading.box
+    return warned_if_signalling(reading.box, 3, name)

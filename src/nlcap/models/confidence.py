@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box
 from nlcap.boxes.no_signalling import conditions
 from nlcap.models.base import Model
 from nlcap.models.primal import problem1
@@ -61,7 +61,7 @@ def confidence_problem(box: Box, threshold: float) -> ConfidenceModel:
     if not isinstance(box, Box) or box.counts is None:
         raise InputError("The likelihood region needs counts. Pass Box.from_counts(N).")
     threshold = positive_number(threshold, "threshold")
-    counts, box = box.counts, box if box.runs is None else Box.from_counts(box.counts)
+    counts, box = box.counts, box if box.runs is None else fitted_box(box.counts)
     P = cp.Variable(box.probabilities.size, name="P", nonneg=True)
     matrix, totals = conditions(box.shape, box.measured)
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box, save_table
 from nlcap.planning import text
 from nlcap.planning.hardware import HARDWARE, Hardware, chosen_hardware
 from nlcap.planning.margins import Efficiencies, Slip, least_efficiencies, slips
-from nlcap.planning.rehearsal import Trials, checked_trials, simulated, trials_needed, write_counts
+from nlcap.planning.rehearsal import Trials, checked_trials, simulated, trials_needed
 from nlcap.quantum.measurements import sharp_directions
 from nlcap.search.optimum import QuantumOptimum
 from nlcap.support import markup
@@ -78,14 +78,15 @@ class Plan:
     def simulate(self, trials: float, path: PathLike | None = None, *, seed: int = 0) -> Box:
         """Rehearse the experiment, with each trial's settings drawn evenly.
 
-        Returns a `Box` with the counts, for `nlcap.analyze`. With a ``path``, also writes them
-        there as a CSV file.
+        Returns a `Box` with the counts, marked as ``simulated``, for `nlcap.analyze`. With a
+        ``path``, also writes them there as a CSV file.
         """
         rng = np.random.default_rng(whole_number(seed, "seed"))
         counts = simulated(self.optimum.box, checked_trials(trials), rng)
+        box = fitted_box(counts, simulated=True)
         if path is not None:
-            write_counts(path, counts)
-        return Box.from_counts(counts)
+            save_table(box, path)
+        return box
 
     def _text(self, write: Writer, *first: tuple[str, str]) -> str:
         """The whole plan, after some ``first`` rows."""

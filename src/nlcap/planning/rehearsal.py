@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box
 from nlcap.boxes.counts import MAX_COUNT
 from nlcap.core.result import finished
 from nlcap.measures.strength import find_strength
@@ -15,7 +15,6 @@ from nlcap.support.arrays import LN2, Array, real_number
 from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError
 from nlcap.support.executors import Failure
-from nlcap.support.storage import PathLike, write_text
 
 RUNS, ENOUGH = 20, 18  # a number of trials is accepted once so many of so many runs reach the goal
 ROUNDS = 6  # numbers of trials to try; one or two are usual
@@ -49,13 +48,6 @@ def simulated(box: Box, trials: int, rng: np.random.Generator) -> Array:
     """Counts ``[r, s, a, b]`` of independent trials, each with settings drawn evenly."""
     chances = box.probabilities.ravel()
     return rng.multinomial(trials, chances / chances.sum()).reshape(box.shape)
-
-
-def write_counts(path: PathLike, counts: Array) -> None:
-    lines = ["# Simulated counts", "alice_setting,bob_setting,alice_outcome,bob_outcome,count"]
-    for (a, b, r, s), count in np.ndenumerate(counts.transpose(2, 3, 0, 1)):
-        lines.append(f"{a},{b},{r},{s},{count}")
-    write_text(path, "\n".join(lines) + "\n")
 
 
 def trials_needed(box: Box, goal: float, seed: int, control: Control) -> Trials | None:
@@ -105,7 +97,7 @@ def _evidence(box: Box, trials: int, seed: list[int], control: Control) -> float
         return bet_against_locality(fit, trials, control)
 
     counts = simulated(box, trials, np.random.default_rng(seed))
-    games, timed_out = play_if_promising(Box.from_counts(counts), counts, learn, 0, Control())
+    games, timed_out = play_if_promising(fitted_box(counts), counts, learn, 0, Control())
     return None if timed_out else -games.log_p()
 
 

@@ -3,7 +3,7 @@
 from itertools import product
 from math import comb, log10
 
-from nlcap.files.signalling import signals_strongly
+from nlcap.boxes.box import signals_strongly
 from nlcap.reports.findings import FORWARD, Findings
 from nlcap.reports.measures import is_refuted, value_text
 from nlcap.statistics.estimates import TSIRELSON, ChshEstimate, chsh_value

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.box import Box, describe_scenario
+from nlcap.boxes.box import Box, describe_scenario, signals_strongly
+from nlcap.boxes.signalling import strong_signalling_text
 from nlcap.files.explaining import Reading, with_group
-from nlcap.files.signalling import signals_strongly, strong_signalling_text
 from nlcap.statistics.estimates import PRODUCT, pair_means
 from nlcap.support.printing import MARGIN, Writer, format_tail, listed, plural
 
@@ -115,7 +115,8 @@ def warnings_of(reading: Reading) -> list[str]:
     if box.signalling is None or not box.signalling.signals:
         return list(reading.doubts)
     advice = "The results describe the fitted box, and may not describe the experiment."
-    advice = strong_signalling_text(box) if signals_strongly(box) else advice
+    if box.counts is not None and signals_strongly(box):
+        advice = strong_signalling_text(box.counts, box.labels)
     return [*reading.doubts, f"{signalling_text(box, alarm='')}. {advice}"]
 
 

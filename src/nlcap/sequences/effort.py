@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.sequences.tree import FREE, Tree, Walked, walk
+from nlcap.sequences.tree import FREE, MOST_SCRATCH, Tree, Walked, walk
 from nlcap.support.arrays import Array
 from nlcap.support.control import Control, now
 from nlcap.support.errors import TooLargeError
@@ -106,6 +106,9 @@ class Effort:
         """The bottom of the stack, and what the tasks made of its top."""
         workers = self.control.workers if self.control.workers.executor and self.is_long else None
         count, seconds = (EXECUTOR_WAVE, EXECUTOR_TASK_SECONDS) if workers else (WAVE, TASK_SECONDS)
+        count = min(
+            count, max(MOST_SCRATCH // (tree.gains.size * len(tree.sizes)), 1)
+        )  # see `walk`
         rest, top = stack[: -count * PATHS_PER_TASK], stack[-count * PATHS_PER_TASK :]
         budget = 1 + int(seconds / node_seconds(tree))
         tasks = [

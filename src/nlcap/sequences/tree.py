@@ -29,7 +29,7 @@ BATCH = 2**20  # numbers in the tables of the paths that are valued at once: 8 M
 BATCH_LEVELS = 32  # a deeper tree gets smaller batches, so that each takes only a moment
 SAMPLE = 2048  # nodes of each level from which a tree's size is estimated
 MOST_HELD = 2**22  # numbers in a sample of nodes or of sequences; larger tables get a smaller one
-MOST_SCRATCH = 2**24  # numbers in the open paths of one task, or in all the chords: 64 MiB
+MOST_SCRATCH = 2**24  # numbers in the open paths of one wave, or in all the chords: 64 MiB
 LEAD_POWER = 4  # a subtree grows roughly as this power of its bound's lead over the best value
 COUNTLESS = 1e100  # nodes, at which an estimate stops, long before a float would overflow
 

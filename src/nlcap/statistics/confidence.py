@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box
 from nlcap.certificates.evidence import (
     BOUND,
     UNCHANGING,
@@ -224,7 +224,7 @@ def likelihood_bound(
     counts = np.asarray(box.counts, dtype=float)
     words = " ".join([*_assumptions(box, counts), APPROXIMATE if threshold is None else GIVEN])
     if box.runs is not None and counts.sum(axis=(0, 1)).max() > 2:  # fewer look like probabilities
-        box = Box.from_counts(counts, labels=box.labels, raw=False)  # the region's centre
+        box = fitted_box(counts, box.labels, raw=False)  # the region's centre
     threshold = threshold or float(chdtri(degrees_of_freedom(box), 1 - level))
     least = least_capacity(box, counts, threshold, control)
     result = ConfidenceBound(

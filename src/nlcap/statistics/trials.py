@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box, warned_if_signalling
 from nlcap.boxes.counts import MAX_COUNT
-from nlcap.boxes.records import Labels
 from nlcap.boxes.validation import as_pair_distribution
 from nlcap.certificates.file import EVIDENCE, header
 from nlcap.certificates.fixed_test import FixedTest, check_settings
@@ -22,7 +21,7 @@ def counted_box(counts: Box | ArrayLike) -> Box:
     """The fit of some counts, or a given box if it has counts."""
     if isinstance(counts, str):
         raise InputError(f"Expected counts, and got the text {counts!r}. Load it with nlcap.read.")
-    box = counts if isinstance(counts, Box) else Box.from_counts(counts)
+    box = counts if isinstance(counts, Box) else warned_if_signalling(fitted_box(counts), 3)
     if box.counts is None:
         raise InputError(
             "This box has probabilities but no counts, so there is no sampling error to bound. "
@@ -94,15 +93,15 @@ def fixed_test(box: Box, inequality: BellInequality, pairs: Array | None) -> Fix
     return FixedTest(inequality.coefficients, trials_of(box), pairs)
 
 
-def save_claims(
-    path: PathLike, counts: Array, labels: Labels | None, claims: dict[str, Any]
-) -> None:
-    """Write a certificate with a p-value, a confidence bound or both."""
-    data = {"counts": counts.tolist(), "labels": labels and asdict(labels)}
+def save_claims(path: PathLike, counts: Array, box: Box | None, claims: dict[str, Any]) -> None:
+    """Write a certificate with a p-value, a confidence bound or both. ``box`` is their fit."""
+    data = {"counts": counts.tolist(), "labels": box and asdict(box.labels)}
+    if box and box.simulated:
+        data["simulated"] = True
     write_json(path, header() | {"kind": EVIDENCE} | data | claims)
 
 
 def save_results(path: PathLike, *results: Any) -> None:
     """Write the certificate of a `PValue`, a guaranteed `ConfidenceBound` or both, on one box."""
     claims = {key: claim for result in results for key, claim in result._claims.items()}
-    save_claims(path, trials_of(box := results[0].box), box.labels, claims)
+    save_claims(path, trials_of(box := results[0].box), box, claims)

@@ -12,6 +12,7 @@ from nlcap.support.storage import (
     check_format,
     check_writable,
     read_json,
+    taking_turns,
     write_json,
 )
 
@@ -36,27 +37,28 @@ class Checkpoint:
     def __init__(self, path: PathLike | None = None, inputs: dict[str, Any] | None = None) -> None:
         self.path, self.inputs, self.is_damaged = path, inputs or {}, False
         self.finished: dict[str, Any] = {}
-        if path is None:
-            return
-        check_writable(path)
-        if as_path(path).exists():
-            document = read_json(path)
-            try:
-                check_format(document, FORMAT, VERSION)
-            except InputError as error:
-                raise InputError(
-                    f"{path}: {error} It was left alone; choose another path."
-                ) from None
-            stored, self.finished = document.get("inputs"), document.get("finished")
-            if not isinstance(stored, dict) or not isinstance(self.finished, dict):
-                raise self.damaged()
-            if different := [
-                k for k, ours in self.inputs.items() if not _agree(ours, stored.get(k))
-            ]:
-                raise InputError(
-                    f"{path}: this checkpoint is from other inputs (they differ in "
-                    f"{', '.join(different)}). Restore those, or choose another path."
-                )
+        if path is not None:
+            check_writable(path)
+            self.finished = self._stored(path)
+
+    def _stored(self, path: PathLike) -> dict[str, Any]:
+        """The items in the file as it is now, which must be for the same inputs."""
+        if not as_path(path).exists():
+            return {}
+        document = read_json(path)
+        try:
+            check_format(document, FORMAT, VERSION)
+        except InputError as error:
+            raise InputError(f"{path}: {error} It was left alone; choose another path.") from None
+        stored, finished = document.get("inputs"), document.get("finished")
+        if not isinstance(stored, dict) or not isinstance(finished, dict):
+            raise self.damaged()
+        if different := [k for k, ours in self.inputs.items() if not _agree(ours, stored.get(k))]:
+            raise InputError(
+                f"{path}: this checkpoint is from other inputs (they differ in "
+                f"{', '.join(different)}). Restore those, or choose another path."
+            )
+        return finished
 
     def get(self, number: int | str) -> Any:
         """A finished item, or None."""
@@ -66,17 +68,29 @@ class Checkpoint:
             raise self.damaged() from None
 
     def put(self, number: int | str, item: Any, replacing: str | None = None) -> None:
-        """Save an item, and forget those whose keys begin with ``replacing``."""
-        if self.path is not None:
-            for key in [key for key in self.finished if replacing and key.startswith(replacing)]:
-                del self.finished[key]
-            self.finished[str(number)] = encode(item)
-            header = {"format": FORMAT, "version": VERSION, "inputs": self.inputs}
-            try:
-                write_json(self.path, header | {"finished": self.finished})
-            except InputError as error:
-                message = f"The work goes on, but its checkpoint was not saved. {error}"
-                warnings.warn(message, RuntimeWarning, stacklevel=2)
+        """Save an item, and forget those whose keys begin with ``replacing``.
+
+        Another run may have written the file meanwhile. Its items are kept, and if it has other
+        inputs then the file is left to it.
+        """
+        if self.path is None:
+            return
+        new = {str(number): encode(item)}
+
+        def with_new(items: dict[str, Any]) -> dict[str, Any]:
+            return {
+                k: v for k, v in items.items() if not (replacing and k.startswith(replacing))
+            } | new
+
+        self.finished = with_new(self.finished)
+        header = {"format": FORMAT, "version": VERSION, "inputs": self.inputs}
+        try:
+            with taking_turns(self.path):
+                finished = with_new(self.finished | self._stored(self.path))
+                write_json(self.path, header | {"finished": finished})
+        except InputError as error:
+            message = f"The work goes on, but its checkpoint was not saved. {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def damaged(self) -> InputError:
         """The error to raise when a stored item makes no sense."""

@@ -7,9 +7,10 @@ import os
 import re
 import shutil
 import sys
+import threading
 import uuid
-from collections.abc import Callable, Generator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -22,6 +23,7 @@ MAX_BYTES = 2**28  # for a file that is read whole; parsed JSON takes about ten 
 MAX_LINE = 2**20  # characters in a line of a streamed file, so that no line can fill the memory
 BLOCK = 2**18  # characters at a time; arrays of this length stay in the processor's cache
 SHORT_BLOCKS = 16  # at the start, so that a file of a megabyte does not pay for larger arrays
+LOCK_WAITS, LOCK_PAUSE = 300, 0.01  # three seconds in all, which is far longer than a write takes
 
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "UTF-32"),
@@ -234,6 +236,34 @@ def write_json(path: PathLike, document: dict[str, Any]) -> None:
     """Write one key a line, so that the claims at the top can be read by eye."""
     lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+@contextmanager
+def taking_turns(path: PathLike) -> Iterator[None]:
+    """Keep other runs from changing a file, between reading it and writing it again.
+
+    The lock is a file beside it, which works on a cluster's shared disk too. One that nobody
+    removes was left by a run that was killed, and is taken over.
+    """
+    target = Path(os.path.realpath(as_path(path)))
+    lock, holder, waits = target.with_name(f".{target.name}.lock"), None, 0
+    while waits < LOCK_WAITS:
+        try:
+            lock.touch(exist_ok=False)
+            break
+        except FileExistsError:
+            with suppress(OSError):  # which is a lock that has just gone
+                before, holder = holder, lock.stat().st_mtime_ns
+                waits = waits if holder == before else 0
+            waits += 1
+            threading.Event().wait(LOCK_PAUSE)
+        except OSError:  # then the file itself will meet that fault, or needs no lock
+            break
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            lock.unlink()
 
 
 def check_writable(path: PathLike) -> None:

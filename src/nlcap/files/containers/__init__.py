@@ -3,13 +3,17 @@
 import gzip
 import io
 import os
+import re
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
+from nlcap.boxes.box import fitted_box
+from nlcap.boxes.count_table import COLUMNS, ORDER, SIMULATED, exact_table
 from nlcap.experiments import EXPERIMENTS, load
 from nlcap.files.cells import listing
 from nlcap.files.containers import arrays, text, trees, workbooks
@@ -30,6 +34,8 @@ BINARY: dict[str, Callable[[bytes], list[Part]]] = {
 }
 JSON = (".json", ".jsonl", ".ndjson")
 UNSUPPORTED = (".xlsb", ".pkl", ".pickle", ".h5", ".hdf5", ".pdf", ".tar", ".tgz", ".bz2", ".xz")
+_OWN_JSON = re.compile(r'\{\s*"format": "nlcap-')
+_OWN_TABLE = re.compile(rf"(?P<mark>{SIMULATED},*\s+)?{','.join(COLUMNS)}(?P<order>,{ORDER})?")
 
 
 def open_source(source: Any, encoding: str | None) -> list[Part]:
@@ -58,7 +64,14 @@ def _open_path(source: Any, encoding: str | None) -> list[Part]:
             f"no such file, and not a shipped experiment ({', '.join(EXPERIMENTS)}). "
             "Check the name."
         )
-    suffix, unpacked = path.suffix.lower(), None
+    suffix, unpacked, start = path.suffix.lower(), None, _beginning(path)
+    if _OWN_JSON.match(start):  # nlcap writes under any name that it is given
+        suffix = ".json"
+    elif own := _OWN_TABLE.match(start):
+        suffix = ".csv"
+        if own["order"] and (found := exact_table(TextFile(path, encoding).text(read_bytes(path)))):
+            box = fitted_box(*found, simulated=bool(own["mark"]))
+            return [Saved(box, "a table of counts that nlcap saved")]
     if suffix in (".gz", ".zip"):
         suffix, unpacked = _inside(path)
     if suffix in (*UNSUPPORTED, ".gz", ".zip"):
@@ -75,6 +88,15 @@ def _open_path(source: Any, encoding: str | None) -> list[Part]:
     if suffix != ".json":
         whole = f"[{','.join(filter(str.strip, whole.split(chr(10))))}]"
     return trees.open_tree(parse_json(whole, path), "JSON")
+
+
+def _beginning(path: Path) -> str:
+    """Enough to know nlcap's own files by, or "" where to look would use up a pipe or fail."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(256).decode("utf-8-sig", "replace")
+    return ""
 
 
 def _inside(path: Path) -> tuple[str, Callable[[], io.BufferedReader]]:

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 from nlcap.boxes.box import Box
+from nlcap.boxes.count_table import SIMULATED
 from nlcap.files.cells import SHEET_ERROR
 from nlcap.support.errors import InputError
 
@@ -90,6 +91,12 @@ def grid_of(rows: Callable[[], Iterator[Row]], about: str, **details: Any) -> Gr
 
 def is_comment(cells: list[str]) -> bool:
     return bool(cells) and cells[0].startswith("#") and not SHEET_ERROR.match(cells[0])
+
+
+def is_simulated(part: Part) -> bool:
+    """Whether a table has the mark of `Plan.simulate`, even if a spreadsheet has saved it since."""
+    rows = part.head if isinstance(part, Grid) else []
+    return any(" ".join(cells).startswith(SIMULATED) for _, cells, _ in rows if is_comment(cells))
 
 
 def optional(module: str, files: str) -> Any:

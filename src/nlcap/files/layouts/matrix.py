@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlcap.boxes.signalling import is_strong
 from nlcap.files.cells import is_number, listing
 from nlcap.files.columns.draft import Column, Draft
 from nlcap.files.columns.names import kind_of, named_pairs, words
@@ -16,7 +17,6 @@ from nlcap.files.containers.grid import Grid, Row, is_comment
 from nlcap.files.layouts.headed import readings
 from nlcap.files.layouts.orders import ORDERS, ordered
 from nlcap.files.options import Options, Unlike
-from nlcap.files.signalling import is_strong
 from nlcap.files.stages.choice import GUESS_TIER, CandidateTable
 from nlcap.files.stages.rows import TOTAL, another_table, is_rule
 from nlcap.files.stages.tabulation import Table, with_axes

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box
 from nlcap.files.cells import folded_key, listing
 from nlcap.files.options import Question
 from nlcap.support.arrays import Array
@@ -73,7 +73,7 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str, list[Arra
     if box.counts is None:
         box = Box(table, measured=box.measured, labels=labels)
     else:
-        box = Box.from_counts(table, labels=labels, exposures=lengths, raw=box.raw)
+        box = fitted_box(table, labels, lengths, box.raw, box.simulated)
     return box, "; ".join(notes) or "no outcome was blank", moved
 
 

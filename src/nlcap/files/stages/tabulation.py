@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, fitted_box
 from nlcap.boxes.counts import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
 from nlcap.boxes.validation import check_size
@@ -74,11 +74,9 @@ class Table:
     assumed: bool = False  # whether it has no signalling only because none could show
     errors: Array | None = None  # [a, b]: the standard errors, if it was read from correlators
 
-    def box(self) -> Box:
+    def box(self, simulated: bool = False) -> Box:
         if self.counts is not None:
-            return Box.from_counts(
-                self.values, labels=self.labels, exposures=self.exposures, raw=self.draft.raw
-            )
+            return fitted_box(self.values, self.labels, self.exposures, self.draft.raw, simulated)
         measured = None if self.labels is None else summed(self.draft, np.ones(1), "ab") > 0
         try:
             return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
