@@ -1,11 +1,13 @@
 """Run every measure and test on one table."""
 
+import os
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, signals_strongly
@@ -16,10 +18,11 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.cost import communication_cost
 from nlcap.measures.strength import statistical_strength
 from nlcap.measures.visibility import critical_visibility
-from nlcap.reports.findings import FORWARD, MEASURES, Findings
-from nlcap.reports.headline import verdict
+from nlcap.reports.bulletin import Bulletin
+from nlcap.reports.findings import FORWARD, MEASURES, SEED, Findings
 from nlcap.reports.page import fragment, page
-from nlcap.reports.text import report
+from nlcap.reports.text import first_rows, part_rows, report
+from nlcap.reports.verdict import verdict
 from nlcap.statistics.beyond_quantum import check_quantum
 from nlcap.statistics.confidence import confidence_bound, withdrawn
 from nlcap.statistics.estimates import ChshEstimate, bell_value, capacity_estimate, chsh_value
@@ -34,13 +37,14 @@ from nlcap.statistics.trials import (
 from nlcap.support.arrays import Array
 from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError, TooLargeError
-from nlcap.support.storage import PathLike, as_path, write_text
+from nlcap.support.storage import PathLike, as_path, sha256_of, write_text
 
 # A sequence gives an outcome to each of a party's settings. With more sequences than these, a part
 # of the report may take hours: first a capacity, and then any other part.
 CAPACITY_SEQUENCES, OTHER_SEQUENCES = 2**72, 2**45
 # With more sequences of Bob's, a confidence bound is too slow to try on a fit that looks local.
 MOST_SEQUENCES_IF_LOCAL = 2**10
+MANY_CELLS = 512  # a report on so large a table takes a while, so what is known is told at once
 
 Watcher: TypeAlias = Callable[[str], AbstractContextManager[Any]]
 
@@ -75,15 +79,17 @@ class Analysis(Findings):
     bell_value
         The ``value`` and ``error`` of the inequality that was given, from the raw counts.
     p_value
-        A `PValue` against local realism.
+        A `PValue` against local realism. The report leaves it out if the counts signal strongly,
+        or if the time ran out before it could reject.
     p_if_fixed
         The smaller p-value that a test of ``chsh`` would have given. It is valid only if that test
         was fixed before the data were seen.
     capacity
         The ``value`` and standard ``error`` of the capacity from Alice to Bob, in bits.
     guaranteed_bound, confidence_bound
-        Two lower bounds on the source's capacity, each a `ConfidenceBound`. The first holds at
-        ``level`` for any number of trials, and the second only approximately.
+        Two lower bounds on that capacity of the source, each a `ConfidenceBound`. The first holds
+        at ``level`` for any number of trials, and the second only approximately. Both are 0 if the
+        counts signal strongly.
     sequential
         The `SequentialTest`, if one was asked for.
     measures
@@ -100,11 +106,13 @@ class Analysis(Findings):
         Why a part is missing, under that part's key in ``nlcap analyze --json``.
     interrupted
         Whether Ctrl-C cut the analysis short.
+    command, sha256
+        The command line or the call that made it, and the hash of the file if there was one.
     """
 
     @property
     def verdict(self) -> str:
-        """The finding, in one sentence."""
+        """The finding in words, with what it assumes."""
         return verdict(self)
 
     def save(self, path: PathLike) -> None:
@@ -164,8 +172,10 @@ def analyze(
     tol, time_limit
         The gap to reach between certified bounds, and the seconds allowed, as for
         `nlcap.capacity`. Both apply to each part by itself.
-    executor, checkpoint, progress
+    executor, checkpoint
         For a long scan over the sequences, as for `nlcap.capacity`.
+    progress
+        Whether a long analysis tells what is known so far, on standard error.
 
     Returns
     -------
@@ -182,13 +192,35 @@ def analyze(
         source, reading = "", Reading(box, "")
     else:
         source, reading = source_name(box, {}), read_and_explain(box)
+    sha256 = sha256_of(box)  # now, in case the file changes meanwhile
     test = Commitment(checked_level(level), inequality, pair_distribution, sequential)
     limits: dict[str, Any] = {
         "time_limit": time_limit,
         "executor": executor,
         "checkpoint": checkpoint,
     }
-    return gather(source, reading, test, tol, **limits, progress=progress)
+    fixed = {"level": level, "inequality": inequality, "pair_distribution": pair_distribution}
+    command = _call(box, fixed | {"sequential": sequential, "tol": tol, "time_limit": time_limit})
+    with Bulletin().running() if progress else nullcontext() as bulletin:
+        found = gather(source, reading, test, tol, bulletin=bulletin, **limits, progress=progress)
+    return replace(found, command=command, sha256=sha256)
+
+
+def _call(box: Any, arguments: dict[str, Any]) -> str:
+    """A call of `analyze` as it could be typed, but for objects, which stand as their types."""
+
+    def typed(value: Any) -> str:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        return repr(value) if isinstance(value, str | int | float) else f"<{type(value).__name__}>"
+
+    if not isinstance(pairs := arguments["pair_distribution"], str | None):
+        arguments = arguments | {"pair_distribution": np.asarray(pairs).tolist()}
+    given = [
+        f"{name}={value if isinstance(value, list) else typed(value)}"
+        for name, value in arguments.items()
+        if value is not None and value is not False
+    ]
+    return f"nlcap.analyze({', '.join([typed(box), *given])})"
 
 
 @dataclass(frozen=True)
@@ -210,12 +242,14 @@ class _Parts:
     """Runs one part of an analysis after another, and notes why any is skipped.
 
     Each part is given the ``limits``, which are the arguments of a `Control`. ``watch`` takes its
-    title, and gives a ``callback`` for its solver and a ``progress`` for its scans.
+    title, and gives a ``callback`` for its solver and a ``progress`` for its scans. The
+    ``bulletin`` is told of each part as it begins and ends.
     """
 
     shape: tuple[int, ...]
     limits: dict[str, Any]
     watch: Watcher | None
+    bulletin: Bulletin | None
     skipped: dict[str, str] = field(default_factory=dict)
     interrupted: bool = False
 
@@ -223,12 +257,16 @@ class _Parts:
         if self.interrupted:
             self.skipped[key] = "interrupted"
             return None
+        title = MEASURES.get(
+            key, [key.replace("_", " ").capitalize().replace("P value", "p-value")]
+        )[0]
+        if self.bulletin is not None:
+            self.bulletin.task = title
         try:
             _check_affordable(key, self.shape)
             if self.watch is None:
                 found = compute(**self.limits)
             else:
-                title = MEASURES.get(key, [key.replace("_", " ").capitalize()])[0]
                 with self.watch(title) as (callback, progress):
                     compute = partial(compute, callback=callback) if has_callback else compute
                     found = compute(**self.limits, progress=progress)
@@ -237,6 +275,8 @@ class _Parts:
             self.skipped[key] = str(error) or "interrupted"
             return None
         self.interrupted = isinstance(found, Result) and found.stop_reason == "interrupted"
+        if self.bulletin is not None:
+            self.bulletin.tell(part_rows(key, found))
         return found
 
 
@@ -260,20 +300,23 @@ def gather(
     test: Commitment,
     tol: float | None,
     watch: Watcher | None = None,
+    bulletin: Bulletin | None = None,
     **limits: Any,
 ) -> Analysis:
-    """The analysis of a file that has been read. ``watch`` and ``limits`` are as in `_Parts`."""
-    box, part, given = reading.box, _Parts(reading.box.shape, limits, watch), test.inequality
+    """The analysis of a file that has been read. The other arguments are as in `_Parts`."""
+    box, given, errors = reading.box, test.inequality, reading.correlator_errors
+    part = _Parts(box.shape, limits, watch, bulletin)
     found: dict[str, Any] = {"given": given}
     if given is not None:
-        found["bell_value"] = bell_value(box, checked_inequality(given))
-    found["chsh"] = chsh = chsh_value(box, given, reading.correlator_errors)
+        found["bell_value"] = bell_value(box, checked_inequality(given), errors)
+    found["chsh"] = chsh = chsh_value(box, given, errors)
+    if bulletin is not None:
+        known = Findings(source, reading, test.level, chsh=chsh if given is None else None)
+        bulletin.tell(first_rows(known), at_once=box.probabilities.size >= MANY_CELLS)
 
     forward = part(FORWARD, partial(capacity, box, tol=tol), has_callback=True)
-    found["capacity"] = forward and capacity_estimate(forward)
+    found["capacity"] = forward and capacity_estimate(forward, errors)
     found |= _guarantees(reading, test, part, forward)
-    if (bound := found.get("guaranteed_bound")) and signals_strongly(box):
-        found["guaranteed_bound"] = withdrawn(bound)
     if chsh and (p := found.get("p_value")) and given is None:
         found["p_if_fixed"] = _p_if_fixed(reading, chsh, p, test)
     if box.counts is not None and forward is not None:
@@ -281,6 +324,9 @@ def gather(
             "confidence_bound",
             lambda **how: confidence_bound(_worth_bounding(box, forward), test.level, **how),
         )
+    for key in "guaranteed_bound", "confidence_bound":
+        if (bound := found.get(key)) and signals_strongly(box):
+            found[key] = withdrawn(bound)
 
     def cost(**how: Any) -> Result:
         """A capacity that was skipped must not be solved here instead."""
@@ -330,7 +376,11 @@ def _guarantees(
         return {}
     if test.inequality is not None and pairs is not None:
         _check_order(reading, pairs)
-    fixed: dict[str, Any] = {"inequality": test.inequality, "pair_distribution": pairs}
+    fixed: dict[str, Any] = {
+        "inequality": test.inequality,
+        "pair_distribution": pairs,
+        "seed": SEED,
+    }
 
     def bound(**how: Any) -> Any:
         counts = box if test.inequality else _worth_bounding(box, forward)

@@ -53,6 +53,7 @@ def test_cells_as_small_as_the_rounding_can_be_mended(seed, digits):
     assert oracles.signalling(box.probabilities) < 4e-15
 
 
+@pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
 def test_swapping_twice_changes_nothing():
     box = Box.from_counts(np.random.default_rng(0).integers(1, 50, SHAPE))
     other = box.swapped()

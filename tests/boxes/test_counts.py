@@ -52,6 +52,7 @@ def test_counts_that_do_not_signal_are_their_own_fit():
     assert box.signalling.p_value == pytest.approx(1)
 
 
+@pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
 def test_the_fit_fills_an_empty_cell_when_it_must():
     counts = np.zeros((2, 1, 1, 2))
     counts[0, 0, 0, 0], counts[1, 0, 0, 1] = 30, 10
@@ -69,7 +70,24 @@ def test_the_p_value_is_uniform_without_signalling():
 def test_signalling_is_noticed():
     counts = np.full((2, 2, 2, 2), 1000)
     counts[0, :, 0, 1] = 1300
-    assert Box.from_counts(counts).signalling.signals
+    for call in Box.from_counts, nlcap.p_value, nlcap.confidence_bound:
+        with pytest.warns(nlcap.SignallingWarning, match='Alice\'s setting "0"') as caught:
+            found = call(counts)
+        assert [warning.filename for warning in caught] == [__file__]
+        assert getattr(found, "box", found).signalling.signals
+    assert "these counts signal" in repr(found)
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 2, 3), (1, 0, 3, 2)])
+def test_a_prepare_and_measure_table_is_not_certified_free_in_silence(axes):
+    bits = (np.arange(4)[:, None] >> np.arange(2)) & 1  # a random access code
+    P = np.where(np.array([[bits == 0, bits == 1]]), 0.85, 0.15).transpose(axes)
+    with pytest.raises(nlcap.InputError, match="prepare-and-measure") as error:
+        Box(P)
+    assert "from_counts" not in str(error.value)
+    with pytest.warns(nlcap.SignallingWarning, match="prepare-and-measure"):
+        box = Box.from_counts(1000 * P)
+    assert "not for its counts, which signal strongly" in repr(nlcap.capacity(box))
 
 
 def test_narrow_integers_do_not_overflow():

@@ -62,6 +62,7 @@ def test_one_bad_file_does_not_lose_the_rest(run):
     assert ["error" in document for document in documents] == [True, False]
 
 
+@pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
 def test_the_page_is_self_contained_and_keeps_text_as_text(run, tmp_path):
     hostile = ["<script>alert(1)</script>", r"$\nosuch$ 光"]
     counts = np.round(1000 * samples.noisy_pr(0.7))
@@ -74,7 +75,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(run, tmp_path):
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.feed(page)
     assert not {"script", "i", "b", "link"} & {tag for tag, _ in tags}
-    assert [a["src"][:14] for tag, a in tags if tag == "img"] == ["data:image/png"] * 6
+    assert [a["src"][:14] for tag, a in tags if tag == "img"] == ["data:image/svg"] * 6
     assert sum(a.get("class") == "warning" for _, a in tags) == 2
     assert "&lt;script&gt;alert(1)" in page
 

@@ -1,3 +1,6 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,6 +8,8 @@ from numpy.testing import assert_allclose
 import nlcap
 from nlcap import InputError, quantum
 from nlcap.planning import plan as planning
+from nlcap.planning.rehearsal import Trials
+from nlcap.statistics.estimates import chsh_value
 
 import oracles
 
@@ -134,3 +139,18 @@ def test_a_plan_that_is_cut_short_keeps_what_it_has(monkeypatch):
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call(nlcap.optimize_measurements(quantum.singlet(), starts=1))
+
+
+@pytest.mark.parametrize("keep_missed", [False, True])
+def test_a_plan_gives_the_s_to_expect_and_marks_its_rehearsal(tmp_path, keep_missed):
+    options = {"efficiency": 0.9, "keep_missed": keep_missed, "starts": 2, "workers": 1}
+    best = nlcap.optimize_measurements(nlcap.quantum.singlet(), **options)
+    plan = replace(nlcap.Plan(best, "polariser", 1e-6), trials=Trials(10_000, 20, 20, 3000))
+    value, error = map(float, re.search(r"Expect +S = (\S+) ± (\S+)", repr(plan)).groups())
+    assert value == pytest.approx(0.81 * 8**0.5 + 0.02, abs=0.05)  # η² 2√2 + 2 (1 − η)²
+    assert plan.simulate(10_000, tmp_path / "counts.json").simulated
+    counts = nlcap.read(tmp_path / "counts.json", merge="2=1" if keep_missed else None)
+    measured = chsh_value(counts)
+    assert counts.simulated
+    assert measured.value == pytest.approx(value, abs=3 * error)
+    assert measured.error == pytest.approx(error, rel=0.05)

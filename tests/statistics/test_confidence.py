@@ -159,6 +159,7 @@ def test_relabelling_and_settings_without_data_change_nothing():
 @pytest.mark.parametrize(
     "shape", [(1, 1, 1, 1), (2, 2, 1, 3), (2, 2, 3, 1), (1, 2, 2, 2), (3, 1, 2, 2)]
 )
+@pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
 def test_a_scenario_with_only_local_boxes_gives_zero(shape):
     assert confidence_bound(np.random.default_rng(0).integers(1, 99, shape)).lower == 0
 
@@ -203,6 +204,7 @@ def test_the_result_is_repeatable_frozen_and_readable():
         bound.lower = 1
 
 
+@pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
 def test_the_assumptions_name_what_is_odd_about_the_counts():
     signalling = game(430, 70)
     signalling[0, 0, 0, 0] = 900
@@ -264,6 +266,7 @@ def test_rare_events_keep_a_finite_sample_bound(name):
     assert 0 < bound.lower <= oracles.noisy_pr_capacity(0.5 + bound.violation / 4)
 
 
+@pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
 def test_counts_past_the_no_signalling_bound_stop_at_it():
     guess = np.zeros((2, 2, 2, 2))
     guess[0, :, :, 0] = guess[1, :, :, 1] = 1  # Alice names Bob's setting

@@ -37,6 +37,7 @@ def test_the_best_part_is_that_of_a_brute_force_search(seed):
     assert chsh is None or (chsh.error, chsh.inequality.local_bound) == (None, 2)
 
 
+@pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
 def test_s_comes_from_the_raw_counts_and_not_from_the_fit():
     N = samples.lab_counts()
     N[0, 0, 0, 0] *= 2

@@ -1,5 +1,6 @@
 """The ``nlcap`` command."""
 
+import shlex
 import sys
 
 import click
@@ -7,13 +8,17 @@ import click
 from nlcap.cli.analyze import analyze
 from nlcap.cli.commands import capacity, compare, verify, werner
 from nlcap.cli.optimize import optimize
-from nlcap.cli.options import UNPRINTED
+from nlcap.cli.options import COMMAND, UNPRINTED
 from nlcap.support import __version__
 from nlcap.support.errors import InputError
 
 
 class Commands(click.Group):
     """Turns the errors that users can cause into one line, with exit status 1."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[COMMAND] = shlex.join(["nlcap", *map(str, args)])
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> object:
         try:

@@ -1,5 +1,7 @@
 """``nlcap analyze``."""
 
+from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +10,7 @@ import click
 from nlcap.cli import options
 from nlcap.cli.options import echo, reading_options
 from nlcap.support.errors import InputError
-from nlcap.support.storage import write_text
+from nlcap.support.storage import sha256_of, write_text
 
 if TYPE_CHECKING:
     from nlcap.analysis import Analysis
@@ -77,7 +79,8 @@ def analyze(
 
     A verdict comes first, and then the CHSH value S with its error, a p-value against local
     realism, the capacity with its error, and a guaranteed lower bound on it. The other measures and
-    the optimal inequality follow. The time limit applies to each of these parts.
+    the optimal inequality follow. The time limit applies to each of these parts. While a long
+    analysis runs, what is known so far is shown on standard error.
 
     Each FILE is read as by `nlcap capacity`. Several files or groups give comparison tables, or a
     JSON list. If one cannot be read, it is reported, the others go on, and the exit status is 1.
@@ -91,8 +94,9 @@ def analyze(
     """
     from nlcap.analysis import Commitment, gather
     from nlcap.cli.fixed_test import distribution_for, inequality_for
-    from nlcap.cli.output import echo_warnings, watched
+    from nlcap.cli.output import echo_warnings, terminal, watched
     from nlcap.files.explaining import read_each, with_group
+    from nlcap.reports.bulletin import Bulletin
     from nlcap.reports.measures import quantum_warnings
     from nlcap.support.control import Control
 
@@ -111,11 +115,17 @@ def analyze(
     # A bad limit or checkpoint is refused once, and is not blamed on each file.
     Control.checked(limits["time_limit"], checkpoint=limits["checkpoint"])
 
+    command = click.get_current_context().meta[options.COMMAND]
+    hashes = {file: sha256_of(file) for file in files}
+
     def analysed(file: str, reading: "Reading") -> "Analysis | InputError":
         try:
             pairs = distribution_for(pair_distribution, shape := reading.box.shape)
             test = Commitment(level, fixed(shape) if fixed else None, pairs, sequential)
-            return gather(file, reading, test, **limits, watch=watched)
+            watch = partial(watched, place=with_group(file, reading.group) if several else "")
+            with Bulletin(partial(click.echo, err=True), terminal()).running() as bulletin:
+                found = gather(file, reading, test, **limits, watch=watch, bulletin=bulletin)
+            return replace(found, command=command, sha256=hashes[file])
         except InputError as error:
             return InputError(f"{with_group(file, reading.group)}: {error}")
 

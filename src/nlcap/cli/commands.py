@@ -84,12 +84,13 @@ def capacity(
     else:
         who = "Bob to Alice" if swap else "Alice to Bob"
         output.echo_reading(file, reading)
-        output.echo_rows(capacity_rows(result, who))
+        output.echo_rows(capacity_rows(result, who, reading.is_typed))
     output.echo_warnings(file, reading)
     if certificate is not None:  # after the report, so that a full disk does not lose the answer
         result.save(certificate)
         if not as_json:
-            output.echo_rows([("Certificate", f"saved to {certificate}")])
+            turned = ", with the parties exchanged, so that its Alice is your Bob" if swap else ""
+            output.echo_rows([("Certificate", f"saved to {certificate}{turned}")])
     if result.stop_reason == "interrupted":
         raise SystemExit(options.INTERRUPTED)
 

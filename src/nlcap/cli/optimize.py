@@ -178,8 +178,8 @@ def _state(text: str) -> Any:
 
 
 def _json(plan: "Plan") -> dict[str, Any]:
-    from nlcap.planning.text import measurement_json
-    from nlcap.reports.results import inequality_json, result_json
+    from nlcap.planning.text import expected_chsh, measurement_json
+    from nlcap.reports.results import attributes, inequality_json, result_json
 
     best, (alice, bob) = plan.optimum, plan.angles
     parts = {key: getattr(plan, key) for key in ("trials", "worst_slip", "least_efficiency")}
@@ -201,6 +201,7 @@ def _json(plan: "Plan") -> dict[str, Any]:
         "plan": {
             "hardware": plan.hardware,
             "angles": {"alice": alice, "bob": bob},
+            "chsh": attributes(expected_chsh(best, plan.trials), "value error signs alice bob"),
             "p_value": plan.p_value,
             **{key: part and part._asdict() for key, part in parts.items()},
             "stop_reason": plan.stop_reason,

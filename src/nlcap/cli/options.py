@@ -88,6 +88,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "The code page of a text table, such as cp1251."},
 }
 
+COMMAND = "nlcap.command"  # the key in Click's context for the command line as it was typed
 UNPRINTED = "nlcap.unprinted"  # the key in Click's context for the reason why output was lost
 
 

@@ -44,9 +44,12 @@ def echo_json(document: Any) -> None:
 
 
 @contextmanager
-def watched(task: str) -> Iterator[tuple[Callable[["Progress"], None], Report]]:
-    """A solver's callback and a scan's: a live line on a terminal, or occasional ones in a log."""
-    due = QUIET_SECONDS
+def watched(task: str, place: str = "") -> Iterator[tuple[Callable[["Progress"], None], Report]]:
+    """A solver's callback and a scan's: a live line on a terminal, or occasional ones in a log.
+
+    ``place`` names the file, where there are several.
+    """
+    due, task = QUIET_SECONDS, printable(f"{task}, for {place}" if place else task)
 
     def line(progress: "Progress") -> str:
         bounds = format_interval(progress.lower, progress.upper)
@@ -58,7 +61,7 @@ def watched(task: str) -> Iterator[tuple[Callable[["Progress"], None], Report]]:
             due = max(progress.seconds + QUIET_SECONDS, LOG_GROWTH * progress.seconds)
             echo(line(progress), err=True)
 
-    with reported_warnings(), ExitStack() as stack:
+    with reported_warnings(task), ExitStack() as stack:
         if sys.stderr.isatty():
             from rich.console import Console
             from rich.text import Text
@@ -73,16 +76,25 @@ def watched(task: str) -> Iterator[tuple[Callable[["Progress"], None], Report]]:
 
 
 @contextmanager
-def reported_warnings() -> Iterator[None]:
-    """Print warnings as plain lines once the work is over, with flags in place of keywords."""
-    with warnings.catch_warnings(record=True) as caught, redirect_stdout(sys.stderr):  # SCS prints
+def reported_warnings(task: str = "") -> Iterator[None]:
+    """Print warnings as plain lines, with flags in place of keywords.
+
+    Each is printed once, and at once: one about a checkpoint must not wait for the work to end.
+    """
+    said: set[str] = set()
+
+    def show(*details: Any, **_: Any) -> None:
+        message, category = str(details[0]), details[1]
+        if category is ConvergenceWarning:  # the others may quote a user's own words
+            message = ARGUMENTS.sub(_as_flag, message) + (f" [{task}]" if task else "")
+        if message not in said:
+            said.add(message)
+            echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings(), redirect_stdout(sys.stderr):  # SCS prints
         warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show
         yield
-    for warning in caught:
-        message = str(warning.message)
-        if warning.category is ConvergenceWarning:  # the others may quote a user's own words
-            message = ARGUMENTS.sub(_as_flag, message)
-        echo(f"Warning: {message}", err=True)
 
 
 def _as_flag(argument: re.Match[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, TypeVar
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, signals_strongly
 from nlcap.certificates.file import save_certificate
 from nlcap.solvers.run import Progress, Run
 from nlcap.support.control import Stop
@@ -97,10 +97,14 @@ class Result:
 
     def __repr__(self) -> str:
         interval = format_interval(self.lower, self.upper)
-        if not self.converged:
-            return f"{self._title()} in {interval}{self.unit}, not converged ({self.stop_reason})"
-        value = format_value(self.lower, self.upper)
-        return f"{self._title()} {value}{self.unit}, certified in {interval}"
+        if self.converged:
+            value = format_value(self.lower, self.upper)
+            text = f"{self._title()} {value}{self.unit}, certified in {interval}"
+        else:
+            text = f"{self._title()} in {interval}{self.unit}, not converged ({self.stop_reason})"
+        if signals_strongly(self.box):
+            text += "; but for the fitted box, and not for its counts, which signal strongly"
+        return text
 
     def _repr_html_(self) -> str:
         how = f"{self.method}{f' with {self.solver}' if self.solver else ''}, {self.seconds:.2g} s"

@@ -24,7 +24,8 @@ FEWEST_DECIMALS = 2  # "0.5" is exact far more often than it is 0.45 rounded
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u2009\u202f'’]\d{3})+([.,]\d+)?", re.ASCII)
-_AFTER_NUMBER = re.compile(r"(?<=\d) ?%?( ?(±|\+/?-) ?[\d.,]+ ?%?|\(\d+\))?$")
+PLUS_MINUS = re.compile(r"±|\+/?-")
+_AFTER_NUMBER = re.compile(rf"(?<=\d) ?%?( ?({PLUS_MINUS.pattern}) ?([\d.,]+ ?%?)|\((\d+)\))?$")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{decimal}\d+)?", re.ASCII)
     for mark, decimal in (",.", ".,")
@@ -107,6 +108,19 @@ def without_error(text: str) -> str:
         if isinstance(text, Exact) or len(text) > LONGEST_NUMBER
         else _AFTER_NUMBER.sub("", text)
     )
+
+
+def error_bar(text: str) -> str:
+    """The error that a number has with it, or "" if it has none or that is a percentage.
+
+    >>> error_bar("0.70 ± 0.02"), error_bar("-0.712(15)"), error_bar("0.7 ± 2%")
+    ('0.02', '0.015', '')
+    """
+    found = None if text == without_error(text) or "%" in text else _AFTER_NUMBER.search(text)
+    if found is None or found[3]:
+        return found[3].strip() if found else ""
+    digits = next(iter(readings(without_error(text)).values()), "0")
+    return Exact(Decimal(found[4]).scaleb(int(Decimal(digits).as_tuple().exponent)))
 
 
 def printed_tolerance(numbers: Iterable[str], shape: tuple[int, ...]) -> float:

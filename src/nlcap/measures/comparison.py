@@ -128,7 +128,8 @@ class Comparison:
     def _footnotes(self) -> list[str]:
         what = "In bits" if self.input_distribution is None else "J(w) for the given w, in bits"
         return [
-            f"{what}. Errors are against the certified {format_interval(self.lower, self.upper)}.",
+            f"{what}, from Alice to Bob. Errors are against the certified "
+            f"{format_interval(self.lower, self.upper)}.",
             "Status and claimed are each method's own word; lower and upper are proven.",
             *dict.fromkeys(row.note for row in self.rows if row.note),
         ]

@@ -100,11 +100,11 @@ class Plan:
         return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
     def _outlook(self) -> text.Rows:
-        """The trials to take, and the margins."""
-        margins = text.margin_rows(self.optimum, self.worst_slip, self.least_efficiency)
-        if self.p_value is None or not self.optimum.found_nonlocality:
-            return margins
-        return text.trial_rows(self.p_value, self.trials, self.stop_reason) + margins
+        """The S to expect, the trials to take, and the margins."""
+        rows = text.expected_rows(self.optimum, self.trials)
+        if self.p_value is not None and self.optimum.found_nonlocality:
+            rows += text.trial_rows(self.p_value, self.trials, self.stop_reason)
+        return rows + text.margin_rows(self.optimum, self.worst_slip, self.least_efficiency)
 
     def __repr__(self) -> str:
         return self._text(Writer())

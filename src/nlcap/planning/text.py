@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.box import describe_scenario
+from nlcap.boxes.box import Box, describe_scenario
 from nlcap.inequalities.inequality import SHOWN_TERMS
 from nlcap.inequalities.printing import TEXT, written
 from nlcap.inequalities.tables import inequality_cells
@@ -16,12 +16,14 @@ from nlcap.quantum.measurements import FAINT, bloch_vectors, sharp_directions
 from nlcap.search.algorithm2 import idle_settings
 from nlcap.search.optimum import QuantumOptimum, polar_angles
 from nlcap.search.quantum_space import QuantumSpace
+from nlcap.statistics.estimates import PRODUCT, ChshEstimate, chsh_sum, chsh_value, pair_means
 from nlcap.support.arrays import Array
 from nlcap.support.printing import EXACT, format_floor, format_number, listed, plural
 
 Rows = list[tuple[str, str]]
 PARTIES = "Alice", "Bob"
 MOST_MAXIMA = 6
+MISSED_AS_ONE = np.array([[1, 0, 0], [0, 1, 1]])  # from the outcomes 0, 1 and no click
 SPARED = 0.1  # of the violation: the most that the rounding of the printed inequality may cost
 
 
@@ -38,6 +40,7 @@ def result_rows(best: QuantumOptimum) -> Rows:
     rows.append(("Best found", repr(best if best.result is None else best.result)))
     if best.result is not best.capacity:
         rows.append(("", repr(best.capacity)))
+    rows.append(("", "bits of capacity and of cost are for messages from Alice to Bob"))
     ends = [f"{format_number(value, 6)} ({plural(n, 'start')})" for value, n in best.maxima]
     rows.append(("Maxima", listed(ends, MOST_MAXIMA)))
     if best.stop_reason not in ("converged", "unrecorded"):
@@ -94,6 +97,35 @@ def inequality_rows(best: QuantumOptimum) -> tuple[Rows, list[tuple[str, ...]]]:
         return [("Inequality", formula), ("", excess)], []
     signs = " Outcome 0 counts as +1, and outcome 1 as -1." if best.box.shape[:2] == (2, 2) else ""
     return [("Inequality", f"{table[1]} {excess}{signs}")], table[0]
+
+
+def expected_chsh(best: QuantumOptimum, trials: Trials | None) -> ChshEstimate | None:
+    """The S of a qubit experiment, with its standard error after so many trials.
+
+    A missed photon that is kept apart counts as outcome 1, so that no trial is dropped.
+    """
+    P = best.box.probabilities
+    if _space(best).detectors.keep_missed and P.shape[:2] == (3, 3):
+        P = np.einsum("ri,sj,ijab->rsab", MISSED_AS_ONE, MISSED_AS_ONE, P)
+    chsh = chsh_value(box := Box(P)) if best.found_nonlocality else None
+    if chsh is None or trials is None:
+        return chsh
+    variances = 1 - pair_means(box, PRODUCT)[0] ** 2
+    return chsh_value(box, errors=np.sqrt(variances.clip(0) * variances.size / trials.trials))
+
+
+def expected_rows(best: QuantumOptimum, trials: Trials | None) -> Rows:
+    if (chsh := expected_chsh(best, trials)) is None:
+        return []
+    after = "" if trials is None else f" after {trials.trials:,} trials"
+    last = "all else" if best.box.shape[0] > 2 else "outcome 1"
+    rows = [
+        ("Expect", f"S = {chsh}{after}, with none dropped; local sources reach 2"),
+        ("", f"S = {chsh_sum(chsh, best.box.labels)}, with outcome 0 as +1 and {last} as -1"),
+    ]
+    if chsh.value <= 2:
+        rows.append(("", "so S will not show the nonlocality: use the inequality above"))
+    return rows
 
 
 def trial_rows(p_value: float, found: Trials | None, stop_reason: str) -> Rows:

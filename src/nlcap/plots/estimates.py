@@ -10,6 +10,7 @@ from nlcap.plots.style import BLUE, GREY, ORANGE, axes
 from nlcap.plots.tables import short
 from nlcap.statistics.estimates import PRODUCT, Estimate, pair_means
 from nlcap.statistics.sequential import SequentialTest
+from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError
 from nlcap.support.printing import printable
 
@@ -19,11 +20,12 @@ BUNCHED = 0.1  # correlators this near each other, as with rare photons, get an 
 LONGEST = 24  # characters of a group's label that are shown, so that the plot keeps its room
 
 
-def correlators(box: Box, ax: Any) -> None:
-    """E ± σ for each measured pair of settings, from the raw counts."""
+def correlators(box: Box, stated: Array | None, ax: Any) -> None:
+    """E ± σ for each measured pair of settings. σ is from the raw counts, or else as ``stated``."""
     means, variances = pair_means(box, PRODUCT)
     E, labels, x = means[box.measured], box.labels, np.arange(box.measured.sum())
-    errors = None if variances is None else np.sqrt(variances[box.measured])
+    errors = stated if variances is None else np.sqrt(variances)
+    errors = None if errors is None else errors[box.measured]
     if np.ptp(E) > BUNCHED or not np.ptp(E):
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.set_ylim(-1.1, 1.1)
@@ -108,7 +110,7 @@ def evidence(test: SequentialTest, ax: Any = None) -> Any:
     right, label = ax.twinx(), f"{100 * test.level:g}% bound on the capacity"
     lines += right.step(trials, lower, where="post", color=ORANGE, label=label)
     right.set_ylim(0, 1.6 * lower[-1] or 1)
-    right.set_ylabel("bits per round", color=ORANGE)
+    right.set_ylabel("bits per round, Alice to Bob", color=ORANGE)
     right.spines["right"].set_visible(True)
     ax.legend(handles=lines, loc="upper left", fontsize=9)
     return ax

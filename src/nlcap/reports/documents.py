@@ -2,24 +2,26 @@
 
 from typing import Any
 
-from nlcap.reports import headline
-from nlcap.reports.findings import FORWARD, MEASURES, Findings
-from nlcap.reports.measures import all_warnings, facet_violation, quantum_json
+from nlcap.reports.findings import FORWARD, MEASURES, SEED, Findings
+from nlcap.reports.measures import all_warnings, facet_violation, quantum_json, quotable_p
 from nlcap.reports.results import attributes, inequality_json, result_json
 from nlcap.reports.understood import reading_json
+from nlcap.reports.verdict import verdict
 
 
 def analysis_json(analysis: Findings) -> dict[str, Any]:
     """The document of ``nlcap analyze --json``. A part that is missing is null."""
     optimal, facet, test = analysis.inequality, analysis.facet, analysis.sequential
     document: dict[str, Any] = {
-        "verdict": headline.verdict(analysis),
+        "verdict": verdict(analysis),
         "chsh": attributes(analysis.chsh, "value error signs alice bob"),
         "bell_value": attributes(analysis.bell_value, "value error"),
-        "p_value": attributes(analysis.p_value, "value log10 method assumptions"),
-        "guaranteed_bound": attributes(analysis.guaranteed_bound, "lower level method assumptions"),
+        "p_value": attributes(analysis.p_value, "value log10 method assumptions timed_out"),
+        "guaranteed_bound": attributes(
+            analysis.guaranteed_bound, "lower level method assumptions timed_out"
+        ),
         "confidence_bound": attributes(
-            analysis.confidence_bound, "lower level method threshold assumptions"
+            analysis.confidence_bound, "lower level method threshold assumptions timed_out"
         ),
         "sequential": test and [point._asdict() for point in test.history],
         **dict.fromkeys([*MEASURES, "inequality", "nearest_facet"]),
@@ -27,7 +29,11 @@ def analysis_json(analysis: Findings) -> dict[str, Any]:
         "quantum_test": quantum_json(analysis),
         "warnings": all_warnings(analysis),
         "skipped": analysis.skipped,
+        "sha256": analysis.sha256,
+        "seed": SEED,
     }
+    if analysis.p_value is not None:
+        document["p_value"]["quotable"] = quotable_p(analysis) is not None
     if analysis.capacity is not None:
         document[FORWARD]["error"] = analysis.capacity.error
     if optimal is not None:

@@ -6,8 +6,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.figure import Figure
 
+from nlcap.boxes.box import signals_strongly
 from nlcap.files.cells import number
 from nlcap.plots import estimates, evidence, tables
 from nlcap.plots.estimates import curve
@@ -16,23 +18,24 @@ from nlcap.reports.findings import FORWARD, Findings
 from nlcap.reports.headline import chsh_is_given
 from nlcap.reports.measures import subject
 from nlcap.statistics.estimates import TSIRELSON
-from nlcap.support.host import ignoring
+from nlcap.support.host import ignoring, overriding
 from nlcap.support.markup import safe, tag
 
+WITH_ERROR = ", with its standard error"
 MOST_CORRELATORS = 25  # more would be unreadable, so the whole box is drawn instead
 TSIRELSON_BITS = 0.12757  # the capacity of the box that reaches Tsirelson's bound
 # Widths and heights in inches. Two of the usual width fit side by side on a page.
 USUAL_SIZE, NUMBER_LINE_SIZE, CORRELATORS_SIZE = (4.6, 3.7), (4.6, 2.3), (4.6, 3.2)
 CURVE_SIZE = (6.0, 4.0)
-DOTS_PER_INCH = 160  # sharp on a dense screen, while the page stays small enough to mail
+DOTS_PER_INCH = 160  # of a heat map, the one part of a figure that is not drawn as vectors
+# Letters as outlines need no font, and fixed names make the same page come out the same.
+SVG = {"svg.fonttype": "path", "svg.hashsalt": "nlcap", "svg.image_inline": True}
 
 
 def of_results(analysis: Findings) -> list[str]:
     """The Bell value and the capacity beside their limits, and the growth of the evidence."""
     figures, given, chsh = [], analysis.given, analysis.chsh
-    shows_chsh = given is None or chsh_is_given(analysis)
-    has_error = analysis.box.counts is not None or (shows_chsh and chsh and chsh.error)
-    bars = ", with its standard error" if has_error else ""
+    bars = WITH_ERROR if (estimate := analysis.bell_value or chsh) and estimate.error else ""
     if given is not None and analysis.bell_value and not chsh_is_given(analysis):
         marks = {"local": given.local_bound, "no-signalling": given.no_signalling_bound}
         draw = partial(estimates.beside, analysis.bell_value, marks, "Bell value")
@@ -45,9 +48,12 @@ def of_results(analysis: Findings) -> list[str]:
     if analysis.capacity and analysis.capacity.error and analysis.measures[FORWARD].converged:
         marks = {"local": 0.0}
         marks |= {"Tsirelson's box": TSIRELSON_BITS} if analysis.box.shape == (2,) * 4 else {}
-        draw = partial(estimates.beside, analysis.capacity, marks, "capacity (bits per round)")
-        figures.append(_figure(f"The capacity from Alice to Bob{bars}.", draw, NUMBER_LINE_SIZE))
-    if analysis.sequential is not None:
+        draw = partial(
+            estimates.beside, analysis.capacity, marks, "capacity, Alice to Bob (bits per round)"
+        )
+        caption = f"The capacity of {subject(analysis)} from Alice to Bob{WITH_ERROR}."
+        figures.append(_figure(caption, draw, NUMBER_LINE_SIZE))
+    if analysis.sequential is not None and not signals_strongly(analysis.box):
         draw = partial(evidence, analysis.sequential)
         figures.append(_figure("The evidence as the trials came in.", draw))
     return figures
@@ -58,8 +64,10 @@ def of_data(analysis: Findings) -> str:
     box = analysis.box
     if box.shape[:2] != (2, 2) or box.measured.sum() > MOST_CORRELATORS:
         return _figure(f"The probabilities of {subject(analysis)}.", partial(tables.box, box))
-    bars = "" if box.counts is None else ", with their standard errors"
-    return _figure(f"The correlators{bars}.", partial(estimates.correlators, box), CORRELATORS_SIZE)
+    errors = analysis.reading.correlator_errors
+    bars = "" if box.counts is None and errors is None else ", with their standard errors"
+    draw = partial(estimates.correlators, box, errors)
+    return _figure(f"The correlators{bars}.", draw, CORRELATORS_SIZE)
 
 
 def of_inequality(analysis: Findings, inequality: Any) -> str:
@@ -82,18 +90,24 @@ def curves(analyses: Sequence[Findings]) -> list[str]:
         values = [point.capacity for point in points if point.capacity]
         floors = [p.guaranteed_bound.lower if p.guaranteed_bound else None for p in points]
         draw = partial(curve, name, labels, places, values, floors, points[0].level)
-        figures.append(_figure(f"The capacity by {name}: {', '.join(title)}", draw, CURVE_SIZE))
+        caption = f"The capacity by {name}, from Alice to Bob: {', '.join(title)}"
+        figures.append(_figure(caption, draw, CURVE_SIZE))
     return figures
 
 
 def _figure(
     caption: str, draw: Callable[[Any], object], size: tuple[float, float] = USUAL_SIZE
 ) -> str:
+    """A vector image. As an ``img`` it can run no script, and can be saved for a paper."""
     picture = io.BytesIO()
-    with styled(), ignoring("Glyph"):  # a label in a script that the font lacks
+    with (
+        styled(),
+        overriding(rcParams, SVG),
+        ignoring("Glyph"),
+    ):  # as for a script that the font lacks
         figure = Figure(figsize=size)
         draw(figure.add_subplot())
-        figure.savefig(picture, format="png", dpi=DOTS_PER_INCH)
+        figure.savefig(picture, format="svg", dpi=DOTS_PER_INCH, metadata={"Date": None})
     data = base64.b64encode(picture.getvalue()).decode()
-    image = f'<img alt="{safe(caption)}" src="data:image/png;base64,{data}">'
+    image = f'<img alt="{safe(caption)}" src="data:image/svg+xml;base64,{data}">'
     return f"<figure>{image}{tag('figcaption', caption)}</figure>"

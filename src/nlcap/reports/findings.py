@@ -13,11 +13,12 @@ from nlcap.statistics.p_value import PValue
 from nlcap.statistics.sequential import SequentialTest
 from nlcap.support.arrays import Array
 
+SEED = 0  # of the random splits for betting. A report has no choice of it, so none can be tuned
 FORWARD = "capacity_alice_to_bob"
 MEASURES = {  # the JSON key, and the title and unit in a report
     FORWARD: ("Capacity, Alice to Bob", "bits per round"),
     "capacity_bob_to_alice": ("Capacity, Bob to Alice", "bits per round"),
-    "communication_cost": ("Single-shot cost", "bits"),
+    "communication_cost": ("Single-shot cost, Alice to Bob", "bits"),
     "statistical_strength": ("Statistical strength", "bits per trial"),
     "critical_visibility": ("Critical visibility", ""),
 }
@@ -46,6 +47,8 @@ class Findings:
     skipped: dict[str, str] = field(default_factory=dict)
     interrupted: bool = False
     quantum: QuantumCheck | None = None
+    command: str = ""
+    sha256: str | None = None
 
     @property
     def box(self) -> Box:

@@ -1,21 +1,26 @@
-"""The head of a report, in words: the verdict, and the numbers that an experimenter quotes."""
+"""The rows under the verdict: the numbers that an experimenter quotes, and what they rest on."""
 
-from itertools import product
-from math import comb, log10
+from math import log10
+from statistics import NormalDist
 
 from nlcap.boxes.box import signals_strongly
 from nlcap.reports.findings import FORWARD, Findings
-from nlcap.reports.measures import is_refuted, value_text
-from nlcap.statistics.estimates import TSIRELSON, ChshEstimate, chsh_value
-from nlcap.statistics.p_value import METHODS
-from nlcap.support.printing import ZERO, format_floor, format_number, format_p, listed, plural
+from nlcap.reports.measures import NOT_SHOWN, quotable_p, subject, value_text
+from nlcap.reports.understood import is_raw
+from nlcap.reports.verdict import ROUNDING, chsh_choices
+from nlcap.statistics.estimates import TSIRELSON, ChshEstimate, chsh_sum, chsh_value
+from nlcap.statistics.p_value import METHODS, PValue
+from nlcap.support.printing import format_floor, format_number, format_p, listed, plural
 
 FEW_TRIALS = 20  # of a pair of settings, below which a standard error is only a rough guide
 FAR_ERRORS = 3  # standard errors above Tsirelson's bound, which chance gives once in 700 runs
-ROUNDING = 1e-9  # by which a computed S may pass a limit that the box only reaches
+NOTABLE = 0.5  # standard errors, by which S and the p-value may differ with no word on why
+OVERWHELMING = 10  # standard errors; if both show more, nobody asks why they differ
 MOST_CHANCES = 16  # probabilities of pairs of settings that are listed: those of 4 × 4 settings
-TIMED_OUT = (
-    "It was reached, so the p-value and the bounds hold, but may be needlessly weak. Raise it."
+TIMED_OUT = "It was reached. What is given above holds, but may be needlessly weak. Raise it."
+DISAGREEMENT = (
+    "The p-value comes from another test, which does not reject local realism. So the evidence is "
+    "marginal: the better of two tests does not have the confidence of either."
 )
 NO_CHSH = "does not apply: it needs two outcomes a side, and a full 2 x 2 part"
 WHAT_IS_REFUTED = (
@@ -24,96 +29,41 @@ WHAT_IS_REFUTED = (
 )
 
 
-def verdict(analysis: Findings) -> str:
-    """The finding in one sentence, qualified by the gravest warning if there is any."""
-    box, finding = analysis.box, _finding(analysis)
-    if signals_strongly(box):
-        return (
-            "These counts signal strongly, so no box describes them: find the cause before you "
-            "quote any number below."
-        )
-    if box.signalling is not None and box.signalling.signals:
-        return f"{finding}; but they also signal, so read the warning first."
-    if is_refuted(analysis):
-        return f"{finding}; but no quantum source could give them, so read the warning first."
-    if analysis.reading.doubts:
-        return f"{finding}, if the file was read rightly: see the warning."
-    return f"{finding}."
-
-
-def _finding(analysis: Findings) -> str:
-    forward, p, bound = analysis.measures.get(FORWARD), analysis.p_value, analysis.guaranteed_bound
-    confidence = f"{100 * analysis.level:g}% confidence"
-    if p is not None and p.value <= 1 - analysis.level:
-        claim = f"These counts reject local realism (p = {format_p(p.log10)})"
-        if bound is None or bound.lower == 0:
-            if bound is None or bound.timed_out:
-                return f"{claim}, but the search for a bound on the capacity did not finish"
-            return f"{claim}, though they guarantee no capacity above zero"
-        cost = f"at least {format_floor(bound.lower)} bits per round"
-        source = (
-            "their source" if analysis.pair_distribution is None else "their source at its best"
-        )
-        return f"{claim}, and imitating {source} takes {cost}, at {confidence}"
-    subject = "This box" if analysis.box.counts is None else "The box that fits these counts"
-    if is_local(analysis):
-        return f"{subject} is local, to within numerical error"
-    if forward is None or forward.lower == 0:
-        if (visibility := analysis.measures.get("critical_visibility")) and visibility.upper < 1:
-            return f"{subject} is nonlocal, but its capacity was not shown to be above zero"
-        if analysis.box.counts is None and analysis.chsh and analysis.chsh.value > 2 + ROUNDING:
-            return f"{subject} is nonlocal, since it violates CHSH, but its capacity was not found"
-        return f"{subject} was not shown to be either local or nonlocal"
-    if analysis.box.counts is None and analysis.reading.correlator_errors is None:
-        return f"{subject} is nonlocal: imitating it takes {value_text(forward)} bits per round"
-    if p is None:
-        return f"{subject} is nonlocal, but there is no p-value to say that their source is"
-    if p.method == "inequality":
-        return f"{subject} is nonlocal, but your test does not reject local realism at {confidence}"
-    if p.timed_out:
-        return f"{subject} is nonlocal, but the time limit was reached before it could be tested"
-    if (fixed := analysis.p_if_fixed) is None or fixed.value > 1 - analysis.level:
-        return (
-            f"{subject} is nonlocal, but that may be noise: betting on them does not reject local "
-            f"realism at {confidence}"
-        )
-    return (
-        f"These counts look nonlocal, but they are too few for betting to reject local realism at "
-        f"{confidence}; that takes a test that was fixed in advance"
-    )
-
-
-def is_local(analysis: Findings) -> bool:
-    """Whether the box was shown to be local, by its visibility or else by its capacity."""
-    forward, visibility = map(analysis.measures.get, (FORWARD, "critical_visibility"))
-    if visibility is not None and (visibility.upper < 1 or visibility.lower == 1):
-        return visibility.lower == 1
-    return forward is not None and forward.lower == 0 and forward.upper <= ZERO
-
-
 def headline_rows(analysis: Findings) -> list[tuple[str, str]]:
     """The headings and texts under the verdict. A row with no heading continues the one above."""
-    rows = [*_bell_rows(analysis), *_p_rows(analysis), *_capacity_rows(analysis)]
-    guaranteed = analysis.guaranteed_bound
-    if guaranteed is not None:
-        bits, level = format_floor(guaranteed.lower), f"{100 * guaranteed.level:g}%"
-        claim = f"at least {bits} bits" if guaranteed.lower else "nothing above 0 bits"
-        claim += f" per round, at {level} confidence"
-        if signals_strongly(analysis.box):
-            claim = "nothing: a bound assumes no signalling, and these counts refute that"
-        rows.append(("Guaranteed", claim))
-        if (forward := analysis.measures.get(FORWARD)) and guaranteed.lower > forward.upper:
-            rows.append(("", "That is above the estimate, so the source seems to have changed."))
-    elif "guaranteed_bound" in analysis.skipped:
-        rows.append(("Guaranteed", f"nothing: {analysis.skipped['guaranteed_bound']}"))
-    if any(
-        each and each.timed_out
-        for each in (analysis.p_value, guaranteed, analysis.confidence_bound)
-    ):
+    rows = [*bell_rows(analysis), *_p_rows(analysis), *_capacity_rows(analysis)]
+    rows += _guaranteed_rows(analysis)
+    if signals_strongly(analysis.box):
+        return rows
+    results = analysis.p_value, analysis.guaranteed_bound, analysis.confidence_bound
+    if any(each and each.timed_out for each in results):
         rows.append(("Time limit", TIMED_OUT))
-    if result := analysis.p_value or guaranteed:
-        rows.append(("Assumes", result.assumptions))
-        rows += _settings_rows(analysis)
+    if result := analysis.p_value or analysis.guaranteed_bound or analysis.confidence_bound:
+        rows += [("Assumes", result.assumptions), *_settings_rows(analysis)]
+    return rows
+
+
+def caveat_rows(analysis: Findings) -> list[tuple[str, str]]:
+    """What no table can show, for data that were measured."""
+    box, errors = analysis.box, analysis.reading.correlator_errors
+    return [] if box.simulated or (box.counts is None and errors is None) else [NOT_SHOWN]
+
+
+def _guaranteed_rows(analysis: Findings) -> list[tuple[str, str]]:
+    if (bound := analysis.guaranteed_bound) is None:
+        reason = analysis.skipped.get("guaranteed_bound")
+        return [("Guaranteed", f"nothing: {reason}")] if reason else []
+    if signals_strongly(analysis.box):
+        return [
+            ("Guaranteed", "nothing: a bound assumes no signalling, and these counts refute that")
+        ]
+    claim = f"at least {format_floor(bound.lower)} bits" if bound.lower else "nothing above 0 bits"
+    level = f"{100 * bound.level:.15g}% confidence"
+    rows = [("Guaranteed", f"{claim} per round from Alice to Bob, at {level}")]
+    if (forward := analysis.measures.get(FORWARD)) and bound.lower > forward.upper:
+        rows.append(("", "That is above the estimate, by chance or because the source changed."))
+    if bound.lower > 0 and (p := quotable_p(analysis)) and p.value > 1 - bound.level:
+        rows.append(("", DISAGREEMENT))
     return rows
 
 
@@ -135,21 +85,19 @@ def chsh_is_given(analysis: Findings) -> bool:
     return analysis.chsh is not None and analysis.chsh.inequality == analysis.given
 
 
-def chsh_sum(analysis: Findings, chsh: ChshEstimate) -> str:
-    """S written out under the file's labels, as in "E(0, 0) + E(0, 1) + ..."."""
-    labels = analysis.box.labels
-    terms = (
-        f"{'+' if sign > 0 else '-'} E({labels.alice_settings[a]}, {labels.bob_settings[b]})"
-        for sign, (a, b) in zip(chsh.signs, product(chsh.alice, chsh.bob), strict=True)
-    )
-    return " ".join(terms).removeprefix("+ ")
+def bell_rows(analysis: Findings) -> list[tuple[str, str]]:
+    """The CHSH value or that of the user's inequality, which need no solver."""
+    rows = _value_rows(analysis)
+    if analysis.box.counts is not None and not is_raw(analysis.box):
+        rows.append(("", "Error bars are right only if these values are numbers of events."))
+    return rows
 
 
-def _bell_rows(analysis: Findings) -> list[tuple[str, str]]:
+def _value_rows(analysis: Findings) -> list[tuple[str, str]]:
     box, chsh, given = analysis.box, analysis.chsh, analysis.given
     origin = ""
     if box.counts is not None:
-        origin = " from the raw counts" if box.raw else " from the values as given"
+        origin = " from the raw counts" if is_raw(box) else " from the values as given"
     if given is not None and not chsh_is_given(analysis):
         text = f"{analysis.bell_value}{origin}, for {given.name or 'your inequality'}"
         return [
@@ -162,22 +110,25 @@ def _bell_rows(analysis: Findings) -> list[tuple[str, str]]:
     how = "as you fixed it" if given else f"with {picked} picked from the data"
     rows = [
         ("CHSH", f"S = {chsh}{origin}; local sources reach 2, and quantum ones 2.828"),
-        ("", f"S = {chsh_sum(analysis, chsh)}, {how}"),
+        ("", f"S = {chsh_sum(chsh, box.labels)}, {how}"),
     ]
-    if given is not None and chsh.value <= 2 and (best := chsh_value(box)) and best.value > 2:
+    if (
+        given is not None
+        and chsh.value <= 2
+        and (best := chsh_value(box, errors=analysis.reading.correlator_errors))
+        and best.value > 2
+    ):
         rows.append(
             (
                 "",
-                f"S = {chsh_sum(analysis, best)} gives {best}. If that is the test that you "
+                f"S = {chsh_sum(best, box.labels)} gives {best}. If that is the test that you "
                 "fixed, the table below has the settings or outcomes in another order, so pass "
                 f"--inequality {_flag(best)}.",
             )
         )
     if chsh.value - FAR_ERRORS * (chsh.error or 0) > TSIRELSON + ROUNDING:
         rows.append(("", "No quantum source gives so high a value, but for chance or a loophole."))
-    if box.counts is not None and not box.raw:
-        rows.append(("", "Error bars are right only if these values are numbers of events."))
-    elif box.counts is not None:
+    if box.counts is not None and is_raw(box):
         fewest = box.counts.sum(axis=(0, 1))[list(chsh.alice)][:, list(chsh.bob)].min()
         if fewest < FEW_TRIALS or not chsh.error:
             rows.append(("", "With so few counts in some cells, the error bars are rough."))
@@ -195,10 +146,13 @@ def _p_rows(analysis: Findings) -> list[tuple[str, str]]:
         reason = analysis.skipped.get("p_value")
         same = reason == analysis.skipped.get("guaranteed_bound")
         return [("p-value", "none; see below" if same else f"none: {reason}")] if reason else []
+    if signals_strongly(analysis.box):
+        return [("p-value", "none: signalling alone could make it small, with no nonlocality")]
+    if quotable_p(analysis) is None:
+        return [("p-value", "none: the time limit was reached before the test was finished")]
     rows = [("p-value", f"{format_p(p.log10)} against local realism, {METHODS[p.method]}")]
     if (fixed := analysis.p_if_fixed) is not None and (chsh := analysis.chsh) is not None:
-        _, _, A, B = chsh.shape
-        choices = 8 * comb(A, 2) * comb(B, 2)  # the signs of CHSH, and two settings of each party
+        choices = chsh_choices(chsh)
         rows.append(
             (
                 "",
@@ -211,7 +165,34 @@ def _p_rows(analysis: Findings) -> list[tuple[str, str]]:
                 "tests is not a p-value at all.",
             )
         )
+    elif contrast := _contrast(analysis, p):
+        rows.append(("", contrast))
     return rows
+
+
+def _contrast(analysis: Findings, p: PValue) -> str | None:
+    """Why the p-value is not the normal tail of the Bell value, if the two are far apart."""
+    given, estimate = analysis.given, analysis.bell_value or analysis.chsh
+    if estimate is None or not estimate.error:
+        return None
+    name = "S" if given is None or chsh_is_given(analysis) else "The Bell value"
+    lead = (estimate.value - (2 if given is None else given.local_bound)) / estimate.error
+    worth = -NormalDist().inv_cdf(min(p.value, 0.5))  # the p-value, in standard errors
+    needed = NormalDist().inv_cdf(analysis.level)
+    if max(lead, worth) < needed or abs(lead - worth) <= NOTABLE or min(lead, worth) > OVERWHELMING:
+        return None
+    place = f"{lead:.1f} standard errors above" if lead > 0 else "not above"
+    if lead > worth:
+        cause = "the p-value does not rely on the normal law"
+        if p.method != "inequality":
+            cause += ", and some trials go to learning the bets"
+        return f"{name} is {place} the local bound. That overstates the evidence: {cause}."
+    cause = {
+        "betting": "the bets weigh each cell by its own noise, and need not follow this sum",
+        "sequential": "the bets follow the source in time, and weigh each cell by its own noise",
+        "inequality": "the test uses the known chances of the settings, and exact tails",
+    }[p.method]
+    return f"{name} is {place} the local bound. The p-value shows more, because {cause}."
 
 
 def _capacity_rows(analysis: Findings) -> list[tuple[str, str]]:
@@ -227,21 +208,31 @@ def _capacity_rows(analysis: Findings) -> list[tuple[str, str]]:
             else "; the scatter is too small to give an error bar"
         )
     rows = [("Capacity", text)]
+    is_typed = analysis.box.counts is None and analysis.reading.is_typed
+    if is_typed or signals_strongly(analysis.box):
+        rows.append(
+            ("", f"That is the capacity of {subject(analysis)}, and no bound on its source.")
+        )
     if has_bar and max(analysis.box.shape) > 2:
         rows.append(("", "In a table of this size, noise can raise it by more than its error bar."))
-    if (bound := analysis.confidence_bound) is not None and bound.lower > 0 and analysis.box.raw:
-        claim = f"at least {format_floor(bound.lower)} bits at about {100 * bound.level:g}%"
-        rows.append(("", f"{claim} confidence, by the likelihood region, which is approximate"))
+    if (
+        (bound := analysis.confidence_bound) is not None
+        and bound.lower > 0
+        and is_raw(analysis.box)
+    ):
+        claim = f"at least {format_floor(bound.lower)} bits from Alice to Bob"
+        level = f"about {100 * bound.level:.15g}% confidence"
+        rows.append(("", f"{claim} at {level}, by the likelihood region, which is approximate"))
     return rows
 
 
 def growth_cells(analysis: Findings, most: int = 6) -> list[tuple[str, ...]]:
     """The evidence of a sequential test after some numbers of trials, each a third of the next."""
-    if analysis.sequential is None:
+    if analysis.sequential is None or signals_strongly(analysis.box):
         return []
     shown = [analysis.sequential.history[-1]]
     for point in reversed(analysis.sequential.history):
         if 0 < 3 * point.trials <= shown[-1].trials and shown[-1].log10 < 0 and len(shown) < most:
             shown.append(point)
     rows = [(plural(n, "trial"), format_p(p), format_floor(bits)) for n, p, bits in reversed(shown)]
-    return [("After", "p-value", "Bits, at least"), *rows]
+    return [("After", "p-value", "Bits, A to B, at least"), *rows]

@@ -3,22 +3,37 @@
 from collections.abc import Sequence
 from typing import Any
 
+from nlcap.boxes.box import signals_strongly
 from nlcap.core.result import Result
 from nlcap.inequalities import printing
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.reports.findings import FORWARD, MEASURES, Findings
-from nlcap.reports.understood import titled, trials, warnings_of
+from nlcap.reports.understood import is_raw, titled, trials, warnings_of
+from nlcap.statistics.beyond_quantum import RISK
+from nlcap.statistics.estimates import bell_value
+from nlcap.statistics.p_value import PValue
 from nlcap.support.printing import (
     format_floor,
     format_interval,
     format_number,
     format_p,
+    format_tail,
     format_value,
 )
 
 SHOWN_TERMS = 12  # of an inequality in a terminal, where they fill about two lines
-SHORT_TITLES = ("A to B", "B to A", "Cost", "Strength", "Visibility")  # those of MEASURES
-UNITS = "Capacities, bounds and the cost are in bits per round, and the strength in bits per trial."
+SHORT_TITLES = ("A to B", "B to A", "Cost, A to B", "Strength", "Visibility")  # those of MEASURES
+UNITS = (
+    "Capacities, bounds and the cost are in bits per round, and the strength in bits per trial. "
+    "All but the column B to A are for messages from Alice to Bob."
+)
+NOT_SHOWN = (
+    "Not shown",
+    "No table of results can show that the parties were kept apart, so that neither could learn "
+    "the other's setting in time. That rests on how the experiment was built.",
+)
+NO_RESULT = "A row has no p-value and no bound if its counts signal strongly."
+TIMED_OUT = "It was reached in some rows, whose p-values or bounds are missing or needlessly weak."
 MANY_TESTS = "Each row is a test of its own, so among many rows, some will pass by chance."
 
 
@@ -28,7 +43,18 @@ def value_text(result: Result) -> str:
 
 
 def subject(analysis: Findings) -> str:
-    return "the box" if analysis.box.counts is None else "the fitted box"
+    """What the measures are about."""
+    if analysis.box.counts is not None:
+        return "the fitted box"
+    return "the table as typed" if analysis.reading.is_typed else "the box"
+
+
+def quotable_p(analysis: Findings) -> PValue | None:
+    """The p-value, unless signalling could explain it, or only the clock kept it from rejecting."""
+    p = analysis.p_value
+    if p is None or signals_strongly(analysis.box):
+        return None
+    return None if p.timed_out and p.value > 1 - analysis.level else p
 
 
 def measure_cells(analysis: Findings) -> list[tuple[str, str]]:
@@ -66,6 +92,21 @@ def facet_violation(analysis: Findings) -> float | None:
     return facet.violation(box)
 
 
+def raw_violation_note(analysis: Findings) -> str | None:
+    """How the violations of the fit compare with that of the raw counts, and why they differ."""
+    if analysis.box.counts is None or analysis.inequality is None:
+        return None
+    facet = None if facet_violation(analysis) is None else analysis.facet
+    name, inequality = ("facet", facet) if facet else ("inequality", analysis.inequality)
+    excess = bell_value(analysis.box, inequality).value - inequality.local_bound
+    met = f"violate the {name} by {format_number(excess, 4)}" if excess > 0 else f"obey the {name}"
+    data = "raw counts" if is_raw(analysis.box) else "values as given"
+    return (
+        f"Violations are those of the fitted box. The {data} {met}. The two can differ because "
+        "measured frequencies always signal a little, and the fit takes that part out."
+    )
+
+
 def facet_words(analysis: Findings) -> tuple[str, str]:
     """Which facet is nearest to the optimal inequality, and whether the box violates it."""
     optimal, facet, excess = analysis.inequality, analysis.facet, facet_violation(analysis)
@@ -100,6 +141,8 @@ def inequality_rows(analysis: Findings) -> list[tuple[str, str]]:
     if analysis.facet is not None:
         name, met = facet_words(analysis)
         rows.append(("Facet", f"the nearest known is {name}: {written(analysis.facet)}, {met}"))
+    if note := raw_violation_note(analysis):
+        rows.append(("", note))
     return rows + quantum_rows(analysis)
 
 
@@ -115,28 +158,28 @@ def skipped_rows(analysis: Findings) -> list[tuple[str, str]]:
 def comparison_tables(analyses: Sequence[Findings]) -> list[list[tuple[str, ...]]]:
     """Two tables with a row for each file or group: one of statistics, and one of measures."""
     by = ", ".join(analyses[0].reading.group) if len({a.source for a in analyses}) == 1 else ""
-    level, bell = f"{100 * analyses[0].level:g}%", "Bell value" if analyses[0].given else "S"
-    first = (by or "File", "Trials", bell, "p-value", "Capacity", f"Guaranteed, {level}")
+    level, bell = f"{100 * analyses[0].level:.15g}%", "Bell value" if analyses[0].given else "S"
+    first = (by or "File", "Trials", bell, "p-value", "Capacity, A to B", f"Guaranteed, {level}")
     statistics: list[tuple[str, ...]] = [(*first, "Signalling p", "")]
     measures: list[tuple[str, ...]] = [(by or "File", *SHORT_TITLES, f"A to B, about {level}")]
     for each in analyses:
         box, found, total = each.box, each.measures, trials(each.box)
         name = ", ".join(each.reading.group.values()) if by else titled(each.source, each.reading)
         sure, likely = (
-            f">= {format_floor(bound.lower)}" if bound else "-"
-            for bound in (each.guaranteed_bound, box.raw and each.confidence_bound)
+            f">= {format_floor(bound.lower)}" if bound and not signals_strongly(box) else "-"
+            for bound in (each.guaranteed_bound, is_raw(box) and each.confidence_bound)
         )
         values = [value_text(found[key]) if key in found else "-" for key in MEASURES]
         has_bar = each.capacity and each.capacity.error and found[FORWARD].converged
         statistics.append(
             (
                 name,
-                "-" if total is None else f"{total:,.0f}",
+                f"{total:,.0f}" if is_raw(box) else "-",
                 str(each.bell_value or each.chsh or "-"),
-                format_p(each.p_value.log10) if each.p_value else "-",
+                format_p(p.log10) if (p := quotable_p(each)) else "-",
                 str(each.capacity) if has_bar else values[0],
                 sure,
-                f"{box.signalling.p_value:.2g}" if box.signalling else "-",
+                format_tail(box.signalling.p_value).lstrip("p =") if box.signalling else "-",
                 "see the WARNING" if all_warnings(each) else "",
             )
         )
@@ -152,6 +195,15 @@ def comparison_notes(analyses: Sequence[Findings]) -> list[tuple[str, str]]:
     sentences = (each.p_value.assumptions for each in analyses if each.p_value)
     if sentence := min(sentences, key=len, default=None):  # a longer one adds its own signalling
         rows.append(("Assumes", f"{sentence} {MANY_TESTS}"))
+    if any(each.box.counts is not None and not each.box.simulated for each in analyses):
+        rows.append(NOT_SHOWN)
+    if any(each.box.counts is None for each in analyses):
+        rows.append(("No counts", "A row with no counts describes its table, and not a source."))
+    results = (r for a in analyses for r in (a.p_value, a.guaranteed_bound, a.confidence_bound))
+    if any(result and result.timed_out for result in results):
+        rows.append(("Time limit", TIMED_OUT))
+    if any(signals_strongly(each.box) for each in analyses):
+        rows.append(("Signalling", NO_RESULT))
     reasons = dict.fromkeys(each.skipped.get("guaranteed_bound") for each in analyses)
     return rows + [("No guarantee", f"A row has none if {reason}.") for reason in reasons if reason]
 
@@ -166,8 +218,8 @@ def quantum_warnings(analysis: Findings) -> list[str]:
         return []
     return [
         f"no quantum source could give these counts: the fitted box {_excess(analysis)}, which is "
-        "more than sampling error explains. Check for discarded trials, subtracted background, "
-        "or settings that were known in advance."
+        f"more than sampling error explains at {1 - RISK:.0%} confidence, for independent trials. "
+        "Check for discarded trials, subtracted background, or settings that were known in advance."
     ]
 
 
@@ -181,13 +233,18 @@ def quantum_rows(analysis: Findings) -> list[tuple[str, str]]:
     test, significant = analysis.quantum
     if test.bound is None:
         found = "passes" if test.stop_reason == "converged" else "was not decided by"
-        return [("Quantum", f"the box {found} the test for quantum boxes at level {test.level}")]
+        text = f"{subject(analysis)} {found} the test for quantum boxes at level {test.level}"
+        return [
+            ("Quantum", text + (", which does not prove it quantum" if found == "passes" else ""))
+        ]
     cause = {
         True: "see the warning",
-        False: "sampling error can explain that",
-        None: "without raw counts, nothing says if noise or rounding explains that",
+        False: "sampling error was not ruled out as the cause",
+        None: "without raw counts, that was not weighed against noise or rounding",
     }[significant]
-    return [("Quantum", f"the box is not quantum, since it {_excess(analysis)}; {cause}")]
+    return [
+        ("Quantum", f"{subject(analysis)} is not quantum, since it {_excess(analysis)}; {cause}")
+    ]
 
 
 def _excess(analysis: Findings) -> str:

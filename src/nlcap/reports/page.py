@@ -1,14 +1,16 @@
 """Analyses as self-contained HTML: a page, or a part of a notebook."""
 
+import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.inequalities.tables import inequality_cells
-from nlcap.reports import headline, measures, understood
+from nlcap.reports import appendix, headline, measures, understood
 from nlcap.reports.findings import Findings
 from nlcap.reports.measures import all_warnings
+from nlcap.reports.verdict import verdict
 from nlcap.support import __version__
 from nlcap.support.markup import STYLE, side_by_side, table, tag, terms
 from nlcap.support.printing import format_number
@@ -49,20 +51,25 @@ def _body(analyses: Sequence[Findings], parts: list[str]) -> str:
     parts += figures.curves(analyses) if figures else [tag("p", NO_PLOTS, "note")]
     for analysis in analyses:
         drawn = figures if len(analyses) <= MOST_PLOTTED else None
-        parts += [*_results(analysis, drawn), *_data(analysis, drawn), *_measures(analysis, drawn)]
+        results = _results(analysis, drawn, is_alone=len(analyses) == 1)
+        parts += [*results, *_data(analysis, drawn), *_measures(analysis, drawn)]
+    parts = list(filter(None, parts))
+    words = re.sub("<[^>]*>", " ", " ".join(parts))
+    parts += [tag("h2", "How this page was made"), terms(appendix.origin_rows(analyses))]
+    parts += [tag("h2", "Terms"), terms(appendix.term_rows(words))]
     credit = f"Made by nlcap {__version__}, after Schwarz et al., arXiv:1602.05448."
-    return "\n".join(
-        ['<div class="nlcap">', *filter(None, parts), tag("p", credit, "note"), "</div>"]
-    )
+    return "\n".join(['<div class="nlcap">', *parts, tag("p", credit, "note"), "</div>"])
 
 
-def _results(analysis: Findings, figures: Any) -> list[str]:
+def _results(analysis: Findings, figures: Any, is_alone: bool) -> list[str]:
     title = understood.titled(analysis.source, analysis.reading)
     return [
         title and tag("h2", title),
-        tag("p", headline.verdict(analysis), "verdict"),
+        tag("p", verdict(analysis), "verdict"),
         *(tag("p", f"Warning: {t}", "warning") for t in all_warnings(analysis)),
-        terms(headline.headline_rows(analysis)),
+        terms(
+            headline.headline_rows(analysis) + (headline.caveat_rows(analysis) if is_alone else [])
+        ),
         figures and side_by_side(figures.of_results(analysis)),
     ]
 
@@ -70,7 +77,7 @@ def _results(analysis: Findings, figures: Any) -> list[str]:
 def _data(analysis: Findings, figures: Any) -> list[str]:
     box, limits = analysis.box, (MOST_PAIRS, MOST_OUTCOME_PAIRS)
     rows = understood.reading_rows(analysis.source, analysis.reading, *limits)
-    cells = understood.table_cells(box, *limits)
+    cells = understood.table_cells(analysis.reading, *limits)
     caption = "A row is a pair of settings, and a column is Alice's outcome with Bob's."
     if box.shape[:2] == (2, 2):
         caption += " E is the correlator, in which each party's first outcome counts as +1."
@@ -104,10 +111,13 @@ def _measures(analysis: Findings, figures: Any) -> list[str]:
     if (optimal := analysis.inequality) is not None:
         violation = format_number(optimal.violation(analysis.box), 4)
         excess = f"{subject.capitalize()} violates it by {violation}."
-        add("The inequality that proves the capacity", optimal, excess)
+        add("The inequality that proves the capacity from Alice to Bob", optimal, excess)
     if analysis.facet is not None:
         name, met = measures.facet_words(analysis)
         add(f"The nearest known facet: {name}", analysis.facet, f"On {subject}: {met}.")
+    if note := measures.raw_violation_note(analysis):
+        parts.append(tag("p", note, "note"))
+    parts.append(terms(measures.quantum_rows(analysis)))
     if intervals:
         note = tag("p", f"These are {measures.interval_note(analysis)}.", "note")
         parts += [tag("h3", "Numerical intervals"), note, table(intervals)]

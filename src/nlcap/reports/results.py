@@ -4,6 +4,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from nlcap.boxes.box import describe_scenario
+from nlcap.boxes.counts import quick_test
+from nlcap.boxes.signalling import is_strong
 from nlcap.certificates.file import EVIDENCE, Verification, optimum_text
 from nlcap.certificates.program import MODEL
 from nlcap.certificates.quantum import NOT_QUANTUM, QUANTUM_BOUND
@@ -28,7 +30,12 @@ MOST_COMMENTS = 8  # keys that are named, which is about one line
 REPLAY_CAVEAT = (
     "A replay cannot show that a bet or an inequality was chosen blind, without a look at the "
     "trials that it is played on. Nor can it show that the counts are genuine, that they were "
-    "split at random, or that no losing bet was left out. For those, you rely on the file's author."
+    "split at random, that no losing bet was left out, or that the parties were kept apart. For "
+    "those, you rely on the file's author."
+)
+SIGNALLING = (
+    "These counts signal strongly, which refutes what the claims assume. The arithmetic is right, "
+    "but neither a p-value nor a bound is then evidence of nonlocality."
 )
 TITLES = {  # by the kind of certificate: what it bounds, and the unit
     "critical_visibility": ("the critical visibility", ""),
@@ -37,16 +44,21 @@ TITLES = {  # by the kind of certificate: what it bounds, and the unit
         "the statistical strength, for the best distribution of pairs,",
         " bits per trial",
     ),
-    "communication_cost": ("the single-shot communication cost", " bits"),
+    "communication_cost": ("the single-shot cost from Alice to Bob", " bits"),
     "noise_threshold": ("the visibility above which the file's state is nonlocal", ""),
-    "capacity": ("the nonlocal capacity", " bits per round"),
-    "fixed_input_information": ("J(w), for the file's input distribution w,", " bits per round"),
+    "capacity": ("the nonlocal capacity from Alice to Bob", " bits per round"),
+    "fixed_input_information": (
+        "J(w) from Alice to Bob, for the file's input distribution w,",
+        " bits per round",
+    ),
 }
 
 
-def capacity_rows(result: "Result", who: str) -> list[tuple[str, str]]:
+def capacity_rows(result: "Result", who: str, is_typed: bool = False) -> list[tuple[str, str]]:
     """Headings and their texts. ``who`` is the direction, as in "Alice to Bob"."""
     lower, upper = format_bounds(result.lower, result.upper)
+    is_fit = result.box.counts is not None
+    it = "the fitted box" if is_fit else "the table as typed" if is_typed else "the box"
     bounds = f"certified between {lower} and {upper}"
     if not result.converged:
         rows = [("Capacity", f"{bounds} bits per round, from {who}")]
@@ -55,9 +67,9 @@ def capacity_rows(result: "Result", who: str) -> list[tuple[str, str]]:
         value = format_value(result.lower, result.upper)
         rows = [("Capacity", f"{value} bits per round, from {who}"), ("", bounds)]
         if result.lower == 0:
-            rows.append(("", "no nonlocality was found: the box is local to within that bound"))
-    if result.box.counts is not None and result.lower > 0:
-        rows.append(("", "these bounds are for the fitted box, and are not statistical error bars"))
+            rows.append(("", f"no nonlocality was found: {it} is local to within that bound"))
+    if (is_fit or is_typed) and result.lower > 0:
+        rows.append(("", f"these bounds are for {it}, and are not statistical error bars"))
     solver = f" with {result.solver}" if result.solver else ""
     steps = plural(result.iterations, "iteration")
     return [*rows, ("Method", f"{result.method}{solver}, {steps}, {result.seconds:.2g} s")]
@@ -78,7 +90,9 @@ def verification_json(checked: Verification) -> dict[str, object]:
     for side, bound in ("lower", checked.lower), ("upper", checked.upper):
         document[side] = bound if math.isfinite(bound) else None
     if checked.quantity == EVIDENCE:
-        document |= {key: getattr(checked, key) for key in ("level", "log10", "assumptions")}
+        document |= {
+            key: getattr(checked, key) for key in ("level", "log10", "assumptions", "simulated")
+        }
         document["caveat"] = REPLAY_CAVEAT
     if checked.quantity == MODEL:
         document["infeasible"] = checked.lower == math.inf or checked.upper == -math.inf
@@ -122,15 +136,17 @@ def _claim(checked: Verification) -> str:
 
 def _replay_rows(certificate: str, checked: Verification) -> list[tuple[str, str]]:
     assert checked.counts is not None
-    trials = plural(int(checked.counts.sum()), "trial")
+    trials = plural(int(checked.counts.sum()), "simulated trial" if checked.simulated else "trial")
     rows = [
         ("Valid", f"the bets in {certificate} support its claims"),
         ("Counts", f"{trials}; {describe_scenario(checked.counts.shape)}"),
     ]
+    if is_strong(quick_test(checked.counts)):
+        rows.append(("Warning", SIGNALLING))
     if checked.log10 is not None:
         rows.append(("p-value", f"{format_p(checked.log10)} against local realism"))
     if checked.level is not None:
-        bound = f"at least {format_floor(checked.lower)} bits per round"
+        bound = f"at least {format_floor(checked.lower)} bits per round from Alice to Bob"
         rows.append(("Capacity", f"{bound}, at {100 * checked.level:.15g}% confidence"))
     return [*rows, ("Assumes", checked.assumptions or ""), ("Not shown", REPLAY_CAVEAT)]
 

@@ -2,9 +2,14 @@
 
 from collections.abc import Sequence
 
+from nlcap.boxes.box import signals_strongly
+from nlcap.core.result import Result
 from nlcap.reports import headline, measures, understood
-from nlcap.reports.findings import Findings
+from nlcap.reports.findings import MEASURES, Findings
 from nlcap.reports.measures import all_warnings
+from nlcap.reports.verdict import verdict
+from nlcap.statistics.confidence import ConfidenceBound
+from nlcap.statistics.p_value import PValue
 from nlcap.support.printing import MARGIN, Writer
 
 
@@ -14,12 +19,13 @@ def report(analysis: Findings, write: Writer | None = None, with_warnings: bool 
     doubts = all_warnings(analysis) if with_warnings else []
     intervals = measures.interval_cells(analysis)
     sections = [
-        write.rows(
-            [("Verdict", headline.verdict(analysis)), *(("Warning", doubt) for doubt in doubts)]
-        ),
+        write.rows([("Verdict", verdict(analysis)), *(("Warning", doubt) for doubt in doubts)]),
         write.rows(headline.headline_rows(analysis)),
         write.table(headline.growth_cells(analysis), True, MARGIN, numbers_from=0),
-        understood.reading_lines(analysis.source, analysis.reading, write),
+        [
+            *understood.reading_lines(analysis.source, analysis.reading, write),
+            *write.rows(headline.caveat_rows(analysis)),
+        ],
         [
             *write.rows([("Measures", f"of {measures.subject(analysis)}")]),
             *write.table(measures.measure_cells(analysis), indent=MARGIN),
@@ -31,6 +37,24 @@ def report(analysis: Findings, write: Writer | None = None, with_warnings: bool 
         ],
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def first_rows(known: Findings) -> list[tuple[str, str]]:
+    """What is known before any solver has run."""
+    rows = understood.reading_rows(known.source, known.reading, 0, 0)
+    rows.append(("Signalling", understood.signalling_text(known.box)))
+    rows += [("Warning", doubt) for doubt in understood.warnings_of(known.reading)]
+    return rows + (headline.bell_rows(known) if known.chsh else [])
+
+
+def part_rows(key: str, found: object) -> list[tuple[str, str]]:
+    """One part as soon as it is found, if it is a number that the report will give too."""
+    if isinstance(found, Result):
+        title, unit = MEASURES[key]
+        return [("Found", f"{title}: {measures.value_text(found)} {unit}")]
+    if isinstance(found, PValue | ConfidenceBound) and not signals_strongly(found.box):
+        return [("Found", repr(found))]
+    return []
 
 
 def comparison(analyses: Sequence[Findings], write: Writer) -> str:

@@ -15,6 +15,7 @@ from nlcap.support.printing import MARGIN, Writer, format_tail, listed, plural
 MOST_LABELS = 8  # of a party's settings or outcomes that are listed, which is about one line
 # A terminal shows a table of counts whole up to 4 settings and 3 outcomes for each party.
 MOST_PAIRS, MOST_OUTCOME_PAIRS = 16, 9
+SIMULATED = "these counts are marked as simulated, so they are no evidence about any real source."
 
 
 def titled(source: str, reading: Reading) -> str:
@@ -26,6 +27,12 @@ def trials(box: Box) -> float | None:
     """How many events were counted."""
     counts = box.counts if box.runs is None else box.runs.counts
     return None if counts is None else counts.sum().item()
+
+
+def is_raw(box: Box) -> bool:
+    """Whether a box has counts that are numbers of events."""
+    counts = box.counts if box.runs is None else box.runs.counts
+    return counts is not None and box.raw and not (counts % 1).any()
 
 
 def reading_rows(source: str, reading: Reading, *limits: int) -> list[tuple[str, str]]:
@@ -41,9 +48,10 @@ def reading_rows(source: str, reading: Reading, *limits: int) -> list[tuple[str,
     if (total := trials(box)) is None:
         rows.append(("Box", scenario))
     else:
-        amount = plural(round(total), "trial") if box.raw else f"{total:,.0f} in all"
+        noun = "simulated trial" if box.simulated else "trial" if box.runs is None else "event"
+        amount = plural(round(total), noun) if is_raw(box) else f"{total:,.0f} in all"
         rows.append(("Counts", f"{amount}; {scenario}"))
-    shows_labels = bool(table_cells(box, *limits))
+    shows_labels = bool(table_cells(reading, *limits))
     for axis, names in asdict(box.labels).items():
         if not shows_labels and names != tuple(map(str, range(len(names)))):
             shown = listed(names, MOST_LABELS)
@@ -61,13 +69,14 @@ def reading_rows(source: str, reading: Reading, *limits: int) -> list[tuple[str,
 
 
 def table_cells(
-    box: Box, most_pairs: int = MOST_PAIRS, most_outcome_pairs: int = MOST_OUTCOME_PAIRS
+    reading: Reading, most_pairs: int = MOST_PAIRS, most_outcome_pairs: int = MOST_OUTCOME_PAIRS
 ) -> list[tuple[str, ...]]:
     """A header and a row for each pair of settings, or nothing if the table is large.
 
     The cells are the raw counts, with the lengths of unequal runs. E is the correlator, with
     its standard error.
     """
+    box = reading.box
     (R, S, _, _), labels = box.shape, box.labels
     if box.measured.sum() > most_pairs or most_outcome_pairs < R * S:
         return []
@@ -82,15 +91,15 @@ def table_cells(
     if has_correlator:
         rows[0] += ("E",)
     E, variances = pair_means(box, PRODUCT if has_correlator else np.zeros(1))
-    errors = np.sqrt(0 * E if variances is None else variances)
-    places = max(4, 1 - int(np.floor(np.log10(errors.max() or 1))))
+    errors = reading.correlator_errors if variances is None else np.sqrt(variances)
+    places = 4 if errors is None else max(4, 1 - int(np.floor(np.log10(errors.max() or 1))))
     for a, b in np.argwhere(box.measured):
         cells = [f"{n:,.0f}" if n % 1 == 0 or n > 1e5 else f"{n:.6g}" for n in raw[:, :, a, b].flat]
         if box.runs is not None:
             lengths = box.runs.exposures[:, :, a, b].flat
             cells = [f"{n} in {t:g}" for n, t in zip(cells, lengths, strict=True)]
         if has_correlator:
-            bar = "" if variances is None else f" ± {errors[a, b]:.{places}f}"
+            bar = "" if errors is None else f" ± {errors[a, b]:.{places}f}"
             cells.append(f"{E[a, b]:+.{places}f}{bar}")
         rows.append((labels.alice_settings[a], labels.bob_settings[b], *cells))
     return rows
@@ -103,21 +112,23 @@ def signalling_text(box: Box, alarm: str = "WARNING: ") -> str:
     figures = (
         f"({p}; G = {test.statistic:.3g} on {plural(test.degrees_of_freedom, 'degree')} of freedom)"
     )
+    values = "the raw counts" if is_raw(box) else "if they are numbers of events, the values"
     if not test.signals:
-        return f"the raw counts show no significant signalling {figures}"
+        return f"{values} show no significant signalling {figures}"
     how = " strongly" if signals_strongly(box) else ""
-    return f"{alarm}the raw counts signal{how} {figures}"
+    return f"{alarm}{values} signal{how} {figures}"
 
 
 def warnings_of(reading: Reading) -> list[str]:
     """Every doubt about the file, and the signalling if there is any."""
     box = reading.box
+    doubts = [SIMULATED, *reading.doubts] if box.simulated else list(reading.doubts)
     if box.signalling is None or not box.signalling.signals:
-        return list(reading.doubts)
+        return doubts
     advice = "The results describe the fitted box, and may not describe the experiment."
     if box.counts is not None and signals_strongly(box):
         advice = strong_signalling_text(box.counts, box.labels)
-    return [*reading.doubts, f"{signalling_text(box, alarm='')}. {advice}"]
+    return [*doubts, f"{signalling_text(box, alarm='')}. {advice}"]
 
 
 def reading_json(source: str, reading: Reading) -> dict[str, Any]:
@@ -132,6 +143,7 @@ def reading_json(source: str, reading: Reading) -> dict[str, Any]:
             "labels": asdict(box.labels),
             "measured_pairs": int(box.measured.sum()),
             "trials": trials(box),
+            "simulated": box.simulated,
         },
         "warnings": warnings_of(reading),
         "signalling": test
@@ -143,6 +155,6 @@ def reading_lines(source: str, reading: Reading, write: Writer) -> list[str]:
     """How a file was understood, its table, and the test for signalling."""
     return [
         *write.rows(reading_rows(source, reading)),
-        *write.table(table_cells(reading.box), True, MARGIN, numbers_from=2),
+        *write.table(table_cells(reading), True, MARGIN, numbers_from=2),
         *write.rows([("Signalling", signalling_text(reading.box))]),
     ]

@@ -26,7 +26,7 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.violation import violation_witnesses
 from nlcap.statistics.betting import bet_on_capacity, play_if_promising, warn_of_time_limit
 from nlcap.statistics.least_capacity import least_capacity
-from nlcap.statistics.p_value import METHODS
+from nlcap.statistics.p_value import METHODS, caveats
 from nlcap.statistics.trials import (
     check_counted_settings,
     checked_level,
@@ -112,9 +112,9 @@ class ConfidenceBound:
             if self.threshold is None
             else f"approximate: likelihood region, threshold {self.threshold:.3f}"
         )
-        if self.box.signalling is not None and self.box.signalling.signals:
-            how += "; but it assumes no signalling, and these counts signal"
-        return f"Nonlocal capacity ≥ {shown} bits at {100 * self.level:.15g}% confidence ({how})"
+        how += caveats(self.box, self.timed_out)
+        level = f"{100 * self.level:.15g}% confidence"
+        return f"Nonlocal capacity ≥ {shown} bits at {level}, from Alice to Bob ({how})"
 
     def _repr_html_(self) -> str:
         return captioned(self, self.assumptions)
@@ -224,7 +224,7 @@ def likelihood_bound(
     counts = np.asarray(box.counts, dtype=float)
     words = " ".join([*_assumptions(box, counts), APPROXIMATE if threshold is None else GIVEN])
     if box.runs is not None and counts.sum(axis=(0, 1)).max() > 2:  # fewer look like probabilities
-        box = fitted_box(counts, box.labels, raw=False)  # the region's centre
+        box = fitted_box(counts, box.labels, None, False, box.simulated)  # the region's centre
     threshold = threshold or float(chdtri(degrees_of_freedom(box), 1 - level))
     least = least_capacity(box, counts, threshold, control)
     result = ConfidenceBound(
@@ -317,7 +317,9 @@ def inequality_bound(
 
 def withdrawn(bound: ConfidenceBound) -> ConfidenceBound:
     """The bound of zero that is left when the counts refute no-signalling."""
-    assert bound._claims is not None
+    if bound._claims is None:
+        witnesses = "input_distribution", "multipliers", "alice_shift", "bob_shift"
+        return replace(bound, lower=0.0, **dict.fromkeys(witnesses, None))  # type: ignore[arg-type]
     claim = {key: value for key, value in bound._claims[BOUND].items() if key != "multipliers"}
     claim |= {"lower": 0.0, "games": []} if "games" in claim else {"lower": 0.0}
     return replace(bound, lower=0.0, _claims={BOUND: claim})

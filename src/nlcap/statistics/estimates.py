@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from nlcap.boxes.box import Box
 from nlcap.boxes.no_signalling import reaction
+from nlcap.boxes.records import Labels
 from nlcap.core.capacity import CapacityResult
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.support.arrays import Array
-from nlcap.support.printing import ZERO, format_estimate
+from nlcap.support.printing import EXACT, ZERO, format_estimate
 
 TSIRELSON = 2 * 2**0.5
 PRODUCT = np.array([[1.0, -1.0], [-1.0, 1.0]])[:, :, None, None]  # of two outcomes ±1
@@ -70,32 +72,54 @@ def pair_means(box: Box, coefficients: Array) -> tuple[Array, Array | None]:
     return means, ((coefficients - means) ** 2 * N / t**2).sum(axis=(0, 1)) / total**2
 
 
-def bell_value(box: Box, inequality: BellInequality) -> Estimate:
-    """Σ C P on the raw frequencies, which may differ a little from its value on the fit."""
+def bell_value(box: Box, inequality: BellInequality, errors: Array | None = None) -> Estimate:
+    """Σ C P on the raw frequencies, which may differ a little from its value on the fit.
+
+    ``errors[a, b]`` are those of the correlators, for a box that has no counts. They give no error
+    to a sum that also holds one party's means.
+    """
     inequality.value(box)  # refuses another scenario, and terms on a pair that was not measured
-    means, variances = pair_means(box, inequality.coefficients)
-    return Estimate(
-        float(means.sum()), None if variances is None else float(variances.sum()) ** 0.5
+    means, variances = pair_means(box, C := inequality.coefficients)
+    error = None if variances is None else float(variances.sum()) ** 0.5
+    if errors is not None and not _has_means(C):
+        error = _from_correlators(C, errors)
+    return Estimate(float(means.sum()), error)
+
+
+def _has_means(table: Array) -> bool:
+    """Whether a binary box, or a sum on one, has terms in one party's outcome alone."""
+    alice, bob = (
+        (table[0] - table[1]).sum(axis=(0, 2)),
+        (table[:, 0] - table[:, 1]).sum(axis=(0, 1)),
     )
+    return bool(np.abs(np.r_[alice, bob]).max() > EXACT * np.abs(table).sum())
+
+
+def _from_correlators(C: Array, errors: Array) -> float:
+    """The error of Σ C P, from independent errors of the correlators."""
+    return float(np.linalg.norm((PRODUCT * C).sum(axis=(0, 1)) / 4 * errors))
 
 
 def chsh_value(
     box: Box, inequality: BellInequality | None = None, errors: Array | None = None
 ) -> ChshEstimate | None:
-    """The S of the inequality if that is CHSH, and otherwise the greatest S in any 2 × 2 part.
-
-    ``errors[a, b]`` are those of the correlators, for a box that has no counts.
-    """
+    """The S of the inequality if that is CHSH, and otherwise the greatest S in any 2 × 2 part."""
     if box.shape[:2] != (2, 2):
         return None
     part = None if inequality is None else _as_chsh(inequality.coefficients)
     if (part := part or _best_part(pair_means(box, PRODUCT)[0], box.measured)) is None:
         return None
     found = ChshEstimate(0.0, None, *part, box.shape)
-    found = replace(found, **vars(bell_value(box, found.inequality)))
-    if errors is None:
-        return found
-    return replace(found, error=float(np.linalg.norm(errors[np.ix_(found.alice, found.bob)])))
+    return replace(found, **vars(bell_value(box, found.inequality, errors)))
+
+
+def chsh_sum(chsh: ChshEstimate, labels: Labels) -> str:
+    """S written out under a box's labels, as in "E(0, 0) + E(0, 1) + ..."."""
+    terms = (
+        f"{'+' if sign > 0 else '-'} E({labels.alice_settings[a]}, {labels.bob_settings[b]})"
+        for sign, (a, b) in zip(chsh.signs, product(chsh.alice, chsh.bob), strict=True)
+    )
+    return " ".join(terms).removeprefix("+ ")
 
 
 def _as_chsh(C: Array) -> _Part | None:
@@ -135,12 +159,14 @@ def _best_part(E: Array, measured: Array) -> _Part | None:
     return _Part(tuple(signs.tolist()), *part)
 
 
-def capacity_estimate(result: CapacityResult) -> Estimate:
+def capacity_estimate(result: CapacityResult, errors: Array | None = None) -> Estimate:
     """The error bar by the delta method: near the fit, the capacity is Σ μ P and a constant.
 
-    A local fit has no slope, and so gets none.
+    A local fit has no slope, and so gets none. ``errors`` are as for `bell_value`.
     """
     box = result.box
+    if errors is not None and result.lower > 0 and not _has_means(box.probabilities):
+        return Estimate(result.value, _from_correlators(result.gradient, errors))
     if box.counts is None or result.lower == 0:
         return Estimate(result.value if result.lower or result.upper > ZERO else 0.0, None)
     error = steadiest_form(result.gradient, box, box.probabilities)[1]

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.counts import MAX_COUNT
+from nlcap.boxes.counts import MAX_COUNT, quick_test
+from nlcap.boxes.signalling import is_strong
 from nlcap.boxes.validation import as_shape, as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.evidence import BOUND, IN_ORDER, P_VALUE, encode_games
@@ -216,10 +217,11 @@ class SequentialTest:
         save_claims(path, self._counts, None, claims)
 
     def __repr__(self) -> str:
+        doubt = "; but these counts signal strongly" if is_strong(quick_test(self._counts)) else ""
         return (
             f"After {plural(self.trials, 'trial')}: p = {format_p(self.log10)} against local "
             f"realism, and nonlocal capacity ≥ {format_floor(self.lower)} bits at "
-            f"{100 * self.level:.15g}% confidence"
+            f"{100 * self.level:.15g}% confidence, from Alice to Bob{doubt}"
         )
 
     def _repr_html_(self) -> str:

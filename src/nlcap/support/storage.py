@@ -1,6 +1,7 @@
 """Read text and JSON with clear errors, and write them atomically."""
 
 import codecs
+import hashlib
 import io
 import json
 import os
@@ -62,6 +63,15 @@ def read_bytes(path: PathLike) -> bytes:
     if not data.strip():
         raise error_at(path, "the file is empty. Check that it was saved completely.")
     return data
+
+
+def sha256_of(source: object) -> str | None:
+    """The hash of a stored file. None for a pipe, which is used up, and for anything else."""
+    with suppress(OSError):
+        if isinstance(source, str | os.PathLike) and as_path(source).is_file():
+            with as_path(source).open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 class TextFile:

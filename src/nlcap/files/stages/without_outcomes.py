@@ -14,7 +14,7 @@ import numpy as np
 
 from nlcap.boxes.notation import CORRELATORS
 from nlcap.boxes.records import Labels
-from nlcap.files.cells import folded_key, listing
+from nlcap.files.cells import PLUS_MINUS, error_bar, folded_key, listing
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.columns.names import named_pairs, plain_name
 from nlcap.files.columns.values import numbers_of, with_value
@@ -167,8 +167,8 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
         draft = draft.note("each party's mean was averaged over the other's settings")
     else:
         draft = draft.doubt(
-            "the file has correlators and no marginals, so unbiased marginals were assumed. The "
-            "true capacity is at least that of this box, and there is no confidence bound."
+            "the file has correlators and no marginals, so unbiased marginals were assumed. No "
+            "others give the table as typed a lower capacity. There is no confidence bound."
         )
     labels = Labels(("+1", "-1"), ("+1", "-1"), *(tuple(draft.roles[role].texts) for role in "ab"))
     P = CORRELATORS.to_box(table, (2, 2, *correlators.shape))
@@ -178,8 +178,13 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
 
 def _errors(draft: Draft, E: Array, options: Options) -> tuple[Draft, Array | None]:
     """The correlators' standard errors, from the one column that has them or else the shots."""
-    usable = [column for column in draft.spare if (column.numbers >= 0).all()]
-    stated = [c for c in usable if _ERROR.fullmatch(plain_name(c.name)) and c.numbers.max() <= 1]
+    value = draft.roles["value"]
+    bars = value.mapped(map(error_bar, value.texts))  # in the same cell, or in the next but one
+    signs = {c.place + 1 for c in draft.columns if all(map(PLUS_MINUS.fullmatch, c.texts))}
+    usable = [column for column in (bars, *draft.spare) if (column.numbers >= 0).all()]
+    stated = [c for c in usable if c is bars or (c.place == value.place + 2 and c.place in signs)]
+    stated = stated or [c for c in usable if _ERROR.fullmatch(plain_name(c.name))]
+    stated = [column for column in stated if column.numbers.max() <= 1]
     shots = [c for c in usable if c.kind in ("shots", "count") and c.numbers.min() >= 1]
     if len(stated or shots) != 1:
         return draft, None

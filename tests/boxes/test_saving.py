@@ -1,0 +1,123 @@
+"""A saved box comes back whole, or is refused before anything is written."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import nlcap
+from nlcap import Box
+from nlcap.boxes import Labels
+
+import samples
+
+DATA = Path(__file__).parents[1] / "data"
+AWKWARD = [
+    *("=1+1", "+", "-", "+1", "-1", "@A1", " =x", "'", "''x", "#1", '"', "a,b", "a;b", "", " "),
+    *("1", "1.0", "01", "NaN", "total", "A", "a", "光", "45°", "# Simulated counts", "H", "V"),
+]
+NAMES = st.lists(
+    st.sampled_from(AWKWARD) | st.text(max_size=4), min_size=1, max_size=3, unique=True
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
+
+
+def assert_same(found, box):
+    assert (found, found.labels, found.raw, found.runs) == (box, box.labels, True, None)
+    assert np.array_equal(found.counts, box.counts)
+
+
+def test_the_table_is_plain(tmp_path):
+    box = nlcap.read("delft2015")
+    box.save(path := tmp_path / "delft.CSV")
+    rows = list(csv.DictReader(path.read_text().splitlines()))
+    assert list(rows[0]) == [
+        "alice_setting",
+        "bob_setting",
+        "alice_outcome",
+        "bob_outcome",
+        "count",
+    ]
+    assert [int(row["count"]) for row in rows[:8]] == [23, 3, 4, 23, 33, 11, 5, 30]
+    assert_same(nlcap.read(path), box)
+
+
+@pytest.mark.filterwarnings("ignore::nlcap.ReadingWarning")
+@settings(max_examples=60)
+@given(
+    st.tuples(NAMES, NAMES, NAMES, NAMES), st.booleans(), st.sampled_from([2, 3, 999]), st.data()
+)
+def test_any_counts_come_back_and_no_cell_is_a_formula(tmp_path_factory, names, own, most, data):
+    assume(all(name.isprintable() and name[:1] != ";" for axis in names for name in axis))
+    shape, rng = tuple(map(len, names)), np.random.default_rng(data.draw(st.integers(0, 99)))
+    counts = rng.integers(most, size=shape) * (rng.random(shape[2:]) < 0.8)
+    assume(counts.any())
+    box = Box.from_counts(counts, labels=Labels(*names) if own else None)
+    box.save(path := tmp_path_factory.getbasetemp() / "any.csv")
+    assert_same(nlcap.read(path), box)
+    cells = [cell for row in csv.reader(path.read_text("utf-8").split("\n")) for cell in row]
+    assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for cell in cells)
+
+
+def test_more_outcomes_than_another_table_may_have_come_back(tmp_path):
+    (box := Box.from_counts(np.full((300, 2, 1, 1), 2))).save(tmp_path / "wide.csv")
+    assert_same(nlcap.read(tmp_path / "wide.csv"), box)
+
+
+def labelled(name):
+    return Box.from_counts(samples.lab_counts(), labels=Labels("HV", "HV", [name, "x"], "ab"))
+
+
+@pytest.mark.parametrize(
+    ("box", "cause"),
+    [
+        (nlcap.boxes.pr(), "no counts"),
+        (Box.from_counts(samples.lab_counts(), raw=False), "not raw counts"),
+        (Box.from_counts(samples.lab_counts() / 7), "not raw counts"),
+        (nlcap.read(DATA / "box-v2.json"), "unequal length"),
+        (labelled("a\n=1"), "would not stay text"),
+        (labelled("a;=1"), "would not stay text"),
+    ],
+)
+def test_what_a_table_cannot_hold_is_refused(tmp_path, box, cause):
+    (path := tmp_path / "box.csv").write_text("as it was")
+    with pytest.raises(nlcap.InputError, match=f"{cause}.*End the name in .json"):
+        box.save(path)
+    assert path.read_text() == "as it was"
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".txt", ".xlsx", ".npy", ".gz", ".pkl", ".json", ""])
+@pytest.mark.parametrize("name", ["box-v1.json", "box-v2.json", "cost-v1.json", "box-table.csv"])
+def test_what_nlcap_wrote_opens_under_any_name(tmp_path, name, suffix):
+    (path := tmp_path / f"saved{suffix}").write_bytes((DATA / name).read_bytes())
+    assert nlcap.read(path) == nlcap.read(DATA / name)
+
+
+def test_the_stored_table_still_opens_and_may_be_sorted_or_edited(tmp_path):
+    box, lines = (
+        nlcap.read(DATA / "box-table.csv"),
+        (DATA / "box-table.csv").read_text().split("\n"),
+    )
+    assert box.labels == Labels(["+1", "-1"], "VH", ["=A1", "a, b"], ["67.5", "22.5"])
+    assert (box.counts.ravel().tolist(), box.simulated) == (list(range(40, 56)), True)
+    (path := tmp_path / "edited.csv").write_text("\r\n".join(lines[:2] + sorted(lines[2:])))
+    assert_same(nlcap.read(path), box)
+    path.write_text("\n".join(line for line in lines if not line.startswith("'=A1,67.5")))
+    assert nlcap.read(path).counts.sum() == box.counts.sum() - box.counts[:, :, 0, 0].sum()
+
+
+def test_the_mark_of_simulated_counts_is_kept(tmp_path):
+    box = nlcap.read(DATA / "box-v3.json")
+    assert box.simulated
+    assert not nlcap.read("delft2015").simulated
+    for name in "box.json", "box.csv":
+        box.swapped().save(tmp_path / name)
+        assert nlcap.read(tmp_path / name, merge="bob:1=0").simulated
+    assert json.loads((tmp_path / "box.json").read_text())["version"] == 3
+    (tmp_path / "excel.csv").write_text((tmp_path / "box.csv").read_text().replace(",", ";"))
+    assert nlcap.read(tmp_path / "excel.csv").simulated
