@@ -110,7 +110,12 @@ def threshold(settings=128):
     return json.loads((DATA / "werner-v1.json").read_text()) | claims | directions
 
 
+def long_text():
+    return singlet(2, 2) | {"offsets": ["x" * 10_000] + [0] * 10_000}
+
+
 FILES = {
+    "singlet, a long text": long_text,
     "singlet, 2 x 30,000": partial(singlet, 2, 30_000),
     "singlet, 2 x 4,000": partial(singlet, 2, 4000),
     "singlet, 100 x 3,000": partial(singlet, 100, 3000),

@@ -48,6 +48,14 @@ MANY_CELLS = 512  # a report on so large a table takes a while, so what is known
 
 Watcher: TypeAlias = Callable[[str], AbstractContextManager[Any]]
 
+TITLES = {  # of the parts that are not measures, for their progress
+    "p_value": "p-value",
+    "guaranteed_bound": "Guaranteed bound",
+    "confidence_bound": "Approximate bound",
+    "inequality": "Inequality",
+    "nearest_facet": "Nearest facet",
+    "quantum_test": "Quantum test",
+}
 NOT_A_LOG = (
     "This was read as a table of totals, so leave out --sequential. If it is a log with a column "
     "of ones, add --columns count= to ignore that."
@@ -257,9 +265,7 @@ class _Parts:
         if self.interrupted:
             self.skipped[key] = "interrupted"
             return None
-        title = MEASURES.get(
-            key, [key.replace("_", " ").capitalize().replace("P value", "p-value")]
-        )[0]
+        title = MEASURES[key][0] if key in MEASURES else TITLES[key]
         if self.bulletin is not None:
             self.bulletin.task = title
         try:
@@ -399,7 +405,7 @@ def _in_order(reading: Reading, pairs: Array, level: float, **limits: Any) -> Se
             "a sequential test needs a log with one row for each trial, in their order. "
             + (NOT_A_LOG if reading.layout else "A Box has lost that order, so pass the file.")
         )
-    return run_in_order(reading.log.chunks(), reading.box.counts, pairs, level, **limits)
+    return run_in_order(reading.log.chunks(), reading.box, pairs, level, **limits)
 
 
 def _check_order(reading: Reading, pairs: Array) -> None:

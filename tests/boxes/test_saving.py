@@ -17,11 +17,14 @@ import samples
 
 DATA = Path(__file__).parents[1] / "data"
 AWKWARD = [
-    *("=1+1", "+", "-", "+1", "-1", "@A1", " =x", "'", "''x", "#1", '"', "a,b", "a;b", "", " "),
+    *("=1+1", "+", "-", "+1", "-1", "@A1", " =x", "'", "''x", "#1", '"', "a,b", "a;b", "", " x"),
     *("1", "1.0", "01", "NaN", "total", "A", "a", "光", "45°", "# Simulated counts", "H", "V"),
 ]
 NAMES = st.lists(
-    st.sampled_from(AWKWARD) | st.text(max_size=4), min_size=1, max_size=3, unique=True
+    st.sampled_from(AWKWARD) | st.text(st.characters(categories=["L", "N", "P"]), max_size=4),
+    min_size=1,
+    max_size=3,
+    unique=True,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlcap.SignallingWarning")
@@ -53,7 +56,6 @@ def test_the_table_is_plain(tmp_path):
     st.tuples(NAMES, NAMES, NAMES, NAMES), st.booleans(), st.sampled_from([2, 3, 999]), st.data()
 )
 def test_any_counts_come_back_and_no_cell_is_a_formula(tmp_path_factory, names, own, most, data):
-    assume(all(name.isprintable() and name[:1] != ";" for axis in names for name in axis))
     shape, rng = tuple(map(len, names)), np.random.default_rng(data.draw(st.integers(0, 99)))
     counts = rng.integers(most, size=shape) * (rng.random(shape[2:]) < 0.8)
     assume(counts.any())
@@ -64,9 +66,13 @@ def test_any_counts_come_back_and_no_cell_is_a_formula(tmp_path_factory, names, 
     assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for cell in cells)
 
 
-def test_more_outcomes_than_another_table_may_have_come_back(tmp_path):
-    (box := Box.from_counts(np.full((300, 2, 1, 1), 2))).save(tmp_path / "wide.csv")
-    assert_same(nlcap.read(tmp_path / "wide.csv"), box)
+def test_a_long_table_keeps_its_order(tmp_path):
+    names = [str(n) for n in range(40, 0, -1)]
+    counts = np.random.default_rng(0).integers(50, 60, (2, 2, 40, 40))
+    (box := Box.from_counts(counts, labels=Labels("VH", "-+", names, names))).save(
+        tmp_path / "a.csv"
+    )
+    assert_same(nlcap.read(tmp_path / "a.csv"), box)
 
 
 def labelled(name):
@@ -80,8 +86,11 @@ def labelled(name):
         (Box.from_counts(samples.lab_counts(), raw=False), "not raw counts"),
         (Box.from_counts(samples.lab_counts() / 7), "not raw counts"),
         (nlcap.read(DATA / "box-v2.json"), "unequal length"),
-        (labelled("a\n=1"), "would not stay text"),
-        (labelled("a;=1"), "would not stay text"),
+        (Box.from_counts(np.full((300, 2, 1, 1), 2)), "over 256 outcomes"),
+        *(
+            (labelled(name), "would not stay")
+            for name in ("a\n=1", "a;=1", "a ", "a│b", "a" * 2000)
+        ),
     ],
 )
 def test_what_a_table_cannot_hold_is_refused(tmp_path, box, cause):
@@ -105,10 +114,19 @@ def test_the_stored_table_still_opens_and_may_be_sorted_or_edited(tmp_path):
     )
     assert box.labels == Labels(["+1", "-1"], "VH", ["=A1", "a, b"], ["67.5", "22.5"])
     assert (box.counts.ravel().tolist(), box.simulated) == (list(range(40, 56)), True)
-    (path := tmp_path / "edited.csv").write_text("\r\n".join(lines[:2] + sorted(lines[2:])))
-    assert_same(nlcap.read(path), box)
+    rows, path = list(csv.reader(lines[1:-1])), tmp_path / "edited.csv"
+    for delimiter in ",;\t":
+        with path.open("w", newline="") as file:
+            edited = [
+                [*row, ""] for row in (rows[0], *sorted(rows[1:]), ["Total", *"   ", 760, ""])
+            ]
+            csv.writer(file, delimiter=delimiter, quoting=csv.QUOTE_ALL).writerows(edited)
+        assert_same(nlcap.read(path), box)
+    swapped = "bob_setting,alice_setting,bob_outcome,alice_outcome,count"
+    assert nlcap.read(path, columns=swapped).labels == box.labels.swapped()
     path.write_text("\n".join(line for line in lines if not line.startswith("'=A1,67.5")))
     assert nlcap.read(path).counts.sum() == box.counts.sum() - box.counts[:, :, 0, 0].sum()
+    assert nlcap.read(path).labels.alice_outcomes == ("+1", "-1")
 
 
 def test_the_mark_of_simulated_counts_is_kept(tmp_path):

@@ -91,3 +91,29 @@ def test_no_factor_beats_a_quantum_box(seed):
     factor = rng.normal(size=(len(matrix.words), 2)) * 10 ** rng.uniform(-3, 0)
     C = P + rng.normal(size=shape)
     assert quantum_ceiling(C, matrix, factor) >= np.vdot(C, P)
+
+
+def test_a_bound_that_overflows_proves_nothing():
+    huge = stated([[0, 1], [0, -1]], [1e300, 1e300], 0, 2, (), ())
+    with np.errstate(all="ignore"):
+        for z in [1e100, 0], [1e100, 1e100]:
+            assert least_value(np.zeros(1), huge, Duals(np.array(z), ())) == -np.inf
+        free = stated([[0, 1], [0, -1]], [1e300, -1e300], 0, 2, (), ())
+        assert least_value(np.zeros(1), free, Duals(np.array([1e100, 1e100]), ())) == -np.inf
+
+
+def test_a_product_of_a_dual_and_an_offset_may_underflow():
+    empty = stated(np.zeros((1, 1)), [1e-200], 0, 1, (), ())
+    assert least_value(np.zeros(1), empty, Duals(np.array([1e-200]), ())) < 0
+
+
+def test_the_sum_of_the_duals_terms_gives_way():
+    empty = stated(np.zeros((1, 1)), [0.1], 0, 1, (), ())
+    for z in np.random.default_rng(0).random(20):
+        found = least_value(np.zeros(1), empty, Duals(np.array([z]), ()))
+        assert found < -Fraction(z) * Fraction(0.1)
+
+
+def test_an_equality_may_miss_by_the_rounding_of_a_box():
+    equal = stated([[1]], [1], 1, 0, (), ())
+    assert [equal.misses(np.array([1 + n * 2.0**-52]))[0] > 0 for n in (20, 30)] == [False, True]

@@ -164,6 +164,18 @@ def test_what_nlcap_writes_has_no_unchecked_key(tmp_path):
 def test_simulated_counts_stay_marked(verify):
     document = SAMPLES["evidence-betting-v1"]
     assert not verify(document).simulated
-    assert "for simulated counts" in repr(verify(document | {"simulated": True}))
+    assert "are simulated" in repr(verify(document | {"simulated": True}))
     with pytest.raises(CertificateError, match="true or false"):
         verify(document | {"simulated": 3.9})
+
+
+def test_constants_that_cancel_earn_a_bell_value_no_slack(verify):
+    claim = SAMPLES["evidence-inequality-v1"]["confidence_bound"]
+    C = np.array(claim["inequality"]) + 2e9 * np.diag([1, -1])
+    bold = claim | {"inequality": C.tolist(), "value": 2.1, "lower": 0}
+    with pytest.raises(CertificateError, match="Bell value of at least"):
+        verify(SAMPLES["evidence-inequality-v1"] | {"confidence_bound": bold})
+
+
+def test_only_a_plain_name_of_the_writer_goes_unmentioned(verify):
+    assert verify(SAMPLES["cost-v1"] | {"written_by": {"bits": "9"}}).comments == ("written_by",)

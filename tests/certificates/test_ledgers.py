@@ -13,7 +13,7 @@ from nlcap.certificates.bets import Bet, Games, Round
 from nlcap.certificates.ledger import Ledger
 from nlcap.certificates.local_ledgers import CostLedger, StrengthLedger, VisibilityLedger
 from nlcap.certificates.region import Region, RegionLedger
-from nlcap.certificates.turning import turned
+from nlcap.certificates.turning import TurnedModel, turned
 from nlcap.certificates.witnesses import (
     ClassicalModel,
     Multipliers,
@@ -165,3 +165,8 @@ def test_a_distribution_of_pairs_is_checked():
     for given, message in ("best", "or an array"), ([[0.5, 0.5]], "not measured"):
         with pytest.raises(InputError, match=message):
             as_pair_distribution(given, measured)
+
+
+def test_a_turned_model_is_listed_only_when_it_is_read():
+    model = TurnedModel(nlcap.critical_visibility(nlcap.boxes.tsirelson()).model, 2)
+    assert (type(model), "sequences" in vars(model)) == (TurnedModel, False)

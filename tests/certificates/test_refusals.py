@@ -104,6 +104,8 @@ def verify(tmp_path):
         ("model", {"atoms": {}}, "a list"),
         ("model", {"point": lambda x: np.array(x) - 1}, "claims the lower"),
         ("model", {"point": None}, "claims the lower"),
+        ("model", {"objective": lambda x: [x]}, '"objective" has shape'),
+        ("model", {"duals": lambda z: z[1:]}, '"duals" has shape'),
         ("model", {"constant": 1}, "claims the upper"),
         ("model", {"sense": "least"}, "must be"),
         ("model", {"objective": lambda x: x[:16]}, "lacks some|does not fit"),
@@ -163,6 +165,19 @@ def test_a_stored_sample_still_verifies(verify, sample, lower, upper):
     checked = verify(sample, {})
     assert (checked.lower, checked.upper) == pytest.approx((lower, upper), abs=1e-6)
     assert f"{abs(min(lower, upper, key=abs)):.9f}"[:5] in repr(checked)
+
+
+@pytest.mark.parametrize(
+    ("sample", "changes", "said"),
+    [
+        ("model", {}, "the optimum is in ["),
+        ("model-infeasible", {}, "nothing meets"),
+        ("model-infeasible", {"sense": "maximize"}, "nothing meets"),
+        ("least-capacity", {}, "least_capacity is at least 0.04556"),
+    ],
+)
+def test_a_verification_says_only_what_was_proven(verify, sample, changes, said):
+    assert said in repr(verify(sample, changes))
 
 
 def test_a_singlets_bound_is_the_capacity_of_its_box(verify):

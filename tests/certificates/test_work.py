@@ -79,12 +79,18 @@ def test_the_clock_is_read_for_each_atom(verify, monkeypatch):
     assert next(looks) > 50
 
 
-def test_a_very_deep_search_is_refused_in_little_memory(verify):
-    document = hostile.singlet(2, 30_000)
+@pytest.mark.parametrize(
+    ("document", "error", "message"),
+    [
+        (hostile.singlet(2, 30_000), nlcap.TooLargeError, "too much memory"),
+        (hostile.long_text(), nlcap.CertificateError, "hold something else"),
+    ],
+)
+def test_a_small_file_is_refused_in_little_memory(verify, document, error, message):
     import_module("nlcap.sequences.scores")  # so that Numba does not count
     tracemalloc.start()
     try:
-        with pytest.raises(nlcap.TooLargeError, match="too much memory"):
+        with pytest.raises(error, match=message):
             verify(document)
         assert tracemalloc.get_traced_memory()[1] < 2**26
     finally:
@@ -93,9 +99,9 @@ def test_a_very_deep_search_is_refused_in_little_memory(verify):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", [name for name in hostile.FILES if name.endswith(("3,000", "60", "30"))]
+    "name", ["singlet, 100 x 3,000", "singlet, 8,000 x 60", "visibility, 4,000 x 30"]
 )
-def test_no_hostile_file_fills_the_memory(verify, name):
+def test_a_search_that_is_deep_or_wide_keeps_to_bounded_memory(verify, name):
     document = hostile.FILES[name]()
     tracemalloc.start()
     try:

@@ -5,15 +5,20 @@ import hashlib
 import json
 import re
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import nlcap
+from nlcap.files.explaining import read_and_explain
 from nlcap.reports.bulletin import Bulletin
 from nlcap.reports.text import comparison
+from nlcap.statistics.correlators import lead_of
+from nlcap.statistics.estimates import chsh_value
 from nlcap.support.printing import Writer
 
 import oracles
@@ -72,7 +77,7 @@ def test_correlators_are_judged_by_their_errors(run, line, header):
     write_correlators(0.505, line, header)
     found = json.loads(run("analyze E.txt --json").stdout)
     assert (found["chsh"]["value"], found["chsh"]["error"]) == pytest.approx((2.02, 0.06))
-    assert found["verdict"].startswith("These correlators do not show that their source is")
+    assert found["verdict"].startswith("These correlators were not shown to come from a nonlocal")
     rise = oracles.noisy_pr_capacity(0.505 + 1e-6) - oracles.noisy_pr_capacity(0.505 - 1e-6)
     error = rise / 2e-6 * 0.03 / 2  # the capacity follows the mean of four correlators
     assert found["capacity_alice_to_bob"]["error"] == pytest.approx(error, rel=0.02)
@@ -88,6 +93,85 @@ def test_signs_that_were_picked_cost_evidence(run, E, flags, is_shown):
     verdict = json.loads(run(f"analyze E.txt --json {flags}").stdout)["verdict"]
     assert ("are nonlocal by their error bars" in verdict) == is_shown
     assert ("fair sampling" in verdict) == is_shown
+
+
+@pytest.mark.parametrize("shots", [2, 4, 7])
+def test_few_shots_seldom_raise_a_false_alarm(shots):
+    """Exactly, for a local source that wins each round of CHSH with a chance of 3/4."""
+    chsh, signs, risk = nlcap.inequalities.chsh(), np.array([[1, 1], [1, -1]]), 0
+    for wins in product(range(shots // 2, shots + 1), repeat=4):
+        E = signs * (2 * np.reshape(wins, (2, 2)) / shots - 1)
+        box, n = nlcap.Box(samples.from_correlators(E)), np.full((2, 2), shots)
+        if lead_of(box, chsh, np.sqrt((1 - E**2) / n), n, 1).chance <= 0.05:
+            risk += binom.pmf(wins, shots, 0.75).prod()
+    assert risk <= 0.05
+
+
+@pytest.mark.parametrize(("error", "said"), [(0.001, "are nonlocal by"), (0.2, "were not shown")])
+def test_correlators_with_no_part_for_chsh_are_tested_too(run, error, said):
+    ring = [(a, (a + d) % 3) for a in range(3) for d in (0, 1)]
+    rows = [f"{a},{b},{0.8 * (-1) ** ((a, b) == (2, 0))},{error}" for a, b in ring]
+    Path("E.csv").write_text("\n".join(["x,y,E,error", *rows]))
+    verdict = json.loads(run("analyze E.csv --json").stdout)["verdict"]
+    assert said in verdict
+    assert f"inequality below is {(6 * 0.8 - 4) / 6**0.5 / error:.1f} standard errors" in verdict
+
+
+@pytest.mark.parametrize(
+    ("line", "names", "error", "doubt"),
+    [
+        ("{E} ± 5%", "E", None, "were left out"),
+        ("{E},0.5", "E,error (%)", None, "were left out"),
+        ("{E},0.02", "E,error (95% CI)", None, "were left out"),
+        ("{E},0.02", "E,std", None, "were left out"),
+        ("{E},0.001,100", "E,error,shots", 0.16, '"error" were left out'),
+        ("{E},0.01,0.05", "E,error,sys_error", 0.02, '"sys_error" were left out'),
+        ("{E},0.01", "E,±", 0.02, "unbiased"),
+        ("{E},0.01", "E,sem", 0.02, "unbiased"),
+        ("{E},0.{b}5,0,9000", "E,<A>,<B>,shots", 1.6 / 9000**0.5, "may signal"),
+    ],
+)
+def test_no_error_bar_is_dropped_or_rescaled_in_silence(run, line, names, error, doubt):
+    write_correlators(0.6, "{a},{b}," + line, f"x,y,{names}")
+    found = json.loads(run("capacity E.txt --json").stdout)
+    assert doubt in " ".join(found["warnings"])
+    reading = read_and_explain("E.txt")
+    assert chsh_value(reading.box, errors=reading.correlator_errors).error == pytest.approx(error)
+
+
+def test_a_verdict_names_a_test_that_had_to_be_fixed():
+    found = nlcap.analyze(
+        "delft2015", inequality=nlcap.inequalities.chsh(), pair_distribution="uniform"
+    )
+    assert "an inequality and a number of trials fixed before the run" in found.verdict
+    assert "do assume independent, identical trials" in words(repr(found))
+
+
+def test_rates_are_not_flatly_said_to_signal():
+    counts = np.where(WINS, 4800, 200)
+    counts[0, :, 0, 0] *= 3
+    with pytest.warns(nlcap.SignallingWarning, match="if they are numbers of events"):
+        found = nlcap.analyze(nlcap.Box.from_counts(counts, raw=False))
+    assert found.verdict.startswith("If they are numbers of events")
+
+
+def test_a_replay_finds_the_same_signalling_as_the_report(tmp_path):
+    counts = samples.lab_counts()
+    counts[0, 0, 0, 0] += 600
+    (p := nlcap.p_value(counts, nlcap.inequalities.chsh())).save(tmp_path / "p.json")
+    checked = nlcap.verify(tmp_path / "p.json")
+    assert (checked.signalling, checked.assumptions) == (p.box.signalling, p.assumptions)
+    assert "these counts signal" in repr(checked)
+
+
+def test_the_mark_of_a_simulation_reaches_every_result(run):
+    test, box = nlcap.SequentialTest((2, 2, 2, 2)), nlcap.read(DATA / "box-v3.json")
+    test.update(box)
+    test.save("bets.json")
+    write_correlators(0.6, header="# Simulated counts\nx,y,E")
+    for result in box, test, nlcap.verify("bets.json"), nlcap.capacity(box):
+        assert "simulated" in repr(result)
+    assert "E.txt (simulated)" in run("analyze E.txt E.txt").stdout
 
 
 def test_correlators_without_errors_speak_only_of_the_table(run):
@@ -128,7 +212,12 @@ def test_a_bound_that_the_p_value_does_not_bear_out_is_called_marginal(analysis)
 
 @pytest.mark.parametrize(
     ("lead", "log10", "said"),
-    [(2.5, -5.7, "p-value shows more"), (6, -3, "overstates"), (3, -2.9, None), (1, 0, None)],
+    [
+        (2.5, -5.7, "p-value shows more"),
+        (6, -3, "p-value shows less"),
+        (3, -2.9, None),
+        (1, 0, None),
+    ],
 )
 def test_s_and_the_p_value_are_reconciled(analysis, lead, log10, said):
     chsh = replace(analysis.chsh, value=2 + lead * analysis.chsh.error)

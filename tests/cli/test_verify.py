@@ -65,6 +65,7 @@ def test_a_time_limit_leaves_a_file_undecided(run):
         ({"bits": 0.5}, 1),
         ({"version": "two"}, 1),
         ({"format": "other"}, 1),
+        ({"kind": 3.9}, 1),
         ({"version": 99}, 3),
         ({"kind": "newer"}, 3),
     ],

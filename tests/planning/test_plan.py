@@ -141,16 +141,24 @@ def test_bad_arguments(call, message):
         call(nlcap.optimize_measurements(quantum.singlet(), starts=1))
 
 
-@pytest.mark.parametrize("keep_missed", [False, True])
-def test_a_plan_gives_the_s_to_expect_and_marks_its_rehearsal(tmp_path, keep_missed):
-    options = {"efficiency": 0.9, "keep_missed": keep_missed, "starts": 2, "workers": 1}
-    best = nlcap.optimize_measurements(nlcap.quantum.singlet(), **options)
+def expected_s(best):
     plan = replace(nlcap.Plan(best, "polariser", 1e-6), trials=Trials(10_000, 20, 20, 3000))
-    value, error = map(float, re.search(r"Expect +S = (\S+) ± (\S+)", repr(plan)).groups())
-    assert value == pytest.approx(0.81 * 8**0.5 + 0.02, abs=0.05)  # η² 2√2 + 2 (1 − η)²
+    return plan, *map(float, re.search(r"Expect +S = (\S+) ± (\S+)", repr(plan)).groups())
+
+
+def test_a_plan_gives_the_s_to_expect_and_marks_its_rehearsal(tmp_path):
+    best = nlcap.optimize_measurements(quantum.singlet(), efficiency=0.9, starts=2, workers=1)
+    plan, value, error = expected_s(best)
+    assert value == pytest.approx(0.81 * 8**0.5 + 0.02, abs=1e-3)  # η² 2√2 + 2 (1 − η)²
     assert plan.simulate(10_000, tmp_path / "counts.json").simulated
-    counts = nlcap.read(tmp_path / "counts.json", merge="2=1" if keep_missed else None)
-    measured = chsh_value(counts)
+    measured = chsh_value(counts := nlcap.read(tmp_path / "counts.json"))
     assert counts.simulated
     assert measured.value == pytest.approx(value, abs=3 * error)
     assert measured.error == pytest.approx(error, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_missed_photon_is_counted_as_suits_s(seed):
+    options = {"efficiency": 0.9, "keep_missed": True, "starts": 1, "workers": 1, "seed": seed}
+    best = nlcap.optimize_measurements(quantum.singlet(), **options)
+    assert expected_s(best)[1] == pytest.approx(0.81 * 8**0.5 + 0.02, abs=1e-3)

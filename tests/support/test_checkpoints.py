@@ -42,6 +42,13 @@ def test_an_old_copy_of_an_item_never_replaces_a_newer_one(tmp_path):
     assert Checkpoint(tmp_path / "c.json").finished == {"scan": 2, "other": 3}
 
 
+def test_a_slower_run_leaves_what_a_faster_one_has_saved(tmp_path):
+    fast, slow = (Checkpoint(tmp_path / "c.json") for _ in range(2))
+    for run, nodes, expected in (slow, 1, 1), (fast, 9, 9), (slow, 2, 9), (slow, 10, 10):
+        run.put("scan", {"nodes": nodes}, progress=lambda item: item["nodes"])
+        assert Checkpoint(tmp_path / "c.json").get("scan") == {"nodes": expected}
+
+
 def test_the_lock_of_a_killed_run_is_taken_over(tmp_path, monkeypatch):
     monkeypatch.setattr("nlcap.support.storage.LOCK_WAITS", 3)
     (tmp_path / ".c.json.lock").touch()

@@ -197,7 +197,7 @@ class Box(Immutable, Mixable):
     raw
         False if the counts were declared to be rates, averages or corrected counts.
     simulated
-        True if the counts are from `Plan.simulate`, or from a file that it wrote.
+        True if it is from `Plan.simulate`, or from a file that it wrote.
     runs
         None, unless the outcomes of some pair of settings were counted for unequal times. Then
         ``runs.counts`` and ``runs.exposures`` hold what was measured, and ``counts`` is scaled
@@ -429,7 +429,7 @@ class Box(Immutable, Mixable):
         return hash((self.shape, (self.probabilities + 0.0).tobytes()))  # + 0.0 turns -0.0 into 0.0
 
     def __repr__(self) -> str:
-        return f"<Box: {describe_scenario(self.shape)}>"
+        return f"<Box{', simulated' if self.simulated else ''}: {describe_scenario(self.shape)}>"
 
 
 def fitted_box(
@@ -437,14 +437,18 @@ def fitted_box(
     labels: Labels | None = None,
     exposures: ArrayLike | None = None,
     raw: bool = True,
-    simulated: bool = False,
     kind: type[Box] = Box,
 ) -> Box:
     """`Box.from_counts` with no warning, for a caller that gives its own or needs none."""
     table, fitted, test, runs = fit_counts(counts, exposures)
     box = kind(fitted, measured=table.any(axis=(0, 1)), labels=labels)
-    origin = {"runs": runs, "raw": bool(raw), "simulated": simulated}
-    box.__setstate__({"counts": table, "signalling": test} | origin)
+    box.__setstate__({"counts": table, "signalling": test, "runs": runs, "raw": bool(raw)})
+    return box
+
+
+def marked(box: Box, simulated: bool = True) -> Box:
+    """Say of a box that has just been made whether it is simulated."""
+    box.__setstate__({"simulated": simulated})
     return box
 
 
@@ -455,7 +459,7 @@ def signals_strongly(box: Box) -> bool:
 def warned_if_signalling(box: Box, stacklevel: int, source: str = "") -> Box:
     """The box, after a warning if its counts signal strongly. ``source`` names a file."""
     if box.counts is not None and signals_strongly(box):
-        warn_of_signalling(box.counts, box.labels, stacklevel + 1, source)
+        warn_of_signalling(box.counts, box.labels, box.raw, stacklevel + 1, source)
     return box
 
 
@@ -517,12 +521,13 @@ def decode_box(document: Any, atol: float = 1e-6) -> Box:
     if not isinstance(document, dict) or ("counts" in document) == ("probabilities" in document):
         raise InputError('A box needs exactly one of the keys "probabilities" and "counts".')
     labels, measured = decode_labels(document), document.get("measured")
+    raw, simulated = document.get("raw", True), document.get("simulated", False)
+    if not (isinstance(raw, bool) and isinstance(simulated, bool)):
+        raise InputError('"raw" and "simulated" must be true or false.')
     if "probabilities" in document:
-        return Box(document["probabilities"], atol=atol, measured=measured, labels=labels)
-    counts = as_table(document["counts"], "counts")
-    counts = np.where(as_mask(measured, counts.shape), counts, 0)
-    flags = {"raw": document.get("raw", True), "simulated": document.get("simulated", False)}
-    for key, flag in flags.items():
-        if not isinstance(flag, bool):
-            raise InputError(f'"{key}" must be true or false.')
-    return fitted_box(counts, labels, document.get("exposures"), **flags)
+        box = Box(document["probabilities"], atol=atol, measured=measured, labels=labels)
+    else:
+        counts = as_table(document["counts"], "counts")
+        counts = np.where(as_mask(measured, counts.shape), counts, 0)
+        box = fitted_box(counts, labels, document.get("exposures"), raw)
+    return marked(box, simulated)

@@ -19,18 +19,23 @@ from nlcap.support.printing import shown
 COLUMNS = ["alice_setting", "bob_setting", "alice_outcome", "bob_outcome", "count"]
 ORDER = "nlcap_order"
 SIMULATED = "# Simulated counts"  # the first line, if they are
-MOST_INDICES = 256  # along one axis; in any other table, a column with more holds no outcomes
+# The most labels that one party may have in any table. A column with more holds clocks or counts.
+MAX_SETTINGS, MAX_OUTCOMES = 1024, 256
+LONGEST_LABEL = 1000  # characters
 
 TEXT_MARK = "'"  # before a label that a spreadsheet could take for a formula
 # Where the decimal mark is a comma, a spreadsheet starts a new cell at a semicolon, even in quotes.
-_HIDDEN_FORMULA = re.compile(r';[ "]*[-+=@]')
+# And nlcap trims spaces, and takes drawn lines, dictionaries and LaTeX for parts of a layout.
+_UNSAFE = re.compile(r""";[ "]*[-+=@]| $|[─-╿]|\{.*:|\\begin""")
 _SWAP = 2, 3, 0, 1  # between [r, s, a, b] and [a, b, r, s]
 
 
 def table_text(counts: Array, labels: Labels, simulated: bool) -> str:
     """The CSV file of whole-number counts ``[r, s, a, b]``."""
+    if max(counts.shape[:2]) > MAX_OUTCOMES or max(counts.shape[2:]) > MAX_SETTINGS:
+        raise InputError(f"a party has over {MAX_OUTCOMES} outcomes or {MAX_SETTINGS:,} settings")
     names = [[_cell(name) for name in astuple(labels)[axis]] for axis in _SWAP]
-    is_plain = labels == index_labels(counts.shape) and max(counts.shape) <= MOST_INDICES
+    is_plain = labels == index_labels(counts.shape)
     text = io.StringIO()
     if simulated:
         text.write(f"{SIMULATED}\n")
@@ -43,28 +48,6 @@ def table_text(counts: Array, labels: Labels, simulated: bool) -> str:
 
 
 def _cell(label: str) -> str:
-    if not label.isprintable() or _HIDDEN_FORMULA.search(label):
-        raise InputError(f"the label {shown(label)} would not stay text in a spreadsheet")
+    if not label.isprintable() or len(label) > LONGEST_LABEL or _UNSAFE.search(label):
+        raise InputError(f"the label {shown(label)} would not stay the same text")
     return label if label[:1].isalnum() else TEXT_MARK + label
-
-
-def exact_table(text: str) -> tuple[Array, Labels] | None:
-    """Undo `table_text` for a table with the column `ORDER`, whose rows may have been sorted.
-
-    None if it has been edited into something else, which is then read like any other table.
-    """
-    try:
-        header, *rows = (row for row in csv.reader(io.StringIO(text)) if row and row[0][:1] != "#")
-        rows.sort(key=lambda row: int(row[5]))
-        *cells, counts, _ = zip(*rows, strict=True)
-        names = [list(dict.fromkeys(column)) for column in cells]
-        table = np.reshape([int(count) for count in counts], tuple(map(len, names)))
-        expected = (
-            [axis[i] for axis, i in zip(names, at, strict=True)] for at in np.ndindex(table.shape)
-        )
-        if header != [*COLUMNS, ORDER] or [row[:4] for row in rows] != list(expected):
-            return None
-        bare = (tuple(name.removeprefix(TEXT_MARK) for name in names[axis]) for axis in _SWAP)
-        return table.transpose(_SWAP), Labels(*bare)
-    except (csv.Error, IndexError, ValueError):
-        return None

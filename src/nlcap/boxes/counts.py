@@ -23,6 +23,7 @@ MAX_POLISH = 15  # the most polishing steps, since with many empty cells they wo
 BOUNDARY = 0.99  # the share of the way to P = 0 or z = 0 that a step may go
 BARRIER_SHRINK = 0.05  # the share of the pseudo-count that is left after a full step
 
+QUICK_FIT = 4096  # cells, up to which a fit takes only a moment
 LARGEST_COUNT = 1e30  # an unchecked count is cut to this, so that its square is finite
 
 
@@ -169,6 +170,13 @@ def contingency(counts: Array) -> tuple[Array, int]:
     expected = rows * (columns / np.maximum(rows.sum(axis=0), TINY))
     sizes = np.maximum([(rows > 0).sum(axis=(0, 2)), (columns > 0).sum(axis=(0, 2))], 1) - 1
     return (counts - expected) ** 2 / np.maximum(expected, TINY), int(sizes[0] @ sizes[1])
+
+
+def signalling_of(counts: Array) -> SignallingTest:
+    """The test that the fit gives or, where that would be slow or has no data, a quick one."""
+    if counts.any() and counts.size <= QUICK_FIT:
+        return fit_counts(counts)[2]
+    return quick_test(counts)
 
 
 def quick_test(counts: Array) -> SignallingTest:

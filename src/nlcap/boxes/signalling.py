@@ -34,9 +34,12 @@ def strong_signalling_text(counts: Array, labels: Labels) -> str:
     )
 
 
-def warn_of_signalling(counts: Array, labels: Labels, stacklevel: int, source: str = "") -> None:
+def warn_of_signalling(
+    counts: Array, labels: Labels, raw: bool, stacklevel: int, source: str = ""
+) -> None:
     """``stacklevel`` counts from the caller, and ``source`` names a file."""
-    text = f"raw counts signal strongly. {strong_signalling_text(counts, labels)}"
+    data = "raw counts" if raw else "values, if they are numbers of events,"
+    text = f"{data} signal strongly. {strong_signalling_text(counts, labels)}"
     text = f"{source}: the {text}" if source else f"The {text}"
     warnings.warn(text, SignallingWarning, stacklevel=stacklevel + 1)
 

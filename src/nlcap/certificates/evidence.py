@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.counts import MAX_COUNT, quick_test
+from nlcap.boxes.counts import MAX_COUNT, signalling_of
 from nlcap.boxes.records import SignallingTest, check_labels, decode_labels
 from nlcap.boxes.validation import as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
@@ -19,6 +19,7 @@ from nlcap.certificates.fields import (
     encode_multipliers,
     field,
     flag_field,
+    unknown_name,
 )
 from nlcap.certificates.fixed_test import (
     FixedTest,
@@ -30,7 +31,7 @@ from nlcap.certificates.keys import LABEL_KEYS, MULTIPLIER_KEYS, Keys, keys
 from nlcap.certificates.witnesses import Multipliers
 from nlcap.support.arrays import Array, frozen, real_number, whole_number
 from nlcap.support.control import Control
-from nlcap.support.errors import InputError, out_of_reach
+from nlcap.support.errors import InputError
 from nlcap.support.printing import format_tail
 
 P_VALUE, BOUND = "p_value", "confidence_bound"  # the keys of the two claims
@@ -38,7 +39,7 @@ P_VALUE, BOUND = "p_value", "confidence_bound"  # the keys of the two claims
 # By how much a claim may exceed its replay: as a share of it, in log₁₀ p, and in bits. A last bit
 # that differs on another machine is multiplied by the number of trials.
 RELATIVE_SLACK, LOG_SLACK, BIT_SLACK = 1e-6, 1e-5, 1e-13
-VALUE_SLACK = 1e-10  # likewise for a Bell value, as a share of Σ |C|; its bisection is this coarse
+VALUE_SLACK = 1e-10  # likewise for a Bell value, as a share of its size and its range
 
 _NONE_DROPPED = "no trial was dropped for its outcome (coincidences need fair sampling for that)"
 _UNCHANGING = (
@@ -66,6 +67,7 @@ class Replay(NamedTuple):
     level: float | None
     assumptions: str
     simulated: bool
+    signalling: SignallingTest
 
 
 def _claim_keys(part: dict[str, Any], is_capacity: bool) -> dict[str, Keys]:
@@ -101,6 +103,16 @@ def with_doubt(sentence: str, test: SignallingTest | None) -> str:
         return sentence
     p = format_tail(test.p_value)
     return f"{sentence[:-1]}; but these counts signal ({p}), which casts doubt on that."
+
+
+def caveats(simulated: bool, timed_out: bool, test: SignallingTest | None) -> str:
+    """What must be said wherever a result about counts is printed, each after a semicolon."""
+    said = (
+        (simulated, "; the counts are simulated"),
+        (timed_out, "; the time limit cut it short"),
+        (test and test.signals, "; but it assumes no signalling, and these counts signal"),
+    )
+    return "".join(words for applies, words in said if applies)
 
 
 def encode_games(games: Games, pair_distribution: Array | None = None) -> dict[str, Any]:
@@ -147,8 +159,9 @@ def replay(document: Any, control: Control) -> Replay:
         if not claim <= lower * (1 + RELATIVE_SLACK) + BIT_SLACK:
             raise _unsupported(f"the lower bound {claim!r}", repr(lower))
         sentences.append(sentence)
-    assumptions = with_doubt(" ".join(dict.fromkeys(sentences)), quick_test(counts))
-    return Replay(frozen(counts), log10, lower, level, assumptions, simulated)
+    signalling = signalling_of(counts)
+    assumptions = with_doubt(" ".join(dict.fromkeys(sentences)), signalling)
+    return Replay(frozen(counts), log10, lower, level, assumptions, simulated, signalling)
 
 
 def _unsupported(claimed: str, proven: str) -> InputError:
@@ -183,7 +196,9 @@ def _bound(part: Any, proof: Games | FixedTest, level: float, control: Control) 
         return 0.0
     control.check_room(proof.seconds)
     claim, value = _number(part, "value"), proof.least_value(level)
-    if not claim <= value + VALUE_SLACK * np.abs(proof.coefficients).sum():
+    if not claim <= value + VALUE_SLACK * (
+        abs(value) + np.ptp(proof.coefficients, axis=(0, 1)).sum()
+    ):
         raise _unsupported(f"a Bell value of at least {claim!r}", repr(value))
     if "multipliers" not in part:
         return 0.0
@@ -193,7 +208,7 @@ def _bound(part: Any, proof: Games | FixedTest, level: float, control: Control) 
 
 def _method(part: Any) -> str:
     if (method := field(part, "method")) not in ("betting", "sequential", "inequality"):
-        raise out_of_reach(f"This nlcap cannot replay the method {method!r}. Upgrade nlcap.")
+        raise unknown_name("replay the method", method)
     return str(method)
 
 

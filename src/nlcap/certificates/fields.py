@@ -9,7 +9,8 @@ from nlcap.boxes.box import Box, decode_box
 from nlcap.certificates.witnesses import ClassicalModel, Multipliers
 from nlcap.support.arrays import EPSILON, Array, finite_array
 from nlcap.support.control import ENTRY_SECONDS, FLOPS, Control
-from nlcap.support.errors import InputError
+from nlcap.support.errors import InputError, out_of_reach
+from nlcap.support.printing import shown
 
 LARGEST = 1e100  # no witness needs more, and sums of larger numbers could overflow
 SWAPPED_MODEL = "swapped_model"  # the key of a local model of the box with its parties exchanged
@@ -37,6 +38,13 @@ def field(document: Any, key: str) -> Any:
     if not isinstance(document, dict) or key not in document:
         raise InputError(f'The key "{key}" is missing. Save the certificate again.')
     return document[key]
+
+
+def unknown_name(task: str, name: Any) -> InputError:
+    """The error for an unknown kind or method. Only a text could be a later release's."""
+    if isinstance(name, str):
+        return out_of_reach(f"This nlcap cannot {task} {shown(name)}. Upgrade nlcap.")
+    return InputError(f"No nlcap can {task} {shown(repr(name))}. Save the certificate again.")
 
 
 def flag_field(document: Any, key: str) -> bool:

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlcap.boxes.box import Box, encode_box
+from nlcap.boxes.records import SignallingTest
 from nlcap.certificates import local
 from nlcap.certificates.checker import lower_bound, upper_bound
 from nlcap.certificates.constrained import constrained_lower, decode_constraints
-from nlcap.certificates.evidence import EVIDENCE_KEYS, replay
+from nlcap.certificates.evidence import EVIDENCE_KEYS, caveats, replay
 from nlcap.certificates.fields import (
     SWAPPED_MODEL,
     array_field,
@@ -25,6 +26,7 @@ from nlcap.certificates.fields import (
     field,
     model_field,
     multipliers_field,
+    unknown_name,
 )
 from nlcap.certificates.keys import (
     BOX_KEYS,
@@ -47,7 +49,7 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.support import __version__
 from nlcap.support.arrays import Array, real_number
 from nlcap.support.control import Control
-from nlcap.support.errors import CertificateError, InputError, TooLargeError, out_of_reach
+from nlcap.support.errors import CertificateError, InputError, TooLargeError
 from nlcap.support.printing import (
     format_bounds,
     format_floor,
@@ -173,8 +175,8 @@ class Verification:
         For ``"quantum_bound"`` and ``"quantum_violation"``: the `BellInequality` that is bounded.
     comments
         The keys of the file that were not checked, such as a note that someone added.
-    simulated
-        For ``"evidence"``: whether the file marks its counts as simulated.
+    simulated, signalling
+        For ``"evidence"``: whether the file marks its counts as simulated, and their test.
     """
 
     quantity: str
@@ -188,6 +190,7 @@ class Verification:
     inequality: BellInequality | None = None
     comments: tuple[str, ...] = ()
     simulated: bool = False
+    signalling: SignallingTest | None = None
 
     def __repr__(self) -> str:
         if self.quantity == EVIDENCE:
@@ -196,8 +199,8 @@ class Verification:
                 bits = format_floor(self.lower)
                 sure = f"{100 * self.level:.15g}% confidence"
                 claims.append(f"capacity ≥ {bits} bits from Alice to Bob at {sure}")
-            origin = "for simulated counts, " if self.simulated else ""
-            return f"<Verification: {origin}{', and '.join(claims)}, if the bets were chosen blind>"
+            doubts = caveats(self.simulated, False, self.signalling)
+            return f"<Verification: {', and '.join(claims)}, if the bets were chosen blind{doubts}>"
         if self.quantity == QUANTUM_BOUND:
             ceiling = format_bounds(self.upper, self.upper)[1]
             return f"<Verification: the quantum value is at most {ceiling}>"
@@ -309,10 +312,11 @@ def _verify(document: Any, control: Control) -> Verification:
     check_format(document, FORMAT, VERSION)
     kind = field(document, "kind")
     if kind not in tuple(KINDS):  # a tuple, since the file may hold a list here
-        raise out_of_reach(f"This nlcap cannot check certificates of kind {kind!r}. Upgrade nlcap.")
+        raise unknown_name("check certificates of kind", kind)
     check, declared = KINDS[kind]
     unchecked = dict.fromkeys(comments(document, HEADER_KEYS | declared))
-    unchecked.pop("written_by", None)
+    if isinstance(document.get("written_by"), str):  # every file has it, and it claims nothing
+        del unchecked["written_by"]
     with np.errstate(all="ignore"):  # a witness that overflows only proves nothing
         checked = check(document, control)
     return replace(checked, comments=(*unchecked, *checked.comments))

@@ -173,7 +173,9 @@ class Program:
             x[cells.stop] = upper_bound(box, model, atom.fixed_input)
         with np.errstate(all="ignore"):
             terms = np.append(self.objective * x, self.offset)
-            additions = np.count_nonzero(terms) - np.isin(self.objective[x != 0], (-1, 1)).all()
+            factors = self.objective[x != 0]  # counted as such, since a product may underflow
+            additions = np.count_nonzero(np.append(factors, self.offset))
+            additions -= np.isin(factors, (-1, 1)).all()
             value = terms.sum() + max(additions, 0) * (EPSILON * np.abs(terms).sum() + TINY)
             if not (misses := self.constraints.misses(x)).any():
                 misses = self.constraints.misses(x, at_worst=True)

@@ -122,8 +122,9 @@ def analyze(
         try:
             pairs = distribution_for(pair_distribution, shape := reading.box.shape)
             test = Commitment(level, fixed(shape) if fixed else None, pairs, sequential)
-            watch = partial(watched, place=with_group(file, reading.group) if several else "")
+            place = with_group(file, reading.group) if several else ""
             with Bulletin(partial(click.echo, err=True), terminal()).running() as bulletin:
+                watch = partial(watched, place=place, on_line=bulletin.hear)
                 found = gather(file, reading, test, **limits, watch=watch, bulletin=bulletin)
             return replace(found, command=command, sha256=hashes[file])
         except InputError as error:

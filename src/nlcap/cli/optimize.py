@@ -201,7 +201,7 @@ def _json(plan: "Plan") -> dict[str, Any]:
         "plan": {
             "hardware": plan.hardware,
             "angles": {"alice": alice, "bob": bob},
-            "chsh": attributes(expected_chsh(best, plan.trials), "value error signs alice bob"),
+            "chsh": attributes(expected_chsh(best, plan.trials)[0], "value error signs alice bob"),
             "p_value": plan.p_value,
             **{key: part and part._asdict() for key, part in parts.items()},
             "stop_reason": plan.stop_reason,

@@ -44,10 +44,12 @@ def echo_json(document: Any) -> None:
 
 
 @contextmanager
-def watched(task: str, place: str = "") -> Iterator[tuple[Callable[["Progress"], None], Report]]:
+def watched(
+    task: str, place: str = "", on_line: Callable[[], None] = lambda: None
+) -> Iterator[tuple[Callable[["Progress"], None], Report]]:
     """A solver's callback and a scan's: a live line on a terminal, or occasional ones in a log.
 
-    ``place`` names the file, where there are several.
+    ``place`` names the file, where there are several. ``on_line`` is called after a line in a log.
     """
     due, task = QUIET_SECONDS, printable(f"{task}, for {place}" if place else task)
 
@@ -55,11 +57,15 @@ def watched(task: str, place: str = "") -> Iterator[tuple[Callable[["Progress"],
         bounds = format_interval(progress.lower, progress.upper)
         return f"{task}: in {bounds} after {progress.iteration} steps, {progress.seconds:.0f} s"
 
+    def write(text: str) -> None:
+        echo(text, err=True)
+        on_line()
+
     def log(progress: "Progress") -> None:
         nonlocal due
         if progress.seconds >= due:
             due = max(progress.seconds + QUIET_SECONDS, LOG_GROWTH * progress.seconds)
-            echo(line(progress), err=True)
+            write(line(progress))
 
     with reported_warnings(task), ExitStack() as stack:
         if sys.stderr.isatty():
@@ -72,7 +78,7 @@ def watched(task: str, place: str = "") -> Iterator[tuple[Callable[["Progress"],
                 lambda *at: status.update(Text(search_text(*at))),
             )
         else:
-            yield log, search_lines(lambda text: echo(text, err=True))
+            yield log, search_lines(write)
 
 
 @contextmanager

@@ -102,7 +102,9 @@ class Result:
             text = f"{self._title()} {value}{self.unit}, certified in {interval}"
         else:
             text = f"{self._title()} in {interval}{self.unit}, not converged ({self.stop_reason})"
-        if signals_strongly(self.box):
+        if self.box.simulated:
+            text += "; the data are simulated"
+        if self.box.raw and signals_strongly(self.box):
             text += "; but for the fitted box, and not for its counts, which signal strongly"
         return text
 

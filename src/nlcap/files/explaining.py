@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from nlcap.boxes.box import Box
+from nlcap.boxes.box import Box, marked
 from nlcap.boxes.signalling import is_strong
 from nlcap.files import layouts
 from nlcap.files.cells import listing
@@ -69,6 +69,7 @@ class Reading:
     group: dict[str, str] = field(default_factory=dict)
     log: Log | None = None  # if each row is one trial
     correlator_errors: Array | None = None  # [a, b], if the file has those in place of counts
+    correlator_shots: Array | None = None  # likewise
     is_typed: bool = False  # whether it was a table of cells, and not an array or a saved box
 
     @property
@@ -125,7 +126,8 @@ def _named(error: InputError, name: str) -> InputError:
 
 def _explained(parts: list[Part], options: Options) -> Reading:
     part, table = _chosen(parts, options)
-    box, merged, moved = _as_box(part, table, options)
+    box, merged, moved = _as_box(table, options)
+    box = marked(box, is_simulated(part))
     if isinstance(table, Box):
         return Reading(box, part.about, notes=merged)
     draft = reviewed(table.doubt(table.flaw) if table.flaw else table, options)
@@ -133,17 +135,15 @@ def _explained(parts: list[Part], options: Options) -> Reading:
     layout = f"{part.about}; {table.layout}"
     notes, log = (*draft.notes, *merged), log_of(part, table, box, moved)
     used, is_typed = "; ".join(draft.used), isinstance(part, Grid)
-    return Reading(box, layout, used, notes, doubts, {}, log, table.errors, is_typed)
+    return Reading(box, layout, used, notes, doubts, {}, log, table.errors, table.shots, is_typed)
 
 
-def _as_box(
-    part: Part, table: Table | Box, options: Options
-) -> tuple[Box, tuple[str, ...], list[Array]]:
+def _as_box(table: Table | Box, options: Options) -> tuple[Box, tuple[str, ...], list[Array]]:
     """The box, and if outcomes were merged, a note and their new indices."""
     groups = [*options.where, *options.by]
     if groups and (isinstance(table, Box) or "a" not in table.draft.roles):
         raise InputError(f"it is one table, with no column {shown(groups[0])} to group by.")
-    box = table if isinstance(table, Box) else table.box(is_simulated(part))
+    box = table if isinstance(table, Box) else table.box()
     if not options.merge:
         return box, (), []
     box, merged, moved = merge_outcomes(box, options.merge)
@@ -294,10 +294,10 @@ def _with_hint(options: Options, hint: Hint) -> Options:
 def _attempt(parts: list[Part], options: Options) -> Table | None:
     """Read the source, or its first group, to try a hint. None stands for a saved box."""
     try:
-        part, table = _chosen(parts, options)
+        _, table = _chosen(parts, options)
     except Split as split:
         return _attempt(parts, _in_group(options, split.values[0]))
-    _as_box(part, table, options)  # which may find a fault
+    _as_box(table, options)  # which may find a fault
     return table if isinstance(table, Table) else None
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.box import Box, fitted_box, save_table
+from nlcap.boxes.box import Box, fitted_box, marked, save_table
 from nlcap.planning import text
 from nlcap.planning.hardware import HARDWARE, Hardware, chosen_hardware
 from nlcap.planning.margins import Efficiencies, Slip, least_efficiencies, slips
@@ -83,7 +83,7 @@ class Plan:
         """
         rng = np.random.default_rng(whole_number(seed, "seed"))
         counts = simulated(self.optimum.box, checked_trials(trials), rng)
-        box = fitted_box(counts, simulated=True)
+        box = marked(fitted_box(counts))
         if path is not None:
             save_table(box, path)
         return box

@@ -1,6 +1,7 @@
 """The parts of a plan in words, with each measurement in the form in which a laboratory sets it."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ from nlcap.support.printing import EXACT, format_floor, format_number, listed, p
 Rows = list[tuple[str, str]]
 PARTIES = "Alice", "Bob"
 MOST_MAXIMA = 6
-MISSED_AS_ONE = np.array([[1, 0, 0], [0, 1, 1]])  # from the outcomes 0, 1 and no click
+# [the outcome that no click joins, the outcomes 0, 1 and no click, the outcome that is counted]
+JOINING = np.eye(2)[[[0, 1, 0], [0, 1, 1]]]
 SPARED = 0.1  # of the violation: the most that the rounding of the printed inequality may cost
 
 
@@ -99,29 +101,51 @@ def inequality_rows(best: QuantumOptimum) -> tuple[Rows, list[tuple[str, ...]]]:
     return [("Inequality", f"{table[1]} {excess}{signs}")], table[0]
 
 
-def expected_chsh(best: QuantumOptimum, trials: Trials | None) -> ChshEstimate | None:
-    """The S of a qubit experiment, with its standard error after so many trials.
-
-    A missed photon that is kept apart counts as outcome 1, so that no trial is dropped.
-    """
+def _counted(best: QuantumOptimum) -> list[tuple[Box, str]]:
+    """Each way to give every trial an outcome ±1, in words. A missed photon may join either."""
     P = best.box.probabilities
-    if _space(best).detectors.keep_missed and P.shape[:2] == (3, 3):
-        P = np.einsum("ri,sj,ijab->rsab", MISSED_AS_ONE, MISSED_AS_ONE, P)
-    chsh = chsh_value(box := Box(P)) if best.found_nonlocality else None
-    if chsh is None or trials is None:
-        return chsh
+    if not (_space(best).detectors.keep_missed and P.shape[:2] == (3, 3)):
+        return [(best.box, "")]
+    part = chsh_value(Box(np.einsum("ir,js,ijab->rsab", JOINING[1], JOINING[1], P)))
+    if part is None:
+        return []
+    ways = []
+    for joins in product((1, 0), repeat=4):
+        hers, his = np.ones(P.shape[2], int), np.ones(P.shape[3], int)
+        hers[list(part.alice)], his[list(part.bob)] = joins[:2], joins[2:]
+        plus = [
+            f"{party}'s setting {setting}"
+            for party, outcomes in zip(PARTIES, (hers, his), strict=True)
+            for setting in np.flatnonzero(outcomes == 0)
+        ]
+        words = ". No click counts as -1" + (f", but as +1 at {' and '.join(plus)}" if plus else "")
+        ways.append((Box(np.einsum("air,bjs,ijab->rsab", JOINING[hers], JOINING[his], P)), words))
+    return ways
+
+
+def expected_chsh(best: QuantumOptimum, trials: Trials | None) -> tuple[ChshEstimate | None, str]:
+    """The best S of a qubit experiment, with its error after so many trials, and how to count."""
+    ways = _counted(best) if best.found_nonlocality else []
+    found = [(chsh, box, words) for box, words in ways if (chsh := chsh_value(box))]
+    if not found:
+        return None, ""
+    chsh, box, words = max(found, key=lambda way: round(way[0].value, 9))
+    if trials is None:
+        return chsh, words
     variances = 1 - pair_means(box, PRODUCT)[0] ** 2
-    return chsh_value(box, errors=np.sqrt(variances.clip(0) * variances.size / trials.trials))
+    return chsh_value(
+        box, errors=np.sqrt(variances.clip(0) * variances.size / trials.trials)
+    ), words
 
 
 def expected_rows(best: QuantumOptimum, trials: Trials | None) -> Rows:
-    if (chsh := expected_chsh(best, trials)) is None:
+    chsh, words = expected_chsh(best, trials)
+    if chsh is None:
         return []
     after = "" if trials is None else f" after {trials.trials:,} trials"
-    last = "all else" if best.box.shape[0] > 2 else "outcome 1"
     rows = [
         ("Expect", f"S = {chsh}{after}, with none dropped; local sources reach 2"),
-        ("", f"S = {chsh_sum(chsh, best.box.labels)}, with outcome 0 as +1 and {last} as -1"),
+        ("", f"S = {chsh_sum(chsh, best.box.labels)}, with outcome 0 as +1 and 1 as -1{words}"),
     ]
     if chsh.value <= 2:
         rows.append(("", "so S will not show the nonlocality: use the inequality above"))

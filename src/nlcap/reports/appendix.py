@@ -26,7 +26,7 @@ TERMS = {
         "A correlator E is the mean product of two outcomes ±1. The CHSH value S adds four of "
         "them, with an odd number of minus signs.",
     ),
-    "±": ("±", "One standard error of the sampling noise. It is no bound, and no test."),
+    "±": ("±", "One standard error of the sampling noise. It is an estimate, and no bound."),
     "p-value": (
         "p-value",
         "A local source gives a p-value of x or less with a chance of at most x. It is not the "

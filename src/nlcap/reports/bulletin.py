@@ -20,22 +20,26 @@ class Bulletin:
         self._write, self._layout = write or _to_stderr, layout or Writer()
         self._turn, self._held = threading.Lock(), list[tuple[str, str]]()
         self._began = self._last = now()
-        self.is_open = False  # whether rows are written as they come
+        self._is_open = False  # whether rows are written as they come
         self.task = ""  # for a sign of life
 
     def tell(self, rows: Iterable[tuple[str, str]], at_once: bool = False) -> None:
         with self._turn:
             self._held += rows
-            self.is_open |= at_once
-            if self.is_open and self._held:
+            self._is_open |= at_once
+            if self._is_open and self._held:
                 with suppress(OSError):  # progress that cannot be shown must not stop the work
                     self._write("\n".join(self._layout.rows(self._held)))
                 self._held, self._last = [], now()
 
+    def hear(self) -> None:
+        """Something else has just shown that the work goes on."""
+        self._last = now()
+
     def beat(self) -> None:
         """Let the rows out if it is time, or else break a long silence."""
         spent = now() - self._began
-        if not self.is_open:
+        if not self._is_open:
             self.tell([], at_once=spent >= QUIET_SECONDS)
         elif now() - self._last >= min(max(PAUSE, PAUSE_SHARE * spent), LONGEST_SILENCE):
             self.tell([("Working", f"{self.task}; {format_duration(round(spent))} so far")])

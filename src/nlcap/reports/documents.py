@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from nlcap.boxes.box import signals_strongly
 from nlcap.reports.findings import FORWARD, MEASURES, SEED, Findings
 from nlcap.reports.measures import all_warnings, facet_violation, quantum_json, quotable_p
 from nlcap.reports.results import attributes, inequality_json, result_json
@@ -32,6 +33,10 @@ def analysis_json(analysis: Findings) -> dict[str, Any]:
         "sha256": analysis.sha256,
         "seed": SEED,
     }
+    if signals_strongly(analysis.box):  # as the bounds are withdrawn
+        document["sequential"] = test and [
+            point | {"lower": 0.0} for point in document["sequential"]
+        ]
     if analysis.p_value is not None:
         document["p_value"]["quotable"] = quotable_p(analysis) is not None
     if analysis.capacity is not None:

@@ -100,11 +100,8 @@ def _figure(
 ) -> str:
     """A vector image. As an ``img`` it can run no script, and can be saved for a paper."""
     picture = io.BytesIO()
-    with (
-        styled(),
-        overriding(rcParams, SVG),
-        ignoring("Glyph"),
-    ):  # as for a script that the font lacks
+    # A label may be in a script that the font lacks.
+    with styled(), overriding(rcParams, SVG), ignoring("Glyph"):
         figure = Figure(figsize=size)
         draw(figure.add_subplot())
         figure.savefig(picture, format="svg", dpi=DOTS_PER_INCH, metadata={"Date": None})

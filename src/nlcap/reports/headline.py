@@ -7,21 +7,23 @@ from nlcap.boxes.box import signals_strongly
 from nlcap.reports.findings import FORWARD, Findings
 from nlcap.reports.measures import NOT_SHOWN, quotable_p, subject, value_text
 from nlcap.reports.understood import is_raw
-from nlcap.reports.verdict import ROUNDING, chsh_choices
-from nlcap.statistics.estimates import TSIRELSON, ChshEstimate, chsh_sum, chsh_value
+from nlcap.reports.verdict import passes_tsirelson
+from nlcap.statistics.confidence import ConfidenceBound
+from nlcap.statistics.correlators import chsh_choices
+from nlcap.statistics.estimates import ChshEstimate, chsh_sum, chsh_value
 from nlcap.statistics.p_value import METHODS, PValue
 from nlcap.support.printing import format_floor, format_number, format_p, listed, plural
 
 FEW_TRIALS = 20  # of a pair of settings, below which a standard error is only a rough guide
-FAR_ERRORS = 3  # standard errors above Tsirelson's bound, which chance gives once in 700 runs
 NOTABLE = 0.5  # standard errors, by which S and the p-value may differ with no word on why
 OVERWHELMING = 10  # standard errors; if both show more, nobody asks why they differ
 MOST_CHANCES = 16  # probabilities of pairs of settings that are listed: those of 4 × 4 settings
-TIMED_OUT = "It was reached. What is given above holds, but may be needlessly weak. Raise it."
+CUT_SHORT = "It was reached. What is given above holds, but may be needlessly weak. Raise it."
 DISAGREEMENT = (
     "The p-value comes from another test, which does not reject local realism. So the evidence is "
     "marginal: the better of two tests does not have the confidence of either."
 )
+STILL_ASSUMED = "The error bars and any approximate bound do assume independent, identical trials."
 NO_CHSH = "does not apply: it needs two outcomes a side, and a full 2 x 2 part"
 WHAT_IS_REFUTED = (
     "The p-value is against the claim that every trial, given the past, was local. The bound "
@@ -37,8 +39,8 @@ def headline_rows(analysis: Findings) -> list[tuple[str, str]]:
         return rows
     results = analysis.p_value, analysis.guaranteed_bound, analysis.confidence_bound
     if any(each and each.timed_out for each in results):
-        rows.append(("Time limit", TIMED_OUT))
-    if result := analysis.p_value or analysis.guaranteed_bound or analysis.confidence_bound:
+        rows.append(("Time limit", CUT_SHORT))
+    if result := analysis.p_value or analysis.guaranteed_bound or _approximate_bound(analysis):
         rows += [("Assumes", result.assumptions), *_settings_rows(analysis)]
     return rows
 
@@ -47,6 +49,12 @@ def caveat_rows(analysis: Findings) -> list[tuple[str, str]]:
     """What no table can show, for data that were measured."""
     box, errors = analysis.box, analysis.reading.correlator_errors
     return [] if box.simulated or (box.counts is None and errors is None) else [NOT_SHOWN]
+
+
+def _approximate_bound(analysis: Findings) -> ConfidenceBound | None:
+    """The likelihood bound, if it says anything."""
+    bound = analysis.confidence_bound
+    return bound if bound and bound.lower > 0 and is_raw(analysis.box) else None
 
 
 def _guaranteed_rows(analysis: Findings) -> list[tuple[str, str]]:
@@ -77,7 +85,7 @@ def _settings_rows(analysis: Findings) -> list[tuple[str, str]]:
         if drawn.min() == drawn.max()
         else listed([f"{chance:.4g}" for chance in pairs.flat[: MOST_CHANCES + 1]], MOST_CHANCES)
     )
-    return [("", f"That distribution is {words}."), ("", WHAT_IS_REFUTED)]
+    return [("", f"That distribution is {words}."), ("", WHAT_IS_REFUTED), ("", STILL_ASSUMED)]
 
 
 def chsh_is_given(analysis: Findings) -> bool:
@@ -126,10 +134,13 @@ def _value_rows(analysis: Findings) -> list[tuple[str, str]]:
                 f"--inequality {_flag(best)}.",
             )
         )
-    if chsh.value - FAR_ERRORS * (chsh.error or 0) > TSIRELSON + ROUNDING:
+    if passes_tsirelson(analysis):
         rows.append(("", "No quantum source gives so high a value, but for chance or a loophole."))
+    trials = analysis.reading.correlator_shots
     if box.counts is not None and is_raw(box):
-        fewest = box.counts.sum(axis=(0, 1))[list(chsh.alice)][:, list(chsh.bob)].min()
+        trials = box.counts.sum(axis=(0, 1))
+    if trials is not None:
+        fewest = trials[list(chsh.alice)][:, list(chsh.bob)].min()
         if fewest < FEW_TRIALS or not chsh.error:
             rows.append(("", "With so few counts in some cells, the error bars are rough."))
     return rows
@@ -183,10 +194,12 @@ def _contrast(analysis: Findings, p: PValue) -> str | None:
         return None
     place = f"{lead:.1f} standard errors above" if lead > 0 else "not above"
     if lead > worth:
-        cause = "the p-value does not rely on the normal law"
+        cause = "it must hold for any number of trials, with no help from the normal law"
         if p.method != "inequality":
-            cause += ", and some trials go to learning the bets"
-        return f"{name} is {place} the local bound. That overstates the evidence: {cause}."
+            cause += ", and because it spends some trials on learning its bets"
+        elif analysis.pair_distribution is None:
+            cause += ". If the settings were random, --pair-distribution gives a sharper test"
+        return f"{name} is {place} the local bound. The p-value shows less, because {cause}."
     cause = {
         "betting": "the bets weigh each cell by its own noise, and need not follow this sum",
         "sequential": "the bets follow the source in time, and weigh each cell by its own noise",
@@ -215,11 +228,7 @@ def _capacity_rows(analysis: Findings) -> list[tuple[str, str]]:
         )
     if has_bar and max(analysis.box.shape) > 2:
         rows.append(("", "In a table of this size, noise can raise it by more than its error bar."))
-    if (
-        (bound := analysis.confidence_bound) is not None
-        and bound.lower > 0
-        and is_raw(analysis.box)
-    ):
+    if bound := _approximate_bound(analysis):
         claim = f"at least {format_floor(bound.lower)} bits from Alice to Bob"
         level = f"about {100 * bound.level:.15g}% confidence"
         rows.append(("", f"{claim} at {level}, by the likelihood region, which is approximate"))

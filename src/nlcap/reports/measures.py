@@ -100,10 +100,12 @@ def raw_violation_note(analysis: Findings) -> str | None:
     name, inequality = ("facet", facet) if facet else ("inequality", analysis.inequality)
     excess = bell_value(analysis.box, inequality).value - inequality.local_bound
     met = f"violate the {name} by {format_number(excess, 4)}" if excess > 0 else f"obey the {name}"
+    if format_number(excess, 4) == format_number(inequality.violation(analysis.box), 4):
+        return None
     data = "raw counts" if is_raw(analysis.box) else "values as given"
     return (
-        f"Violations are those of the fitted box. The {data} {met}. The two can differ because "
-        "measured frequencies always signal a little, and the fit takes that part out."
+        f"Violations are those of the fitted box. The {data} {met}. The two differ because "
+        "measured frequencies signal, if only by chance, and the fit takes that part out."
     )
 
 
@@ -165,6 +167,7 @@ def comparison_tables(analyses: Sequence[Findings]) -> list[list[tuple[str, ...]
     for each in analyses:
         box, found, total = each.box, each.measures, trials(each.box)
         name = ", ".join(each.reading.group.values()) if by else titled(each.source, each.reading)
+        name += " (simulated)" if box.simulated else ""
         sure, likely = (
             f">= {format_floor(bound.lower)}" if bound and not signals_strongly(box) else "-"
             for bound in (each.guaranteed_bound, is_raw(box) and each.confidence_bound)

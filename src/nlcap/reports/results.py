@@ -4,7 +4,6 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from nlcap.boxes.box import describe_scenario
-from nlcap.boxes.counts import quick_test
 from nlcap.boxes.signalling import is_strong
 from nlcap.certificates.file import EVIDENCE, Verification, optimum_text
 from nlcap.certificates.program import MODEL
@@ -52,6 +51,7 @@ TITLES = {  # by the kind of certificate: what it bounds, and the unit
         " bits per round",
     ),
 }
+ABOUT_ONE_BOX = {*TITLES, NOT_QUANTUM} - {"noise_threshold"}
 
 
 def capacity_rows(result: "Result", who: str, is_typed: bool = False) -> list[tuple[str, str]]:
@@ -93,6 +93,7 @@ def verification_json(checked: Verification) -> dict[str, object]:
         document |= {
             key: getattr(checked, key) for key in ("level", "log10", "assumptions", "simulated")
         }
+        document["signals_strongly"] = is_strong(checked.signalling)
         document["caveat"] = REPLAY_CAVEAT
     if checked.quantity == MODEL:
         document["infeasible"] = checked.lower == math.inf or checked.upper == -math.inf
@@ -105,6 +106,8 @@ def _proof_rows(certificate: str, checked: Verification) -> list[tuple[str, str]
     rows = [("Valid", f"the witnesses in {certificate} support its claims")]
     if checked.box is not None:
         rows.append(("Box", describe_scenario(checked.box.shape)))
+        if checked.quantity in ABOUT_ONE_BOX:
+            rows.append(("", "the proof is about this box, and not about any counts or source"))
     if checked.inequality is not None:
         rows.append(("Bell value", left_side(checked.inequality.coefficients, SHOWN_TERMS)))
     return [*rows, ("Proven", _claim(checked))]
@@ -141,10 +144,11 @@ def _replay_rows(certificate: str, checked: Verification) -> list[tuple[str, str
         ("Valid", f"the bets in {certificate} support its claims"),
         ("Counts", f"{trials}; {describe_scenario(checked.counts.shape)}"),
     ]
-    if is_strong(quick_test(checked.counts)):
+    if is_strong(checked.signalling):
         rows.append(("Warning", SIGNALLING))
     if checked.log10 is not None:
-        rows.append(("p-value", f"{format_p(checked.log10)} against local realism"))
+        found = f"{format_p(checked.log10)} against local realism"
+        rows.append(("p-value", found if checked.log10 else "none below 1, so it shows nothing"))
     if checked.level is not None:
         bound = f"at least {format_floor(checked.lower)} bits per round from Alice to Bob"
         rows.append(("Capacity", f"{bound}, at {100 * checked.level:.15g}% confidence"))

@@ -15,7 +15,7 @@ from nlcap.support.printing import MARGIN, Writer, format_tail, listed, plural
 MOST_LABELS = 8  # of a party's settings or outcomes that are listed, which is about one line
 # A terminal shows a table of counts whole up to 4 settings and 3 outcomes for each party.
 MOST_PAIRS, MOST_OUTCOME_PAIRS = 16, 9
-SIMULATED = "these counts are marked as simulated, so they are no evidence about any real source."
+SIMULATED = "these data are marked as simulated, so they are no evidence about any real source."
 
 
 def titled(source: str, reading: Reading) -> str:

@@ -1,49 +1,66 @@
 """The verdict of a report. It claims only what its data can show, and says what it assumes."""
 
-from math import comb
-from statistics import NormalDist
-
 from nlcap.boxes.box import signals_strongly
+from nlcap.boxes.validation import PREPARE_AND_MEASURE, has_one_outcome
+from nlcap.inequalities.inequality import BellInequality
 from nlcap.reports.findings import FORWARD, Findings
 from nlcap.reports.measures import is_refuted, quotable_p, subject, value_text
-from nlcap.statistics.estimates import ChshEstimate
+from nlcap.reports.understood import is_raw
+from nlcap.statistics.correlators import Lead, chsh_choices, lead_of
+from nlcap.statistics.estimates import TSIRELSON
 from nlcap.support.printing import ZERO, format_floor, format_p
 
 ROUNDING = 1e-9  # by which a computed S may pass a limit that the box only reaches
+FAR_ERRORS = 3  # standard errors above Tsirelson's bound, which chance gives once in 700 runs
 FAIR_SAMPLING = "fair sampling if undetected trials were left out, as they are from coincidences"
-SIGNALS = (
-    "These counts signal strongly, so no box describes them: find the cause before you quote any "
-    "number below."
-)
 
 
 def verdict(analysis: Findings) -> str:
-    """The finding, what it assumes, and the gravest warning if there is any."""
+    """The finding, what it assumes, and then any warning that bears on it."""
     box = analysis.box
     sentences = ["Simulated, not measured"] if box.simulated else []
-    if signals_strongly(box):
-        return ". ".join([*sentences, SIGNALS])
-    finding, assumed = _finding(analysis)
-    if box.signalling is not None and box.signalling.signals:
-        finding += "; but they also signal, so read the warning first"
-    elif is_refuted(analysis):
-        finding += "; but no quantum source could give them, so read the warning first"
-    sentences.append(finding)
-    if assumed:
-        sentences.append(f"That assumes {assumed}, and {FAIR_SAMPLING}")
+    data = "these counts" if is_raw(box) else "if they are numbers of events, these values"
+    if box.counts is not None and signals_strongly(box):
+        advice = ": find the cause before you quote any number below"
+        if has_one_outcome(box.counts):
+            advice = f". {PREPARE_AND_MEASURE.removesuffix('.')}"
+        sentences.append(f"{data.capitalize()} signal strongly, so no box describes them{advice}")
+    else:
+        finding, assumed = _finding(analysis)
+        sentences.append(finding)
+        if assumed:
+            sentences.append(f"That assumes {assumed}, and {FAIR_SAMPLING}")
+        if box.signalling is not None and box.signalling.signals:
+            sentences.append(f"But {data} also signal, so read the warning first")
+        elif is_refuted(analysis):
+            sentences.append("But no quantum source could give them, so read the warning first")
+        elif analysis.reading.correlator_errors is not None and passes_tsirelson(analysis):
+            sentences.append("But no quantum source gives so high an S, so check the data first")
     if analysis.reading.doubts:
         sentences.append("This holds only if the file was read rightly: see the warning")
     return ". ".join(sentences) + "."
 
 
+def passes_tsirelson(analysis: Findings) -> bool:
+    """Whether S is above what any quantum source gives, by more than chance."""
+    chsh = analysis.chsh
+    return bool(chsh and chsh.value - FAR_ERRORS * (chsh.error or 0) > TSIRELSON + ROUNDING)
+
+
 def _finding(analysis: Findings) -> tuple[str, str]:
     """The finding and, if it is about the source and not only the table, what it assumes."""
     if rejection := _rejection(analysis):
-        is_iid = analysis.pair_distribution is None
-        return rejection, "independent, identical trials" if is_iid else "random settings"
+        is_iid, is_fixed = analysis.pair_distribution is None, analysis.given is not None
+        assumed = "independent, identical trials" if is_iid else "random settings"
+        if is_fixed:
+            what = "an inequality" if is_iid else "an inequality and a number of trials"
+            assumed = f"{what} fixed before the run, {assumed}"
+        return rejection, assumed
     forward, it = analysis.measures.get(FORWARD), _subject(analysis)
+    is_typed = analysis.box.counts is None and analysis.reading.is_typed
     if is_local(analysis):
-        return f"{it} is local, to within numerical error", ""
+        caveat = ". That does not show that a source behind it is" if is_typed else ""
+        return f"{it} is local, to within numerical error{caveat}", ""
     if forward is None or forward.lower == 0:
         if (visibility := analysis.measures.get("critical_visibility")) and visibility.upper < 1:
             return f"{it} is nonlocal, but its capacity was not shown to be above zero", ""
@@ -55,8 +72,8 @@ def _finding(analysis: Findings) -> tuple[str, str]:
     cost = f"{value_text(forward)} bits per round from Alice to Bob"
     if analysis.reading.correlator_errors is not None:
         return _by_error_bars(analysis, cost)
-    caveat = "Without counts or errors, nothing follows about any source"
-    return f"{it} is nonlocal: imitating it takes {cost}. {caveat}", ""
+    lack = "No counts or errors were read, so" if is_typed else "Without counts or errors,"
+    return f"{it} is nonlocal: imitating it takes {cost}. {lack} nothing follows about a source", ""
 
 
 def _subject(analysis: Findings) -> str:
@@ -106,36 +123,47 @@ def _not_rejected(analysis: Findings) -> str:
 
 
 def _by_error_bars(analysis: Findings, cost: str) -> tuple[str, str]:
-    """For a nonlocal table of correlators with errors, which the normal law must speak for."""
-    it, given, estimate = subject(analysis), analysis.given, analysis.bell_value or analysis.chsh
-    if estimate is None or not estimate.error:
-        return f"{it.capitalize()} is nonlocal, but its errors give no test of its source", ""
-    name, bound, tests = "S", 2.0, 1
-    if given is not None:
-        name, bound = "your Bell value", given.local_bound
-    elif analysis.chsh is not None:
-        tests = chsh_choices(analysis.chsh)
-    lead = (estimate.value - bound) / estimate.error
-    if NormalDist().cdf(-lead) * tests <= 1 - analysis.level:
+    """For a nonlocal table of correlators with errors."""
+    it, leads = subject(analysis), _leads(analysis)
+    if not leads:
+        return f"{it.capitalize()} is nonlocal, but its source was not tested by these errors", ""
+    name, lead = min(leads.items(), key=lambda item: (item[1].chance, -item[1].errors))
+    place = f"{lead.errors:.1f} standard errors above" if lead.errors > 0 else "not above"
+    if len(leads) * lead.chance <= 1 - analysis.level:
+        fixed = "" if analysis.given is None else "an inequality fixed before the run, "
         return (
-            f"These correlators are nonlocal by their error bars: {name} is {lead:.1f} standard "
-            f"errors above the local bound, though with no counts there is no p-value. Imitating "
-            f"{it} takes {cost}",
-            "independent, normal errors",
+            f"These correlators are nonlocal by their error bars: {name} is {place} the local "
+            f"bound. That is approximate, and no p-value. Imitating {it} takes {cost}",
+            f"{fixed}independent and normal errors",
         )
-    where = f"only {lead:.2g} standard errors above" if lead > 0 else "not above"
-    picked = ", and was picked from the data" if tests > 1 and lead > 1 else ""
+    allowed = ["for a sum that was picked from the data"] if analysis.given is None else []
+    if analysis.reading.correlator_shots is not None:
+        allowed.append("with so few shots")
+    why = f", which is too little {' '.join(allowed)}" if allowed and lead.errors > 1 else ""
     return (
-        f"These correlators do not show that their source is nonlocal, at {_confidence(analysis)}: "
-        f"{name} is {where} the local bound{picked}",
+        f"These correlators were not shown to come from a nonlocal source, at "
+        f"{_confidence(analysis)}: {name} is {place} the local bound{why}",
         "",
     )
 
 
-def chsh_choices(chsh: ChshEstimate) -> int:
-    """Among how many sums S was picked: the signs of CHSH, and two settings of each party."""
-    _, _, A, B = chsh.shape
-    return 8 * comb(A, 2) * comb(B, 2)
+def _leads(analysis: Findings) -> dict[str, Lead]:
+    """The user's inequality alone; or else CHSH and, in a larger table, the optimal inequality."""
+    reading, chsh, optimal = analysis.reading, analysis.chsh, analysis.inequality
+    tests: dict[str, tuple[BellInequality, int | None]] = {}
+    if analysis.given is not None:
+        tests["your Bell value"] = analysis.given, 1
+    else:
+        if chsh is not None:
+            tests["S"] = chsh.inequality, chsh_choices(chsh)
+        if optimal is not None and max(analysis.box.shape) > 2:
+            tests["the inequality below"] = optimal, None
+    assert reading.correlator_errors is not None
+    noise = reading.correlator_errors, reading.correlator_shots
+    leads = {
+        name: lead_of(reading.box, it, *noise, choices) for name, (it, choices) in tests.items()
+    }
+    return {name: lead for name, lead in leads.items() if lead is not None}
 
 
 def is_local(analysis: Findings) -> bool:

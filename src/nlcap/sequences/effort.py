@@ -106,9 +106,8 @@ class Effort:
         """The bottom of the stack, and what the tasks made of its top."""
         workers = self.control.workers if self.control.workers.executor and self.is_long else None
         count, seconds = (EXECUTOR_WAVE, EXECUTOR_TASK_SECONDS) if workers else (WAVE, TASK_SECONDS)
-        count = min(
-            count, max(MOST_SCRATCH // (tree.gains.size * len(tree.sizes)), 1)
-        )  # see `walk`
+        open_paths = tree.gains.size * len(tree.sizes)  # the numbers that a task may hand back
+        count = min(count, max(MOST_SCRATCH // open_paths, 1))
         rest, top = stack[: -count * PATHS_PER_TASK], stack[-count * PATHS_PER_TASK :]
         budget = 1 + int(seconds / node_seconds(tree))
         tasks = [
@@ -139,7 +138,8 @@ class Effort:
     def _save(self, key: str, tree: Tree, stack: Array, found: list[Array], nodes: int) -> None:
         path = found[tree.values(np.array(found)).argmax()]
         starts = [start[start != FREE].tolist() for start in stack]
-        self.control.checkpoint.put(key, {"open": starts, "best": path.tolist(), "nodes": nodes})
+        item = {"open": starts, "best": path.tolist(), "nodes": nodes}
+        self.control.checkpoint.put(key, item, progress=lambda it: (not it["open"], it["nodes"]))
         self.saved = now()
 
     def _restore(self, key: str, tree: Tree) -> tuple[Array, Array] | None:

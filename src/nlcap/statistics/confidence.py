@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from nlcap.boxes.box import Box, fitted_box
+from nlcap.boxes.box import Box, fitted_box, marked
 from nlcap.certificates.evidence import (
     BOUND,
     UNCHANGING,
     assumed_by,
+    caveats,
     encode_games,
     encode_test,
     with_doubt,
@@ -26,7 +27,7 @@ from nlcap.inequalities.inequality import BellInequality
 from nlcap.measures.violation import violation_witnesses
 from nlcap.statistics.betting import bet_on_capacity, play_if_promising, warn_of_time_limit
 from nlcap.statistics.least_capacity import least_capacity
-from nlcap.statistics.p_value import METHODS, caveats
+from nlcap.statistics.p_value import METHODS
 from nlcap.statistics.trials import (
     check_counted_settings,
     checked_level,
@@ -112,7 +113,7 @@ class ConfidenceBound:
             if self.threshold is None
             else f"approximate: likelihood region, threshold {self.threshold:.3f}"
         )
-        how += caveats(self.box, self.timed_out)
+        how += caveats(self.box.simulated, self.timed_out, self.box.signalling)
         level = f"{100 * self.level:.15g}% confidence"
         return f"Nonlocal capacity ≥ {shown} bits at {level}, from Alice to Bob ({how})"
 
@@ -224,7 +225,9 @@ def likelihood_bound(
     counts = np.asarray(box.counts, dtype=float)
     words = " ".join([*_assumptions(box, counts), APPROXIMATE if threshold is None else GIVEN])
     if box.runs is not None and counts.sum(axis=(0, 1)).max() > 2:  # fewer look like probabilities
-        box = fitted_box(counts, box.labels, None, False, box.simulated)  # the region's centre
+        box = marked(
+            fitted_box(counts, box.labels, raw=False), box.simulated
+        )  # the region's centre
     threshold = threshold or float(chdtri(degrees_of_freedom(box), 1 - level))
     least = least_capacity(box, counts, threshold, control)
     result = ConfidenceBound(
@@ -320,7 +323,8 @@ def withdrawn(bound: ConfidenceBound) -> ConfidenceBound:
     if bound._claims is None:
         witnesses = "input_distribution", "multipliers", "alice_shift", "bob_shift"
         return replace(bound, lower=0.0, **dict.fromkeys(witnesses, None))  # type: ignore[arg-type]
-    claim = {key: value for key, value in bound._claims[BOUND].items() if key != "multipliers"}
+    unused = "value", "weight", "input_distribution", "multipliers"
+    claim = {key: value for key, value in bound._claims[BOUND].items() if key not in unused}
     claim |= {"lower": 0.0, "games": []} if "games" in claim else {"lower": 0.0}
     return replace(bound, lower=0.0, _claims={BOUND: claim})
 

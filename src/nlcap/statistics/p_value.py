@@ -13,6 +13,7 @@ from nlcap.certificates.evidence import (
     P_VALUE,
     UNCHANGING,
     assumed_by,
+    caveats,
     encode_games,
     encode_test,
     with_doubt,
@@ -75,7 +76,9 @@ class PValue:
         save_results(path, self)
 
     def __repr__(self) -> str:
-        how = METHODS[self.method] + caveats(self.box, self.timed_out)
+        how = METHODS[self.method] + caveats(
+            self.box.simulated, self.timed_out, self.box.signalling
+        )
         if self.timed_out and self.log10 == 0:
             return f"No p-value against local realism ({how})"
         return f"p = {format_p(self.log10)} against local realism ({how})"
@@ -165,17 +168,6 @@ def claimed_p_value(
     return PValue(
         log10, proof["method"], with_doubt(sentence, box.signalling), box, timed_out, claims
     )
-
-
-def caveats(box: Box, timed_out: bool) -> str:
-    """What must be said wherever a result about counts is printed, each after a semicolon."""
-    signals = box.signalling is not None and box.signalling.signals
-    said = (
-        (box.simulated, "; the counts are simulated"),
-        (timed_out, "; the time limit cut it short"),
-        (signals, "; but it assumes no signalling, and these counts signal"),
-    )
-    return "".join(words for applies, words in said if applies)
 
 
 def from_log10(log10: float) -> float:

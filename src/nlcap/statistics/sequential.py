@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box
-from nlcap.boxes.counts import MAX_COUNT, quick_test
-from nlcap.boxes.signalling import is_strong
+from nlcap.boxes.counts import MAX_COUNT, signalling_of
 from nlcap.boxes.validation import as_shape, as_table, check_entries
 from nlcap.certificates.bets import Bet, Games, Round
-from nlcap.certificates.evidence import BOUND, IN_ORDER, P_VALUE, encode_games
+from nlcap.certificates.evidence import BOUND, IN_ORDER, P_VALUE, caveats, encode_games
 from nlcap.certificates.fixed_test import ABSURD, check_settings, surprise
 from nlcap.certificates.scan import check_scan_size
 from nlcap.solvers.columns.local_master import check_local_size
@@ -107,6 +106,8 @@ class SequentialTest:
     True
     """
 
+    _simulated = False  # whether any block was
+
     def __init__(
         self,
         shape: Sequence[int],
@@ -163,6 +164,7 @@ class SequentialTest:
         self._history = _extended(self._history, Evidence(int(total.sum()), log10, lower))
         self._counts, self._due, self._best_p, self._best_bound = total, due, best_p, best_bound
         self._on_locality, self._on_capacity = on_locality, on_capacity
+        self._simulated |= isinstance(counts, Box) and counts.simulated
         if timed_out and not self._timed_out:
             self._timed_out = True
             warn_of_time_limit()
@@ -214,10 +216,10 @@ class SequentialTest:
             P_VALUE: {"log10": self.log10, **against_locality},
             BOUND: {"lower": self.lower, "level": self.level, **on_capacity},
         }
-        save_claims(path, self._counts, None, claims)
+        save_claims(path, self._counts, None, self._simulated, claims)
 
     def __repr__(self) -> str:
-        doubt = "; but these counts signal strongly" if is_strong(quick_test(self._counts)) else ""
+        doubt = caveats(self._simulated, self._timed_out, signalling_of(self._counts))
         return (
             f"After {plural(self.trials, 'trial')}: p = {format_p(self.log10)} against local "
             f"realism, and nonlocal capacity ≥ {format_floor(self.lower)} bits at "
@@ -287,14 +289,16 @@ def results_of(test: SequentialTest, box: Box) -> tuple[PValue, ConfidenceBound]
 
 
 def run_in_order(
-    chunks: Iterable[Array], counts: Array, pairs: Array, level: float, **limits: Any
+    chunks: Iterable[Array], box: Box, pairs: Array, level: float, **limits: Any
 ) -> SequentialTest:
     """Feed a log's trials to a new test. ``pairs[a, b]`` is the chance of each pair of settings.
 
-    Each trial in the ``chunks`` is the number of its cell in the flattened ``counts``.
+    Each trial in the ``chunks`` is the number of its cell in the flattened counts of ``box``.
     """
+    counts = np.asarray(box.counts)
     check_settings(counts.sum(axis=(0, 1)), pairs)
     test = SequentialTest(counts.shape, pairs, level, **limits)
+    test._simulated = box.simulated
     for block in _blocks(_unpredictable(chunks, pairs), counts.size):
         try:
             test.update(block.reshape(counts.shape))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from nlcap.boxes.box import Box, fitted_box, warned_if_signalling
 from nlcap.boxes.counts import MAX_COUNT
+from nlcap.boxes.records import Labels
 from nlcap.boxes.validation import as_pair_distribution
 from nlcap.certificates.file import EVIDENCE, header
 from nlcap.certificates.fixed_test import FixedTest, check_settings
@@ -93,10 +94,12 @@ def fixed_test(box: Box, inequality: BellInequality, pairs: Array | None) -> Fix
     return FixedTest(inequality.coefficients, trials_of(box), pairs)
 
 
-def save_claims(path: PathLike, counts: Array, box: Box | None, claims: dict[str, Any]) -> None:
-    """Write a certificate with a p-value, a confidence bound or both. ``box`` is their fit."""
-    data = {"counts": counts.tolist(), "labels": box and asdict(box.labels)}
-    if box and box.simulated:
+def save_claims(
+    path: PathLike, counts: Array, labels: Labels | None, simulated: bool, claims: dict[str, Any]
+) -> None:
+    """Write a certificate with a p-value, a confidence bound or both."""
+    data = {"counts": counts.tolist(), "labels": labels and asdict(labels)}
+    if simulated:
         data["simulated"] = True
     write_json(path, header() | {"kind": EVIDENCE} | data | claims)
 
@@ -104,4 +107,4 @@ def save_claims(path: PathLike, counts: Array, box: Box | None, claims: dict[str
 def save_results(path: PathLike, *results: Any) -> None:
     """Write the certificate of a `PValue`, a guaranteed `ConfidenceBound` or both, on one box."""
     claims = {key: claim for result in results for key, claim in result._claims.items()}
-    save_claims(path, trials_of(box := results[0].box), box, claims)
+    save_claims(path, trials_of(box := results[0].box), box.labels, box.simulated, claims)

@@ -35,7 +35,7 @@ def real_array(values: ArrayLike, name: str) -> Array:
             ".value if it is a solved expression, or else its .probabilities or .coefficients."
         )
     try:
-        array = np.asarray(values)
+        array = np.array(None) if _holds_text(values) else np.asarray(values)
     except ValueError:
         raise InputError(f"The {name} are ragged. Give every row the same length.") from None
     if array.dtype.kind == "c":
@@ -51,6 +51,13 @@ def real_array(values: ArrayLike, name: str) -> Array:
         return np.array(array, dtype=float, order="C")
     except OverflowError:
         raise InputError(f"The {name} hold a number too large for a float. Check it.") from None
+
+
+def _holds_text(values: Any) -> bool:
+    """NumPy would give every entry of such a list the room that its longest text needs."""
+    if not isinstance(values, list) or all(isinstance(item, np.ndarray) for item in values):
+        return False
+    return str in set(map(type, np.array(values, dtype=object).ravel()))
 
 
 def finite_array(values: ArrayLike, name: str) -> Array:

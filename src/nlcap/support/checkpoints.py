@@ -1,6 +1,7 @@
 """A file of finished work, so that a killed run can resume. It is JSON, and never pickled."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -67,27 +68,32 @@ class Checkpoint:
         except (KeyError, TypeError, ValueError):
             raise self.damaged() from None
 
-    def put(self, number: int | str, item: Any, replacing: str | None = None) -> None:
+    def put(
+        self,
+        number: int | str,
+        item: Any,
+        replacing: str | None = None,
+        progress: Callable[[Any], Any] | None = None,
+    ) -> None:
         """Save an item, and forget those whose keys begin with ``replacing``.
 
-        Another run may have written the file meanwhile. Its items are kept, and if it has other
-        inputs then the file is left to it.
+        Another run may have written the file meanwhile. Its items are kept, and so is its copy of
+        this one if that has made more ``progress``. If it has other inputs, the file is left to it.
         """
         if self.path is None:
             return
-        new = {str(number): encode(item)}
+        key, header = str(number), {"format": FORMAT, "version": VERSION, "inputs": self.inputs}
 
-        def with_new(items: dict[str, Any]) -> dict[str, Any]:
-            return {
-                k: v for k, v in items.items() if not (replacing and k.startswith(replacing))
-            } | new
+        def kept(items: dict[str, Any]) -> dict[str, Any]:
+            return {k: v for k, v in items.items() if not (replacing and k.startswith(replacing))}
 
-        self.finished = with_new(self.finished)
-        header = {"format": FORMAT, "version": VERSION, "inputs": self.inputs}
+        self.finished = kept(self.finished) | {key: encode(item)}
         try:
             with taking_turns(self.path):
-                finished = with_new(self.finished | self._stored(self.path))
-                write_json(self.path, header | {"finished": finished})
+                stored = kept(self._stored(self.path))
+                if not _is_ahead(stored.get(key), item, progress):
+                    stored[key] = self.finished[key]
+                write_json(self.path, header | {"finished": self.finished | stored})
         except InputError as error:
             message = f"The work goes on, but its checkpoint was not saved. {error}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -96,6 +102,13 @@ class Checkpoint:
         """The error to raise when a stored item makes no sense."""
         self.is_damaged = True  # so that a caller does not blame the file or box that it works on
         return InputError(f"{self.path}: this checkpoint is damaged. Move it away to start afresh.")
+
+
+def _is_ahead(stored: Any, item: Any, progress: Callable[[Any], Any] | None) -> bool:
+    try:
+        return progress is not None and progress(decode(stored)) > progress(item)
+    except (KeyError, TypeError, ValueError):  # there is none, or it is damaged
+        return False
 
 
 def _agree(ours: Any, theirs: Any) -> bool:

@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.box import fitted_box
-from nlcap.boxes.count_table import COLUMNS, ORDER, SIMULATED, exact_table
+from nlcap.boxes.count_table import SIMULATED
 from nlcap.experiments import EXPERIMENTS, load
 from nlcap.files.cells import listing
 from nlcap.files.containers import arrays, text, trees, workbooks
@@ -34,8 +33,7 @@ BINARY: dict[str, Callable[[bytes], list[Part]]] = {
 }
 JSON = (".json", ".jsonl", ".ndjson")
 UNSUPPORTED = (".xlsb", ".pkl", ".pickle", ".h5", ".hdf5", ".pdf", ".tar", ".tgz", ".bz2", ".xz")
-_OWN_JSON = re.compile(r'\{\s*"format": "nlcap-')
-_OWN_TABLE = re.compile(rf"(?P<mark>{SIMULATED},*\s+)?{','.join(COLUMNS)}(?P<order>,{ORDER})?")
+_OWN_JSON = re.compile(r'\{\s*"format":\s*"nlcap-')
 
 
 def open_source(source: Any, encoding: str | None) -> list[Part]:
@@ -67,11 +65,8 @@ def _open_path(source: Any, encoding: str | None) -> list[Part]:
     suffix, unpacked, start = path.suffix.lower(), None, _beginning(path)
     if _OWN_JSON.match(start):  # nlcap writes under any name that it is given
         suffix = ".json"
-    elif own := _OWN_TABLE.match(start):
+    elif start.startswith(SIMULATED):
         suffix = ".csv"
-        if own["order"] and (found := exact_table(TextFile(path, encoding).text(read_bytes(path)))):
-            box = fitted_box(*found, simulated=bool(own["mark"]))
-            return [Saved(box, "a table of counts that nlcap saved")]
     if suffix in (".gz", ".zip"):
         suffix, unpacked = _inside(path)
     if suffix in (*UNSUPPORTED, ".gz", ".zip"):

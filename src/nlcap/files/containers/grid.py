@@ -95,6 +95,8 @@ def is_comment(cells: list[str]) -> bool:
 
 def is_simulated(part: Part) -> bool:
     """Whether a table has the mark of `Plan.simulate`, even if a spreadsheet has saved it since."""
+    if isinstance(part, Saved):
+        return part.box.simulated
     rows = part.head if isinstance(part, Grid) else []
     return any(" ".join(cells).startswith(SIMULATED) for _, cells, _ in rows if is_comment(cells))
 

@@ -33,13 +33,7 @@ MAX_NESTING = 12  # levels that are searched for a table, so that a list which h
 MOST_NAMES = 4096  # different keys; each becomes a column, with a cell in every row
 FEWEST_SHOTS = 21  # bit strings in a list; a shorter list may hold the labels of a table
 
-_BOX_KEYS = (
-    "labels",
-    "measured",
-    "exposures",
-    "raw",
-    "simulated",
-)  # of a saved box, besides its table
+_BOX_KEYS = ("labels", "measured", "exposures", "raw", "simulated")  # besides a saved box's table
 _LISTS = (list, tuple, np.ndarray)
 _OUTCOMES = re.compile(r"[01 ]+|0[xb][0-9a-f]+|\d+|[-+−01HVpmud↑↓(), ]{2,8}")
 # The keys beside "counts" under which the same data come again in another form.

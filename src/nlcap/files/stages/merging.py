@@ -73,7 +73,7 @@ def merge_outcomes(box: Box, merge: dict[str, str]) -> tuple[Box, str, list[Arra
     if box.counts is None:
         box = Box(table, measured=box.measured, labels=labels)
     else:
-        box = fitted_box(table, labels, lengths, box.raw, box.simulated)
+        box = fitted_box(table, labels, lengths, box.raw)
     return box, "; ".join(notes) or "no outcome was blank", moved
 
 

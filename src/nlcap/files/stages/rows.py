@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlcap.boxes.count_table import MAX_SETTINGS, ORDER
 from nlcap.boxes.validation import MAX_CELLS
-from nlcap.files.cells import MAX_SETTINGS, MISSING, is_number, label_key, listing, number
+from nlcap.files.cells import MISSING, is_number, label_key, listing, number
 from nlcap.files.columns.draft import Column, Draft, distinct
 from nlcap.files.columns.names import is_plain_count, kind_of, named, paired_places
 from nlcap.files.columns.packed import families
@@ -142,7 +143,7 @@ def _with_row_names(header: Header, grid: Grid) -> Header:
 
 def draft_under(header: Header, grid: Grid, options: Options) -> Draft:
     """The draft, from the grid's cache unless that lacks a column which the options name."""
-    asked = [*options.columns.values(), *options.where, *options.by]
+    asked = [ORDER, *options.columns.values(), *options.where, *options.by]
     stated = {i for name in asked for i in named(header.names, str(name))}
     stated |= {int(name) - 1 for name in asked if str(name).isdecimal()}
     draft: Draft | None = grid.cache.get(key := (header.start, options.merges_blank))
@@ -348,6 +349,8 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
         place, first = next(iter(filled.items()))
         found = sum(filled.get(i) in numbers[i] for i in numeric)
         if found == len(filled) > short:  # nothing but numbers, as most rows are
+            return ""
+        if ORDER in names and is_number(filled.get(names.index(ORDER), "")):  # nlcap wrote it
             return ""
         if header and [cell.casefold() for cell in filled.values()] == header:
             return "header"

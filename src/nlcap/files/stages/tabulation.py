@@ -12,13 +12,12 @@ from itertools import combinations
 import numpy as np
 
 from nlcap.boxes.box import Box, fitted_box
+from nlcap.boxes.count_table import MAX_OUTCOMES, MAX_SETTINGS, ORDER, TEXT_MARK
 from nlcap.boxes.counts import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
 from nlcap.boxes.validation import check_size
 from nlcap.files.cells import (
     DEFAULT_ATOL,
-    MAX_OUTCOMES,
-    MAX_SETTINGS,
     SHEET_ERROR,
     annotated_number,
     folded_key,
@@ -73,10 +72,11 @@ class Table:
     atol: float = DEFAULT_ATOL
     assumed: bool = False  # whether it has no signalling only because none could show
     errors: Array | None = None  # [a, b]: the standard errors, if it was read from correlators
+    shots: Array | None = None  # [a, b]: likewise
 
-    def box(self, simulated: bool = False) -> Box:
+    def box(self) -> Box:
         if self.counts is not None:
-            return fitted_box(self.values, self.labels, self.exposures, self.draft.raw, simulated)
+            return fitted_box(self.values, self.labels, self.exposures, self.draft.raw)
         measured = None if self.labels is None else summed(self.draft, np.ones(1), "ab") > 0
         try:
             return Box(self.values, atol=self.atol, measured=measured, labels=self.labels)
@@ -124,12 +124,17 @@ def with_axes(draft: Draft, options: Options) -> Draft:
     """The rows that are data, with the codes of r, s, a and b as indices into the table."""
     draft = _without_unlabelled(draft)
     roles = [role for role in "abrs" if role in draft.roles]
-    if "r" in roles and not options.states("r", "s", "outcomes"):
-        _check_outcomes_repeat(draft)
-    for role in roles:
-        draft = _axis(draft, role, options)
-    for role in roles:
-        draft = _one_case(draft, role)
+    order = draft.find(ORDER)
+    if order and not any("" in draft.roles[role].texts for role in roles):
+        saved = {role: _as_saved(draft.roles[role], order) for role in roles}
+        draft = draft.without(order).assign(**saved)
+    else:
+        if "r" in roles and not options.states("r", "s", "outcomes"):
+            _check_outcomes_repeat(draft)
+        for role in roles:
+            draft = _axis(draft, role, options)
+        for role in roles:
+            draft = _one_case(draft, role)
     check_size(tuple(len(draft.roles[role].texts) for role in roles))
     if "repeat" in (*options.where, *options.by) and not draft.find("repeat"):
         draft = draft.plus(repeat_column(draft))
@@ -139,6 +144,16 @@ def with_axes(draft: Draft, options: Options) -> Draft:
         advice = f"Use one of {spare}." if spare else "Every column has another role."
         raise Misfit(f"there is no column {shown(name)} to group by. {advice}")
     return draft
+
+
+def _as_saved(column: Column, order: Column) -> Column:
+    """Labels that nlcap wrote are exact, and the numbers of their rows give their order."""
+    column = column.mapped(text.removeprefix(TEXT_MARK) for text in column.texts)
+    first = np.full(len(column.texts), np.inf)
+    np.fmin.at(first, column.codes, order.numbers)
+    ranked = np.argsort(first, kind="stable")
+    texts = [column.texts[i] for i in ranked]
+    return replace(column, texts=texts, codes=np.argsort(ranked)[column.codes])
 
 
 def repeat_column(draft: Draft) -> Column:

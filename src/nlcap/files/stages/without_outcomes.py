@@ -14,7 +14,7 @@ import numpy as np
 
 from nlcap.boxes.notation import CORRELATORS
 from nlcap.boxes.records import Labels
-from nlcap.files.cells import PLUS_MINUS, error_bar, folded_key, listing
+from nlcap.files.cells import PLUS_MINUS, error_bar, folded_key, listing, without_error
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.columns.names import named_pairs, plain_name
 from nlcap.files.columns.values import numbers_of, with_value
@@ -38,8 +38,12 @@ _TURNS = re.compile(r"([-+]?)(\d*) ?\*? ?(?:pi|π) ?(?:/ ?([1-9]\d*))?")
 _CROSSED = re.compile(r"[ _-]?(⊥|┴|perp|_\|_|orth\w*|\+ ?90°?)")
 
 ROUNDING = 0.01  # by which means and correlators with two decimals may make a probability negative
+# By how much a party's mean may differ from its average: in standard errors, or with no shots.
+DRIFT_ERRORS, USUAL_DRIFT = 3, 0.05
 
-_ERROR = re.compile(r"e?(std?err(or)?|err(or)?|sigma|σ|uncertainty|unc)e?|[dδ]e")
+_ERROR = re.compile(r"e?(std?err(or)?|err(or)?|sigma|σ|uncertainty|unc|sem)e?|[dδ]e")
+_ANY_ERROR = re.compile(r"(?i)err|uncert|sigma|σ|std|syst|±")
+_OTHER_UNIT = re.compile(r"(?i)%|[2-9]|\bci\b|rel")
 _MEAN = re.compile(r"(?i)^[<⟨]|mean|marg|avg|expect|^(e|ev|m)[^a-z]*(a|b|alice|bob|1|2)\W*$|^[ab]$")
 
 
@@ -155,6 +159,7 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
         raise draft.fault(np.abs(E) > 1, "a correlator is outside [-1, 1]. Correct it.", error)
     check_once(draft, "correlator")
     draft = draft.using(f"correlators {value.title}") if value.name else draft
+    draft, shots = _shots(draft, options)
     correlators = summed(draft, E, "ab")
     table = np.pad(correlators, (1, 0))  # with 1 and the means first
     table[0, 0] = 1
@@ -165,6 +170,13 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
         )
         draft = draft.without(*means).using(f"means {means[0].title}, {means[1].title}")
         draft = draft.note("each party's mean was averaged over the other's settings")
+        axes = zip((table[1:, 0], table[0, 1:]), "ab", means, strict=True)
+        drift = np.abs([mean[draft.roles[role].codes] - c.numbers for mean, role, c in axes])
+        if (drift > (USUAL_DRIFT if shots is None else DRIFT_ERRORS / np.sqrt(shots))).any():
+            draft = draft.doubt(
+                f"a party's mean is up to {drift.max():.2g} from its average over the other's "
+                "settings, so the data may signal. Give the counts, to have that tested."
+            )
     else:
         draft = draft.doubt(
             "the file has correlators and no marginals, so unbiased marginals were assumed. No "
@@ -172,27 +184,52 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
         )
     labels = Labels(("+1", "-1"), ("+1", "-1"), *(tuple(draft.roles[role].texts) for role in "ab"))
     P = CORRELATORS.to_box(table, (2, 2, *correlators.shape))
-    draft, errors = _errors(draft, E, options)
-    return Table(layout, draft, P, labels, atol=ROUNDING, assumed=True, errors=errors)
+    draft, errors = _errors(draft, None if shots is None else np.sqrt((1 - E**2) / shots), options)
+    errors, shots = (None if row is None else summed(draft, row, "ab") for row in (errors, shots))
+    return Table(layout, draft, P, labels, atol=ROUNDING, assumed=True, errors=errors, shots=shots)
 
 
-def _errors(draft: Draft, E: Array, options: Options) -> tuple[Draft, Array | None]:
-    """The correlators' standard errors, from the one column that has them or else the shots."""
+def _shots(draft: Draft, options: Options) -> tuple[Draft, Array | None]:
+    """For each row, if one column has them."""
+    found = [c for c in draft.spare if c.kind in ("shots", "count") and (c.numbers >= 1).all()]
+    if len(found) != 1:
+        return draft, None
+    draft, shots, _ = numbers_of(draft, found[0], "count", options)
+    return draft.without(found[0]).using(f"shots {found[0].title}"), shots
+
+
+def _errors(draft: Draft, noise: Array | None, options: Options) -> tuple[Draft, Array | None]:
+    """Each row's standard error: the one that is stated, or else the ``noise`` of its shots."""
     value = draft.roles["value"]
     bars = value.mapped(map(error_bar, value.texts))  # in the same cell, or in the next but one
     signs = {c.place + 1 for c in draft.columns if all(map(PLUS_MINUS.fullmatch, c.texts))}
-    usable = [column for column in (bars, *draft.spare) if (column.numbers >= 0).all()]
-    stated = [c for c in usable if c is bars or (c.place == value.place + 2 and c.place in signs)]
-    stated = stated or [c for c in usable if _ERROR.fullmatch(plain_name(c.name))]
-    stated = [column for column in stated if column.numbers.max() <= 1]
-    shots = [c for c in usable if c.kind in ("shots", "count") and c.numbers.min() >= 1]
-    if len(stated or shots) != 1:
-        return draft, None
-    (column,) = stated or shots
-    draft, numbers, _ = numbers_of(draft, column, "error" if stated else "count", options)
-    errors = numbers if stated else np.sqrt((1 - E**2) / numbers)
-    draft = draft.without(column).using(f"{'errors' if stated else 'shots'} {column.title}")
-    return draft, summed(draft, errors, "ab")
+    found = [bars] if any(text != without_error(text) for text in value.texts) else []
+    found += [c for c in draft.spare if c.place == value.place + 2 and c.place in signs]
+    found += [c for c in draft.spare if c not in found and _may_be_errors(c.name)]
+    plain = [c for c in found if _is_standard_error(c, is_beside=c is bars or c.place in signs)]
+    errors = noise
+    if len(plain) == 1:
+        stated = numbers_of(draft, plain[0], "error", options)[1]
+        if noise is None or np.linalg.norm(stated) >= np.linalg.norm(noise) / 2:
+            errors, found = stated, [c for c in found if c is not plain[0]]
+            draft = draft.without(plain[0]).using(f"errors {plain[0].title}")
+    if found:
+        draft = draft.doubt(
+            f"the errors under {listing([c.title for c in found])} were left out. Give one "
+            "standard error for each correlator, in its units, and no less than its shots imply."
+        )
+    return draft, errors
+
+
+def _may_be_errors(name: str) -> bool:
+    return bool(_ERROR.fullmatch(plain_name(name)) or _ANY_ERROR.search(name))
+
+
+def _is_standard_error(column: Column, is_beside: bool) -> bool:
+    """Whether a column has one for each row, and its name gives it no other unit or meaning."""
+    is_named = _ERROR.fullmatch(plain_name(column.name)) or PLUS_MINUS.fullmatch(column.name)
+    fits = ((column.numbers >= 0) & (column.numbers <= 1)).all()
+    return bool(fits and (is_beside or (is_named and not _OTHER_UNIT.search(column.name))))
 
 
 def _with_correlators(draft: Draft, options: Options) -> Draft:
