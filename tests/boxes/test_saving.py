@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import nlcap
 from nlcap import Box
 from nlcap.boxes import Labels
+from nlcap.files.cells import label_key
 
 import samples
 
@@ -21,7 +22,7 @@ AWKWARD = [
     *("1", "1.0", "01", "NaN", "total", "A", "a", "光", "45°", "# Simulated counts", "H", "V"),
 ]
 NAMES = st.lists(
-    st.sampled_from(AWKWARD) | st.text(st.characters(categories=["L", "N", "P"]), max_size=4),
+    st.sampled_from(AWKWARD) | st.text(max_size=4),
     min_size=1,
     max_size=3,
     unique=True,
@@ -60,10 +61,42 @@ def test_any_counts_come_back_and_no_cell_is_a_formula(tmp_path_factory, names, 
     counts = rng.integers(most, size=shape) * (rng.random(shape[2:]) < 0.8)
     assume(counts.any())
     box = Box.from_counts(counts, labels=Labels(*names) if own else None)
-    box.save(path := tmp_path_factory.getbasetemp() / "any.csv")
+    try:
+        box.save(path := tmp_path_factory.getbasetemp() / "any.csv")
+    except nlcap.InputError:  # which only two spellings of one label, or an odd one, may cause
+        assert own
+        assert any(
+            len(set(map(label_key, axis))) < len(axis) or not set(axis) <= {*AWKWARD}
+            for axis in names
+        )
+        return
     assert_same(nlcap.read(path), box)
     cells = [cell for row in csv.reader(path.read_text("utf-8").split("\n")) for cell in row]
     assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for cell in cells)
+
+
+@pytest.mark.parametrize("name", ["NA", "total", "inf", "S", "deg", "#1", "5*"])
+def test_a_label_with_a_meaning_of_its_own_comes_back(tmp_path, name):
+    box = Box.from_counts(samples.lab_counts(), labels=Labels(*[[name, "5"]] * 4))
+    box.save(tmp_path / "a.csv")
+    assert_same(nlcap.read(tmp_path / "a.csv"), box)
+
+
+def test_counts_that_would_not_signal_in_another_order_come_back(tmp_path):
+    (box := Box.from_counts(samples.lab_counts().transpose(2, 3, 0, 1))).save(tmp_path / "a.csv")
+    assert_same(nlcap.read(tmp_path / "a.csv"), box)
+
+
+def test_a_saved_table_is_checked_like_any_other_once_it_is_edited(tmp_path):
+    text, path = (DATA / "box-table.csv").read_text(), tmp_path / "a.csv"
+    box = nlcap.read(DATA / "box-table.csv")
+    path.write_text(text + "Total,Total,Total,Total,760,120\n")
+    assert_same(nlcap.read(path), box)
+    path.write_text(text + "'=A1,67.50,1,V,5,\n")
+    assert (nlcap.read(path, repeats="add").counts - box.counts).ravel().tolist() == [5] + [0] * 15
+    path.write_text(text.replace("22.5", "#DIV/0!", 1))
+    with pytest.raises(nlcap.InputError, match="not like its other labels"):
+        nlcap.read(path)
 
 
 def test_a_long_table_keeps_its_order(tmp_path):
@@ -86,11 +119,8 @@ def labelled(name):
         (Box.from_counts(samples.lab_counts(), raw=False), "not raw counts"),
         (Box.from_counts(samples.lab_counts() / 7), "not raw counts"),
         (nlcap.read(DATA / "box-v2.json"), "unequal length"),
-        (Box.from_counts(np.full((300, 2, 1, 1), 2)), "over 256 outcomes"),
-        *(
-            (labelled(name), "would not stay")
-            for name in ("a\n=1", "a;=1", "a ", "a│b", "a" * 2000)
-        ),
+        (Box.from_counts(np.full((300, 2, 1, 1), 2)), "too many"),
+        *((labelled(name), "would not") for name in ("a\n=1", "a;=1", "a ", "a│b")),
     ],
 )
 def test_what_a_table_cannot_hold_is_refused(tmp_path, box, cause):
@@ -118,7 +148,7 @@ def test_the_stored_table_still_opens_and_may_be_sorted_or_edited(tmp_path):
     for delimiter in ",;\t":
         with path.open("w", newline="") as file:
             edited = [
-                [*row, ""] for row in (rows[0], *sorted(rows[1:]), ["Total", *"   ", 760, ""])
+                [*row, ""] for row in (rows[0], *sorted(rows[1:]), ["Total", *"   ", 760, 120])
             ]
             csv.writer(file, delimiter=delimiter, quoting=csv.QUOTE_ALL).writerows(edited)
         assert_same(nlcap.read(path), box)

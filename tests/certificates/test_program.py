@@ -22,8 +22,8 @@ def proof(*z):
 
 
 BOXED = program([[-1], [1]], [-1, 3], [1])  # 1 ≤ x ≤ 3
-# x ≥ 1 follows from x ≥ 1 + y and x ≥ 1 − y, which give neither a range.
-FREE = program([[-1, 1], [-1, -1]], [-1, -1], [1, 0])
+# x ≥ y − z ≥ 1, which gives neither y nor z a range.
+FREE = program([[-1, 1, -1], [0, -1, 1]], [0, -1], [1, 0, 0])
 
 
 def test_a_negative_price_is_not_paid():
@@ -50,8 +50,8 @@ def test_the_value_of_a_point_is_rounded_up():
 
 
 def test_the_ledger_keeps_the_best_proof_and_the_best_guess():
-    ledger, good, poor = ProgramLedger(FREE, 1e-6), proof(0.5, 0.5), proof(0.4, 0.4)
-    ledger.offer_point(FREE.point(np.array([1 + 1e-9, 0]), [], []), np.full(2, np.inf))
+    ledger, good, poor = ProgramLedger(FREE, 1e-6), proof(1, 1), proof(0.9, 0.9)
+    ledger.offer_point(FREE.point(np.array([1 + 2e-9, 1 + 1e-9, 0]), [], []), np.full(2, np.inf))
     assert ledger.upper == pytest.approx(
         1
     )  # a point that misses nothing pays nothing, at any prices

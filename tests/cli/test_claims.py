@@ -123,6 +123,11 @@ def test_correlators_with_no_part_for_chsh_are_tested_too(run, error, said):
         ("{E} ± 5%", "E", None, "were left out"),
         ("{E},0.5", "E,error (%)", None, "were left out"),
         ("{E},0.02", "E,error (95% CI)", None, "were left out"),
+        ("{E},0.02", "E,error [variance]", None, "were left out"),
+        ("{E},0.01", "E,standard error", 0.02, "unbiased"),
+        ("{E},0.01", "E,SE (1σ)", 0.02, "unbiased"),
+        ("{E},{b}0", "E,shots", None, '"shots" was not used'),
+        ("{E},0.0{b}{b},0,0.0001", "E,<A>,<B>,error", 0.0002, "may signal"),
         ("{E},0.02", "E,std", None, "were left out"),
         ("{E},0.001,100", "E,error,shots", 0.16, '"error" were left out'),
         ("{E},0.01,0.05", "E,error,sys_error", 0.02, '"sys_error" were left out'),
@@ -137,6 +142,31 @@ def test_no_error_bar_is_dropped_or_rescaled_in_silence(run, line, names, error,
     assert doubt in " ".join(found["warnings"])
     reading = read_and_explain("E.txt")
     assert chsh_value(reading.box, errors=reading.correlator_errors).error == pytest.approx(error)
+
+
+@pytest.mark.parametrize(("name", "value"), [("error", 0.04), ("total shots", 400)])
+def test_what_may_belong_to_a_whole_line_is_not_given_to_each_correlator(run, name, value):
+    Path("E.csv").write_text(f"E00,E01,E10,E11,S,{name}\n0.55,0.53,0.54,-0.52,2.14,{value}")
+    found = json.loads(run("analyze E.csv --json").stdout)
+    assert found["chsh"]["error"] is None
+    assert name in " ".join(found["warnings"])
+
+
+@pytest.mark.parametrize(("shots", "is_said"), [(3, False), (300, True)])
+def test_a_few_lucky_shots_are_not_called_beyond_quantum(run, shots, is_said):
+    write_correlators(1, "{a},{b},{E}," + str(shots), "x,y,E,shots")
+    assert (
+        "no quantum source" in json.loads(run("analyze E.txt --json").stdout)["verdict"]
+    ) == is_said
+
+
+def test_a_sum_that_is_fitted_to_the_noise_seldom_raises_a_false_alarm():
+    rng, chsh, alarms = np.random.default_rng(0), np.array([[1, 1], [1, -1]]), 0
+    local, errors = np.tile(chsh / 2, (2, 2)), np.full((4, 4), 0.02)  # where 16 facets meet
+    for _ in range(10):
+        box = nlcap.Box(samples.from_correlators(local + rng.normal(0, errors)))
+        alarms += lead_of(box, nlcap.capacity(box).inequality, errors, None, None).chance <= 0.05
+    assert alarms <= 1
 
 
 def test_a_verdict_names_a_test_that_had_to_be_fixed():

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlcap.boxes import no_signalling
-from nlcap.boxes.count_table import table_text
 from nlcap.boxes.counts import fit_counts
 from nlcap.boxes.no_signalling import nearest_box
 from nlcap.boxes.notation import COLLINS_GISIN, CORRELATORS, correlator_table
@@ -28,7 +27,7 @@ from nlcap.boxes.validation import TYPED_ROUNDING, as_mask, as_table, check_box
 from nlcap.support.arrays import Array, Immutable, finite_array, is_expression, real_number
 from nlcap.support.errors import InputError
 from nlcap.support.printing import plural
-from nlcap.support.storage import PathLike, as_path, write_json, write_text
+from nlcap.support.storage import PathLike, as_path, write_json
 
 ROUNDING = 1e-12  # by which a mixture's weight may miss 1, or an entry fall below 0, in floats
 
@@ -404,6 +403,8 @@ class Box(Immutable, Mixable):
             name gets JSON, which holds every box.
         """
         if as_path(path).suffix.lower() == ".csv":
+            from nlcap.files.saving import save_table
+
             save_table(self, path)
             return
         document = encode_box(self)
@@ -461,24 +462,6 @@ def warned_if_signalling(box: Box, stacklevel: int, source: str = "") -> Box:
     if box.counts is not None and signals_strongly(box):
         warn_of_signalling(box.counts, box.labels, box.raw, stacklevel + 1, source)
     return box
-
-
-def save_table(box: Box, path: PathLike) -> None:
-    """Write the counts as CSV, or refuse if something would be lost."""
-    try:
-        if box.counts is None:
-            raise InputError("this box has probabilities and no counts")
-        if box.runs is not None:
-            raise InputError("these counts are from runs of unequal length")
-        if not box.raw or box.counts.dtype.kind != "i":
-            raise InputError("these values are not raw counts")
-        text = table_text(box.counts, box.labels, box.simulated)
-    except InputError as loss:
-        raise InputError(
-            f"{path}: a plain table of counts cannot hold the whole box, since {loss}. End the "
-            "name in .json."
-        ) from None
-    write_text(path, text)
 
 
 def sub_box(box: Box, alice: Array, bob: Array) -> Box:

@@ -104,8 +104,9 @@ class Result:
             text = f"{self._title()} in {interval}{self.unit}, not converged ({self.stop_reason})"
         if self.box.simulated:
             text += "; the data are simulated"
-        if self.box.raw and signals_strongly(self.box):
-            text += "; but for the fitted box, and not for its counts, which signal strongly"
+        if signals_strongly(self.box):
+            data = "counts, which signal strongly" if self.box.raw else "values, which may signal"
+            text += f"; but for the fitted box, and not for its {data}"
         return text
 
     def _repr_html_(self) -> str:

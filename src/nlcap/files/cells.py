@@ -39,6 +39,9 @@ _TO_ASCII = dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011"), "-") | {
 
 Key: TypeAlias = Decimal | str
 
+# The most labels that one party may have. A column with more holds clocks or counts, not labels.
+MAX_SETTINGS = 1024
+MAX_OUTCOMES = 256
 MISSING = ("", "nan", "na", "n/a", "#n/a", "<na>", "null")
 SHEET_ERROR = re.compile(r"#(n/a|div/0!|value!|ref!|name\?|num!|null!|#+)$", re.IGNORECASE)
 

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from nlcap.boxes.box import Box, marked
+from nlcap.boxes.count_table import COLUMNS, ORDER
 from nlcap.boxes.signalling import is_strong
 from nlcap.files import layouts
 from nlcap.files.cells import listing
@@ -200,7 +201,15 @@ def _best_reading(part: Part, options: Options) -> Table | Box:
         if part.rest:
             next(iter(part.rest(set())), None)  # raises the fault in its first row
         raise Unlike(NO_TABLE)
+    if isinstance(part, Grid) and not options.columns and _has_own_header(part):
+        options = replace(options, columns=dict(COLUMNS))  # so that nothing is left to guess
     return choose(layouts.candidates(part, options))
+
+
+def _has_own_header(grid: Grid) -> bool:
+    """Whether a table has just the columns that nlcap writes."""
+    headers = [*COLUMNS.values()], [*COLUMNS.values(), ORDER]
+    return any(list(filter(None, cells)) in headers for _, cells, _ in grid.head[:2])
 
 
 # Trying each hint before giving it

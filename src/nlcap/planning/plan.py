@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from nlcap.boxes.box import Box, fitted_box, marked, save_table
+from nlcap.boxes.box import Box, fitted_box, marked
+from nlcap.boxes.count_table import table_text
 from nlcap.planning import text
 from nlcap.planning.hardware import HARDWARE, Hardware, chosen_hardware
 from nlcap.planning.margins import Efficiencies, Slip, least_efficiencies, slips
@@ -20,7 +21,7 @@ from nlcap.support.control import Control, Stop
 from nlcap.support.errors import ConvergenceWarning, InputError
 from nlcap.support.host import serial_blas
 from nlcap.support.printing import MARGIN, Writer
-from nlcap.support.storage import PathLike
+from nlcap.support.storage import PathLike, write_text
 
 FEW_MOVES = 24  # of one angle by a degree; so many take too little time to need a count
 Angles = list[dict[str, float] | None]
@@ -85,7 +86,7 @@ class Plan:
         counts = simulated(self.optimum.box, checked_trials(trials), rng)
         box = marked(fitted_box(counts))
         if path is not None:
-            save_table(box, path)
+            write_text(path, table_text(counts, box.labels, simulated=True))
         return box
 
     def _text(self, write: Writer, *first: tuple[str, str]) -> str:

@@ -148,7 +148,7 @@ def expected_rows(best: QuantumOptimum, trials: Trials | None) -> Rows:
         ("", f"S = {chsh_sum(chsh, best.box.labels)}, with outcome 0 as +1 and 1 as -1{words}"),
     ]
     if chsh.value <= 2:
-        rows.append(("", "so S will not show the nonlocality: use the inequality above"))
+        rows.append(("", "so this S will not show the nonlocality: use the inequality above"))
     return rows
 
 

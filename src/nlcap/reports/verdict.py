@@ -1,5 +1,7 @@
 """The verdict of a report. It claims only what its data can show, and says what it assumes."""
 
+import numpy as np
+
 from nlcap.boxes.box import signals_strongly
 from nlcap.boxes.validation import PREPARE_AND_MEASURE, has_one_outcome
 from nlcap.inequalities.inequality import BellInequality
@@ -43,8 +45,12 @@ def verdict(analysis: Findings) -> str:
 
 def passes_tsirelson(analysis: Findings) -> bool:
     """Whether S is above what any quantum source gives, by more than chance."""
-    chsh = analysis.chsh
-    return bool(chsh and chsh.value - FAR_ERRORS * (chsh.error or 0) > TSIRELSON + ROUNDING)
+    if (chsh := analysis.chsh) is None:
+        return False
+    error, shots = chsh.error or 0, analysis.reading.correlator_shots
+    if shots is not None:  # few can all agree by luck, so take the greatest error that they allow
+        error = (1 / shots[np.ix_(chsh.alice, chsh.bob)]).sum() ** 0.5
+    return bool(chsh.value - FAR_ERRORS * error > TSIRELSON + ROUNDING)
 
 
 def _finding(analysis: Findings) -> tuple[str, str]:
@@ -78,7 +84,7 @@ def _finding(analysis: Findings) -> tuple[str, str]:
 
 def _subject(analysis: Findings) -> str:
     if analysis.box.counts is not None:
-        return "The box that fits these counts"
+        return f"The box that fits these {'counts' if is_raw(analysis.box) else 'values'}"
     return subject(analysis).capitalize() if analysis.reading.is_typed else "This box"
 
 
@@ -129,6 +135,8 @@ def _by_error_bars(analysis: Findings, cost: str) -> tuple[str, str]:
         return f"{it.capitalize()} is nonlocal, but its source was not tested by these errors", ""
     name, lead = min(leads.items(), key=lambda item: (item[1].chance, -item[1].errors))
     place = f"{lead.errors:.1f} standard errors above" if lead.errors > 0 else "not above"
+    if analysis.reading.correlator_shots is not None:
+        name = f"allowing for the number of shots, {name}"
     if len(leads) * lead.chance <= 1 - analysis.level:
         fixed = "" if analysis.given is None else "an inequality fixed before the run, "
         return (
@@ -136,10 +144,8 @@ def _by_error_bars(analysis: Findings, cost: str) -> tuple[str, str]:
             f"bound. That is approximate, and no p-value. Imitating {it} takes {cost}",
             f"{fixed}independent and normal errors",
         )
-    allowed = ["for a sum that was picked from the data"] if analysis.given is None else []
-    if analysis.reading.correlator_shots is not None:
-        allowed.append("with so few shots")
-    why = f", which is too little {' '.join(allowed)}" if allowed and lead.errors > 1 else ""
+    is_picked = analysis.given is None and lead.errors > 1
+    why = ", which is too little for a sum that was picked from the data" if is_picked else ""
     return (
         f"These correlators were not shown to come from a nonlocal source, at "
         f"{_confidence(analysis)}: {name} is {place} the local bound{why}",

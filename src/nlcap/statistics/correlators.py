@@ -11,8 +11,12 @@ from scipy.special import chdtrc, ndtr
 
 from nlcap.boxes.box import Box
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.statistics.estimates import PRODUCT, ChshEstimate
+from nlcap.statistics.estimates import PRODUCT, ChshEstimate, pair_means
 from nlcap.support.arrays import Array
+
+# Few shots can all agree by luck. So each pair gets this many more, of which half agree, as in the
+# interval of Agresti and Coull.
+IDLE_SHOTS = 4
 
 
 class Lead(NamedTuple):
@@ -39,12 +43,14 @@ def lead_of(
     weights = (PRODUCT * inequality.coefficients).sum(axis=(0, 1)) / 4
     even = (inequality.coefficients + inequality.coefficients[::-1, ::-1]) / 2
     excess = float(np.vdot(even, box.probabilities)) - inequality.local_bound
-    # Few shots can all agree by luck, so the test takes the most that their variance could be.
-    cautious = errors if shots is None else np.maximum(errors, 1 / np.sqrt(np.maximum(shots, 1)))
-    if not (weights.any() and cautious[weights != 0].all()):
+    if shots is not None:
+        E = pair_means(box, PRODUCT)[0]
+        shrunk = E * shots / (shots + IDLE_SHOTS)
+        excess -= float(np.vdot(weights, E - shrunk))
+        errors = np.maximum(errors, np.sqrt((1 - shrunk**2) / np.maximum(shots, 1)))
+    if not (weights.any() and errors[weights != 0].all()):
         return None
-    z = excess / float(np.linalg.norm(weights * cautious))
-    shown = excess / float(np.linalg.norm(weights * errors)) if (weights * errors).any() else z
+    z = excess / float(np.linalg.norm(weights * errors))
     if choices is None:  # by Scheffé's method, which holds for all sums at once
-        return Lead(shown, float(chdtrc(box.measured.sum(), max(z, 0) ** 2)))
-    return Lead(shown, choices * float(ndtr(-z)))
+        return Lead(z, float(chdtrc(box.measured.sum(), max(z, 0) ** 2)))
+    return Lead(z, choices * float(ndtr(-z)))

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlcap.boxes.count_table import MAX_SETTINGS, ORDER
+from nlcap.boxes.count_table import ORDER
 from nlcap.boxes.validation import MAX_CELLS
-from nlcap.files.cells import MISSING, is_number, label_key, listing, number
+from nlcap.files.cells import MAX_SETTINGS, MISSING, is_number, label_key, listing, number
 from nlcap.files.columns.draft import Column, Draft, distinct
 from nlcap.files.columns.names import is_plain_count, kind_of, named, paired_places
 from nlcap.files.columns.packed import families
@@ -349,8 +349,6 @@ def _kinds(rows: list[Row], names: list[str], paired: set[int]) -> list[str]:
         place, first = next(iter(filled.items()))
         found = sum(filled.get(i) in numbers[i] for i in numeric)
         if found == len(filled) > short:  # nothing but numbers, as most rows are
-            return ""
-        if ORDER in names and is_number(filled.get(names.index(ORDER), "")):  # nlcap wrote it
             return ""
         if header and [cell.casefold() for cell in filled.values()] == header:
             return "header"

@@ -5,6 +5,7 @@ added up, be they trials, counts, rates or probabilities.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -12,15 +13,18 @@ from itertools import combinations
 import numpy as np
 
 from nlcap.boxes.box import Box, fitted_box
-from nlcap.boxes.count_table import MAX_OUTCOMES, MAX_SETTINGS, ORDER, TEXT_MARK
+from nlcap.boxes.count_table import ORDER, TEXT_MARK
 from nlcap.boxes.counts import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
 from nlcap.boxes.validation import check_size
 from nlcap.files.cells import (
     DEFAULT_ATOL,
+    MAX_OUTCOMES,
+    MAX_SETTINGS,
     SHEET_ERROR,
     annotated_number,
     folded_key,
+    is_number,
     label_key,
     listing,
     printed_tolerance,
@@ -124,17 +128,17 @@ def with_axes(draft: Draft, options: Options) -> Draft:
     """The rows that are data, with the codes of r, s, a and b as indices into the table."""
     draft = _without_unlabelled(draft)
     roles = [role for role in "abrs" if role in draft.roles]
-    order = draft.find(ORDER)
-    if order and not any("" in draft.roles[role].texts for role in roles):
-        saved = {role: _as_saved(draft.roles[role], order) for role in roles}
-        draft = draft.without(order).assign(**saved)
-    else:
-        if "r" in roles and not options.states("r", "s", "outcomes"):
-            _check_outcomes_repeat(draft)
-        for role in roles:
-            draft = _axis(draft, role, options)
-        for role in roles:
-            draft = _one_case(draft, role)
+    if "r" in roles and not options.states("r", "s", "outcomes"):
+        _check_outcomes_repeat(draft)
+    if order := draft.find(ORDER):  # a table that nlcap saved, in which '+1 is the number 1
+        unmarked = {role: _unmarked(draft.roles[role], is_number) for role in roles}
+        draft = draft.without(order).assign(**unmarked)
+    for role in roles:
+        draft = _axis(draft, role, options)
+    for role in roles:
+        draft = _one_case(draft, role)
+    if order:
+        draft = draft.assign(**{role: _as_saved(draft.roles[role], order) for role in roles})
     check_size(tuple(len(draft.roles[role].texts) for role in roles))
     if "repeat" in (*options.where, *options.by) and not draft.find("repeat"):
         draft = draft.plus(repeat_column(draft))
@@ -146,9 +150,15 @@ def with_axes(draft: Draft, options: Options) -> Draft:
     return draft
 
 
+def _unmarked(column: Column, wanted: Callable[[str], bool] = lambda _: True) -> Column:
+    """Take the mark for a spreadsheet off the ``wanted`` labels."""
+    bare = ((text, text.removeprefix(TEXT_MARK)) for text in column.texts)
+    return column.mapped(label if wanted(label) else text for text, label in bare)
+
+
 def _as_saved(column: Column, order: Column) -> Column:
-    """Labels that nlcap wrote are exact, and the numbers of their rows give their order."""
-    column = column.mapped(text.removeprefix(TEXT_MARK) for text in column.texts)
+    """The labels in the order that the numbers of their rows give."""
+    column = _unmarked(column)
     first = np.full(len(column.texts), np.inf)
     np.fmin.at(first, column.codes, order.numbers)
     ranked = np.argsort(first, kind="stable")

@@ -38,12 +38,14 @@ _TURNS = re.compile(r"([-+]?)(\d*) ?\*? ?(?:pi|π) ?(?:/ ?([1-9]\d*))?")
 _CROSSED = re.compile(r"[ _-]?(⊥|┴|perp|_\|_|orth\w*|\+ ?90°?)")
 
 ROUNDING = 0.01  # by which means and correlators with two decimals may make a probability negative
-# By how much a party's mean may differ from its average: in standard errors, or with no shots.
+# By how much a party's mean may differ from its average: in standard errors, or with no errors.
 DRIFT_ERRORS, USUAL_DRIFT = 3, 0.05
 
-_ERROR = re.compile(r"e?(std?err(or)?|err(or)?|sigma|σ|uncertainty|unc|sem)e?|[dδ]e")
-_ANY_ERROR = re.compile(r"(?i)err|uncert|sigma|σ|std|syst|±")
-_OTHER_UNIT = re.compile(r"(?i)%|[2-9]|\bci\b|rel")
+_ERROR = re.compile(r"e?((standard|std?)?err(or)?|sigma|σ|uncertainty|unc|sem?)e?|([dδu]|delta)e")
+_ANY_ERROR = re.compile(r"(?i)err|uncert|sigma|σ|std|syst|vari|^sd$|^ci|±|\+/?-")
+# A name that has more in brackets than these may be giving another unit or meaning.
+_PLAIN_BRACKETS = re.compile(r"(?i)[(\[] ?(e|-|abs\w*|stat\w*|1 ?(σ|sigma)|a, ?b|x, ?y)? ?[)\]]")
+_QUALIFIED = re.compile(r"(?i)[(\[%‰]|\bci\b|[2-9] ?(σ|sigma)")
 _MEAN = re.compile(r"(?i)^[<⟨]|mean|marg|avg|expect|^(e|ev|m)[^a-z]*(a|b|alice|bob|1|2)\W*$|^[ab]$")
 
 
@@ -160,6 +162,7 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
     check_once(draft, "correlator")
     draft = draft.using(f"correlators {value.title}") if value.name else draft
     draft, shots = _shots(draft, options)
+    draft, errors = _errors(draft, None if shots is None else np.sqrt((1 - E**2) / shots), options)
     correlators = summed(draft, E, "ab")
     table = np.pad(correlators, (1, 0))  # with 1 and the means first
     table[0, 0] = 1
@@ -172,7 +175,8 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
         draft = draft.note("each party's mean was averaged over the other's settings")
         axes = zip((table[1:, 0], table[0, 1:]), "ab", means, strict=True)
         drift = np.abs([mean[draft.roles[role].codes] - c.numbers for mean, role, c in axes])
-        if (drift > (USUAL_DRIFT if shots is None else DRIFT_ERRORS / np.sqrt(shots))).any():
+        noise = errors if shots is None else 1 / np.sqrt(shots)
+        if (drift > (USUAL_DRIFT if noise is None else DRIFT_ERRORS * noise + ROUNDING / 2)).any():
             draft = draft.doubt(
                 f"a party's mean is up to {drift.max():.2g} from its average over the other's "
                 "settings, so the data may signal. Give the counts, to have that tested."
@@ -184,18 +188,21 @@ def correlator_table(layout: str, draft: Draft, options: Options) -> Table:
         )
     labels = Labels(("+1", "-1"), ("+1", "-1"), *(tuple(draft.roles[role].texts) for role in "ab"))
     P = CORRELATORS.to_box(table, (2, 2, *correlators.shape))
-    draft, errors = _errors(draft, None if shots is None else np.sqrt((1 - E**2) / shots), options)
     errors, shots = (None if row is None else summed(draft, row, "ab") for row in (errors, shots))
     return Table(layout, draft, P, labels, atol=ROUNDING, assumed=True, errors=errors, shots=shots)
 
 
 def _shots(draft: Draft, options: Options) -> tuple[Draft, Array | None]:
-    """For each row, if one column has them."""
-    found = [c for c in draft.spare if c.kind in ("shots", "count") and (c.numbers >= 1).all()]
-    if len(found) != 1:
-        return draft, None
-    draft, shots, _ = numbers_of(draft, found[0], "count", options)
-    return draft.without(found[0]).using(f"shots {found[0].title}"), shots
+    """For each row, if one column plainly has them."""
+    found = [column for column in draft.spare if column.kind in ("shots", "count")]
+    plain = [c for c in found if (c.numbers >= 1).all()]
+    if len(plain) == 1 and not (draft.is_melted and "total" in plain_name(plain[0].name)):
+        draft, shots, _ = numbers_of(draft, plain[0], "count", options)
+        return draft.without(plain[0]).using(f"shots {plain[0].title}"), shots
+    if found:
+        names = listing([column.title for column in found])
+        draft = draft.doubt(f"{names} was not used. Give one number of shots for each correlator.")
+    return draft, None
 
 
 def _errors(draft: Draft, noise: Array | None, options: Options) -> tuple[Draft, Array | None]:
@@ -207,6 +214,8 @@ def _errors(draft: Draft, noise: Array | None, options: Options) -> tuple[Draft,
     found += [c for c in draft.spare if c.place == value.place + 2 and c.place in signs]
     found += [c for c in draft.spare if c not in found and _may_be_errors(c.name)]
     plain = [c for c in found if _is_standard_error(c, is_beside=c is bars or c.place in signs)]
+    if draft.is_melted:  # one error on a line of several correlators may be that of their sum
+        plain = [column for column in plain if column is bars]
     errors = noise
     if len(plain) == 1:
         stated = numbers_of(draft, plain[0], "error", options)[1]
@@ -214,9 +223,10 @@ def _errors(draft: Draft, noise: Array | None, options: Options) -> tuple[Draft,
             errors, found = stated, [c for c in found if c is not plain[0]]
             draft = draft.without(plain[0]).using(f"errors {plain[0].title}")
     if found:
+        names = listing([column.title if column.place else "E" for column in found])
         draft = draft.doubt(
-            f"the errors under {listing([c.title for c in found])} were left out. Give one "
-            "standard error for each correlator, in its units, and no less than its shots imply."
+            f"the errors under {names} were left out. Give one standard error for each correlator, "
+            "in its units, and no less than its shots imply."
         )
     return draft, errors
 
@@ -229,7 +239,8 @@ def _is_standard_error(column: Column, is_beside: bool) -> bool:
     """Whether a column has one for each row, and its name gives it no other unit or meaning."""
     is_named = _ERROR.fullmatch(plain_name(column.name)) or PLUS_MINUS.fullmatch(column.name)
     fits = ((column.numbers >= 0) & (column.numbers <= 1)).all()
-    return bool(fits and (is_beside or (is_named and not _OTHER_UNIT.search(column.name))))
+    is_qualified = _QUALIFIED.search(_PLAIN_BRACKETS.sub("", column.name))
+    return bool(fits and (is_beside or is_named) and not is_qualified)
 
 
 def _with_correlators(draft: Draft, options: Options) -> Draft:
