@@ -132,7 +132,8 @@ def run_tests(path, source, plugin):
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
     signal.alarm(SECONDS)
     options = "-x", "-p", "no:cacheprovider", "--assert=plain", "--tb=no"
-    return pytest.main([*options, *TESTS], [plugin])
+    with tempfile.TemporaryDirectory() as folder:  # or runs side by side would tidy each other's
+        return pytest.main([*options, f"--basetemp={folder}/tests", *TESTS], [plugin])
 
 
 def survives(mutant):

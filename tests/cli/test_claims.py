@@ -132,6 +132,8 @@ def test_correlators_with_no_part_for_chsh_are_tested_too(run, error, said):
         ("{E},0.001,100", "E,error,shots", 0.16, '"error" were left out'),
         ("{E},0.01,0.05", "E,error,sys_error", 0.02, '"sys_error" were left out'),
         ("{E},0.01", "E,±", 0.02, "unbiased"),
+        ("{E} ± 0.01", "E(theta)", 0.02, "unbiased"),
+        ("{E},0.01", "E,err/E", None, "were left out"),
         ("{E},0.01", "E,sem", 0.02, "unbiased"),
         ("{E},0.{b}5,0,9000", "E,<A>,<B>,shots", 1.6 / 9000**0.5, "may signal"),
     ],
@@ -144,7 +146,9 @@ def test_no_error_bar_is_dropped_or_rescaled_in_silence(run, line, names, error,
     assert chsh_value(reading.box, errors=reading.correlator_errors).error == pytest.approx(error)
 
 
-@pytest.mark.parametrize(("name", "value"), [("error", 0.04), ("total shots", 400)])
+@pytest.mark.parametrize(
+    ("name", "value"), [("error", 0.04), ("total shots", 400), ("N (total)", 400)]
+)
 def test_what_may_belong_to_a_whole_line_is_not_given_to_each_correlator(run, name, value):
     Path("E.csv").write_text(f"E00,E01,E10,E11,S,{name}\n0.55,0.53,0.54,-0.52,2.14,{value}")
     found = json.loads(run("analyze E.csv --json").stdout)
@@ -152,9 +156,11 @@ def test_what_may_belong_to_a_whole_line_is_not_given_to_each_correlator(run, na
     assert name in " ".join(found["warnings"])
 
 
-@pytest.mark.parametrize(("shots", "is_said"), [(3, False), (300, True)])
-def test_a_few_lucky_shots_are_not_called_beyond_quantum(run, shots, is_said):
-    write_correlators(1, "{a},{b},{E}," + str(shots), "x,y,E,shots")
+@pytest.mark.parametrize(
+    ("noise", "is_said"), [("0,3", False), ("0,300", True), ("0.3,300", False)]
+)
+def test_a_few_lucky_shots_are_not_called_beyond_quantum(run, noise, is_said):
+    write_correlators(1, "{a},{b},{E}," + noise, "x,y,E,error,shots")
     assert (
         "no quantum source" in json.loads(run("analyze E.txt --json").stdout)["verdict"]
     ) == is_said

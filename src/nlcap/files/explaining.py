@@ -202,7 +202,7 @@ def _best_reading(part: Part, options: Options) -> Table | Box:
             next(iter(part.rest(set())), None)  # raises the fault in its first row
         raise Unlike(NO_TABLE)
     if isinstance(part, Grid) and not options.columns and _has_own_header(part):
-        options = replace(options, columns=dict(COLUMNS))  # so that nothing is left to guess
+        options = replace(options, columns={role: COLUMNS[role] for role in "abrs"})  # no guess
     return choose(layouts.candidates(part, options))
 
 

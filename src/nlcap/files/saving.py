@@ -44,7 +44,9 @@ def _whole_table(box: Box) -> str:
     for mark_all in False, True:  # the mark also keeps a label such as NA or total from its meaning
         if _reads_back(text := table_text(box.counts, box.labels, box.simulated, mark_all), box):
             return text
-    raise InputError("its labels are too many, or would not be read back as they are")
+    raise InputError(
+        "its labels are too many, or would not be read back as they are (1 and 1.0 would be one)"
+    )
 
 
 def _reads_back(text: str, box: Box) -> bool:

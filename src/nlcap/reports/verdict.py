@@ -49,7 +49,7 @@ def passes_tsirelson(analysis: Findings) -> bool:
         return False
     error, shots = chsh.error or 0, analysis.reading.correlator_shots
     if shots is not None:  # few can all agree by luck, so take the greatest error that they allow
-        error = (1 / shots[np.ix_(chsh.alice, chsh.bob)]).sum() ** 0.5
+        error = max(error, (1 / shots[np.ix_(chsh.alice, chsh.bob)]).sum() ** 0.5)
     return bool(chsh.value - FAR_ERRORS * error > TSIRELSON + ROUNDING)
 
 
@@ -134,7 +134,8 @@ def _by_error_bars(analysis: Findings, cost: str) -> tuple[str, str]:
     if not leads:
         return f"{it.capitalize()} is nonlocal, but its source was not tested by these errors", ""
     name, lead = min(leads.items(), key=lambda item: (item[1].chance, -item[1].errors))
-    place = f"{lead.errors:.1f} standard errors above" if lead.errors > 0 else "not above"
+    figure = f"{lead.errors:.1f}" if lead.errors >= 0.1 else "under 0.1"
+    place = f"{figure} standard errors above" if lead.errors > 0 else "not above"
     if analysis.reading.correlator_shots is not None:
         name = f"allowing for the number of shots, {name}"
     if len(leads) * lead.chance <= 1 - analysis.level:

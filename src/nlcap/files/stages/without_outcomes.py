@@ -45,7 +45,8 @@ _ERROR = re.compile(r"e?((standard|std?)?err(or)?|sigma|σ|uncertainty|unc|sem?)
 _ANY_ERROR = re.compile(r"(?i)err|uncert|sigma|σ|std|syst|vari|^sd$|^ci|±|\+/?-")
 # A name that has more in brackets than these may be giving another unit or meaning.
 _PLAIN_BRACKETS = re.compile(r"(?i)[(\[] ?(e|-|abs\w*|stat\w*|1 ?(σ|sigma)|a, ?b|x, ?y)? ?[)\]]")
-_QUALIFIED = re.compile(r"(?i)[(\[%‰]|\bci\b|[2-9] ?(σ|sigma)")
+_OTHER_WIDTH = re.compile(r"(?i)[%‰]|\bci\b|[2-9] ?(σ|sigma)")
+_SHOTS_OF_EACH = re.compile(r"(?i)(n|num)?[ _]?shots|.*(per|each)(?![a-z]).*")
 _MEAN = re.compile(r"(?i)^[<⟨]|mean|marg|avg|expect|^(e|ev|m)[^a-z]*(a|b|alice|bob|1|2)\W*$|^[ab]$")
 
 
@@ -196,7 +197,9 @@ def _shots(draft: Draft, options: Options) -> tuple[Draft, Array | None]:
     """For each row, if one column plainly has them."""
     found = [column for column in draft.spare if column.kind in ("shots", "count")]
     plain = [c for c in found if (c.numbers >= 1).all()]
-    if len(plain) == 1 and not (draft.is_melted and "total" in plain_name(plain[0].name)):
+    if draft.is_melted:  # on a line of several correlators, any other may be their total
+        plain = [column for column in plain if _SHOTS_OF_EACH.fullmatch(column.name)]
+    if len(plain) == 1:
         draft, shots, _ = numbers_of(draft, plain[0], "count", options)
         return draft.without(plain[0]).using(f"shots {plain[0].title}"), shots
     if found:
@@ -216,16 +219,20 @@ def _errors(draft: Draft, noise: Array | None, options: Options) -> tuple[Draft,
     plain = [c for c in found if _is_standard_error(c, is_beside=c is bars or c.place in signs)]
     if draft.is_melted:  # one error on a line of several correlators may be that of their sum
         plain = [column for column in plain if column is bars]
+
+    def name(column: Column) -> str:
+        return "in the cells" if column is bars else column.title
+
     errors = noise
     if len(plain) == 1:
         stated = numbers_of(draft, plain[0], "error", options)[1]
         if noise is None or np.linalg.norm(stated) >= np.linalg.norm(noise) / 2:
             errors, found = stated, [c for c in found if c is not plain[0]]
-            draft = draft.without(plain[0]).using(f"errors {plain[0].title}")
+            draft = draft.without(plain[0]).using(f"errors {name(plain[0])}")
     if found:
-        names = listing([column.title if column.place else "E" for column in found])
+        names = listing(list(map(name, found)))
         draft = draft.doubt(
-            f"the errors under {names} were left out. Give one standard error for each correlator, "
+            f"the errors {names} were left out. Give one standard error for each correlator, "
             "in its units, and no less than its shots imply."
         )
     return draft, errors
@@ -239,8 +246,8 @@ def _is_standard_error(column: Column, is_beside: bool) -> bool:
     """Whether a column has one for each row, and its name gives it no other unit or meaning."""
     is_named = _ERROR.fullmatch(plain_name(column.name)) or PLUS_MINUS.fullmatch(column.name)
     fits = ((column.numbers >= 0) & (column.numbers <= 1)).all()
-    is_qualified = _QUALIFIED.search(_PLAIN_BRACKETS.sub("", column.name))
-    return bool(fits and (is_beside or is_named) and not is_qualified)
+    is_plain = is_named and not re.search(r"[(\[]|\w/\w", _PLAIN_BRACKETS.sub("", column.name))
+    return bool(fits and (is_beside or is_plain) and not _OTHER_WIDTH.search(column.name))
 
 
 def _with_correlators(draft: Draft, options: Options) -> Draft:
