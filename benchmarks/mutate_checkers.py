@@ -1,7 +1,7 @@
 """Remove each allowance and each check of the checkers in turn, and see whether a test fails.
 
 Run: python benchmarks/mutate_checkers.py [WORD ...]
-Each WORD picks the mutants whose names hold it. It needs fork. All take 10 minutes on two cores.
+Each WORD picks the mutants whose names hold it. It needs fork. All take 7 minutes on two cores.
 
 General mutation testers swap operators, which leaves an allowance in place. This one takes it out.
 A mutant that survives must have its reason in mutation_survivors.toml, or the exit status is 1.
