@@ -92,6 +92,8 @@ def test_a_saved_table_is_checked_like_any_other_once_it_is_edited(tmp_path):
     box = nlcap.read(DATA / "box-table.csv")
     path.write_text(text + "Total,Total,Total,Total,760,120\n")
     assert_same(nlcap.read(path), box)
+    path.write_text(text.replace("alice_setting", "Details,Values,,,,\nalice_setting"))
+    assert_same(nlcap.read(path), box)
     path.write_text(text + "'=A1,67.50,1,V,5,\n")
     assert (nlcap.read(path, repeats="add").counts - box.counts).ravel().tolist() == [5] + [0] * 15
     path.write_text(text.replace("22.5", "#DIV/0!", 1))

@@ -130,7 +130,8 @@ def with_axes(draft: Draft, options: Options) -> Draft:
     roles = [role for role in "abrs" if role in draft.roles]
     if "r" in roles and not options.states("r", "s", "outcomes"):
         _check_outcomes_repeat(draft)
-    if order := draft.find(ORDER):  # a table that nlcap saved, in which '+1 is the number 1
+    order = next((c for c in draft.columns if c.name.endswith(ORDER) and not c.dropped), None)
+    if order:  # a table that nlcap saved, in which '+1 is the number 1
         unmarked = {role: _unmarked(draft.roles[role], is_number) for role in roles}
         draft = draft.without(order).assign(**unmarked)
     for role in roles:
