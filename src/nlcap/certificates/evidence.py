@@ -196,9 +196,8 @@ def _bound(part: Any, proof: Games | FixedTest, level: float, control: Control) 
         return 0.0
     control.check_room(proof.seconds)
     claim, value = _number(part, "value"), proof.least_value(level)
-    if not claim <= value + VALUE_SLACK * (
-        abs(value) + np.ptp(proof.coefficients, axis=(0, 1)).sum()
-    ):
+    slack = VALUE_SLACK * (abs(value) + np.ptp(proof.coefficients, axis=(0, 1)).sum())
+    if not claim <= value + slack:
         raise _unsupported(f"a Bell value of at least {claim!r}", repr(value))
     if "multipliers" not in part:
         return 0.0

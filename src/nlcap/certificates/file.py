@@ -54,6 +54,7 @@ from nlcap.support.printing import (
     format_bounds,
     format_floor,
     format_interval,
+    format_level,
     format_p,
     format_range,
 )
@@ -197,7 +198,7 @@ class Verification:
             claims = [] if self.log10 is None else [f"p = {format_p(self.log10)}"]
             if self.level is not None:
                 bits = format_floor(self.lower)
-                sure = f"{100 * self.level:.15g}% confidence"
+                sure = f"{format_level(self.level)} confidence"
                 claims.append(f"capacity ≥ {bits} bits from Alice to Bob at {sure}")
             doubts = caveats(self.simulated, False, self.signalling)
             return f"<Verification: {', and '.join(claims)}, if the bets were chosen blind{doubts}>"

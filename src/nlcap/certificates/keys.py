@@ -45,7 +45,7 @@ CONSTRAINT_KEYS = keys(
 
 def comments(node: Any, declared: Keys, place: str = "this kind of certificate") -> Iterator[str]:
     """The keys that are comments. One that could be taken for a claim is refused."""
-    for part in (item for item in _items(node, dict) if isinstance(item, dict)):
+    for part in _items(node, dict):
         known = declared(part) if callable(declared) else declared
         for key, value in part.items():
             if key in known:

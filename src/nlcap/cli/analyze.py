@@ -116,7 +116,7 @@ def analyze(
     Control.checked(limits["time_limit"], checkpoint=limits["checkpoint"])
 
     command = click.get_current_context().meta[options.COMMAND]
-    hashes = {file: sha256_of(file) for file in files}
+    hashes = {file: sha256_of(file) for file in files} if report or as_json else {}
 
     def analysed(file: str, reading: "Reading") -> "Analysis | InputError":
         try:
@@ -126,7 +126,7 @@ def analyze(
             with Bulletin(partial(click.echo, err=True), terminal()).running() as bulletin:
                 watch = partial(watched, place=place, on_line=bulletin.hear)
                 found = gather(file, reading, test, **limits, watch=watch, bulletin=bulletin)
-            return replace(found, command=command, sha256=hashes[file])
+            return replace(found, command=command, sha256=hashes.get(file))
         except InputError as error:
             return InputError(f"{with_group(file, reading.group)}: {error}")
 

@@ -84,7 +84,7 @@ def capacity(
     else:
         who = "Bob to Alice" if swap else "Alice to Bob"
         output.echo_reading(file, reading)
-        output.echo_rows(capacity_rows(result, who, reading.is_typed))
+        output.echo_rows(capacity_rows(result, who, reading))
     output.echo_warnings(file, reading)
     if certificate is not None:  # after the report, so that a full disk does not lose the answer
         result.save(certificate)

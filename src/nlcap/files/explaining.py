@@ -71,7 +71,7 @@ class Reading:
     log: Log | None = None  # if each row is one trial
     correlator_errors: Array | None = None  # [a, b], if the file has those in place of counts
     correlator_shots: Array | None = None  # likewise
-    is_typed: bool = False  # whether it was a table of cells, and not an array or a saved box
+    is_typed: bool = False  # whether it was a table of cells with no counts, and not an array
 
     @property
     def understood(self) -> str:
@@ -135,7 +135,7 @@ def _explained(parts: list[Part], options: Options) -> Reading:
     doubts = tuple(str(_answered(doubt, options, parts, is_error=False)) for doubt in draft.doubts)
     layout = f"{part.about}; {table.layout}"
     notes, log = (*draft.notes, *merged), log_of(part, table, box, moved)
-    used, is_typed = "; ".join(draft.used), isinstance(part, Grid)
+    used, is_typed = "; ".join(draft.used), isinstance(part, Grid) and box.counts is None
     return Reading(box, layout, used, notes, doubts, {}, log, table.errors, table.shots, is_typed)
 
 

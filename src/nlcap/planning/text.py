@@ -133,9 +133,8 @@ def expected_chsh(best: QuantumOptimum, trials: Trials | None) -> tuple[ChshEsti
     if trials is None:
         return chsh, words
     variances = 1 - pair_means(box, PRODUCT)[0] ** 2
-    return chsh_value(
-        box, errors=np.sqrt(variances.clip(0) * variances.size / trials.trials)
-    ), words
+    errors = np.sqrt(variances.clip(0) * variances.size / trials.trials)
+    return chsh_value(box, errors=errors), words
 
 
 def expected_rows(best: QuantumOptimum, trials: Trials | None) -> Rows:

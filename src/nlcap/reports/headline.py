@@ -5,14 +5,21 @@ from statistics import NormalDist
 
 from nlcap.boxes.box import signals_strongly
 from nlcap.reports.findings import FORWARD, Findings
-from nlcap.reports.measures import NOT_SHOWN, quotable_p, subject, value_text
+from nlcap.reports.measures import NOT_SHOWN, quotable_p, ran_out_of_time, subject, value_text
 from nlcap.reports.understood import is_raw
 from nlcap.reports.verdict import passes_tsirelson
 from nlcap.statistics.confidence import ConfidenceBound
 from nlcap.statistics.correlators import chsh_choices
 from nlcap.statistics.estimates import ChshEstimate, chsh_sum, chsh_value
 from nlcap.statistics.p_value import METHODS, PValue
-from nlcap.support.printing import format_floor, format_number, format_p, listed, plural
+from nlcap.support.printing import (
+    format_floor,
+    format_level,
+    format_number,
+    format_p,
+    listed,
+    plural,
+)
 
 FEW_TRIALS = 20  # of a pair of settings, below which a standard error is only a rough guide
 NOTABLE = 0.5  # standard errors, by which S and the p-value may differ with no word on why
@@ -37,8 +44,7 @@ def headline_rows(analysis: Findings) -> list[tuple[str, str]]:
     rows += _guaranteed_rows(analysis)
     if signals_strongly(analysis.box):
         return rows
-    results = analysis.p_value, analysis.guaranteed_bound, analysis.confidence_bound
-    if any(each and each.timed_out for each in results):
+    if ran_out_of_time(analysis):
         rows.append(("Time limit", CUT_SHORT))
     if result := analysis.p_value or analysis.guaranteed_bound or _approximate_bound(analysis):
         rows += [("Assumes", result.assumptions), *_settings_rows(analysis)]
@@ -66,7 +72,7 @@ def _guaranteed_rows(analysis: Findings) -> list[tuple[str, str]]:
             ("Guaranteed", "nothing: a bound assumes no signalling, and these counts refute that")
         ]
     claim = f"at least {format_floor(bound.lower)} bits" if bound.lower else "nothing above 0 bits"
-    level = f"{100 * bound.level:.15g}% confidence"
+    level = f"{format_level(bound.level)} confidence"
     rows = [("Guaranteed", f"{claim} per round from Alice to Bob, at {level}")]
     if (forward := analysis.measures.get(FORWARD)) and bound.lower > forward.upper:
         rows.append(("", "That is above the estimate, by chance or because the source changed."))
@@ -221,8 +227,7 @@ def _capacity_rows(analysis: Findings) -> list[tuple[str, str]]:
             else "; the scatter is too small to give an error bar"
         )
     rows = [("Capacity", text)]
-    is_typed = analysis.box.counts is None and analysis.reading.is_typed
-    if is_typed or signals_strongly(analysis.box):
+    if analysis.reading.is_typed or signals_strongly(analysis.box):
         rows.append(
             ("", f"That is the capacity of {subject(analysis)}, and no bound on its source.")
         )
@@ -230,7 +235,7 @@ def _capacity_rows(analysis: Findings) -> list[tuple[str, str]]:
         rows.append(("", "In a table of this size, noise can raise it by more than its error bar."))
     if bound := _approximate_bound(analysis):
         claim = f"at least {format_floor(bound.lower)} bits from Alice to Bob"
-        level = f"about {100 * bound.level:.15g}% confidence"
+        level = f"about {format_level(bound.level)} confidence"
         rows.append(("", f"{claim} at {level}, by the likelihood region, which is approximate"))
     return rows
 

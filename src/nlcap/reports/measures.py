@@ -8,13 +8,14 @@ from nlcap.core.result import Result
 from nlcap.inequalities import printing
 from nlcap.inequalities.inequality import BellInequality
 from nlcap.reports.findings import FORWARD, MEASURES, Findings
-from nlcap.reports.understood import is_raw, titled, trials, warnings_of
+from nlcap.reports.understood import is_raw, subject_of, titled, trials, warnings_of
 from nlcap.statistics.beyond_quantum import RISK
 from nlcap.statistics.estimates import bell_value
 from nlcap.statistics.p_value import PValue
 from nlcap.support.printing import (
     format_floor,
     format_interval,
+    format_level,
     format_number,
     format_p,
     format_tail,
@@ -43,10 +44,13 @@ def value_text(result: Result) -> str:
 
 
 def subject(analysis: Findings) -> str:
-    """What the measures are about."""
-    if analysis.box.counts is not None:
-        return "the fitted box"
-    return "the table as typed" if analysis.reading.is_typed else "the box"
+    return subject_of(analysis.reading)
+
+
+def ran_out_of_time(analysis: Findings) -> bool:
+    """Whether the time limit cut the p-value or either bound short."""
+    results = analysis.p_value, analysis.guaranteed_bound, analysis.confidence_bound
+    return any(result and result.timed_out for result in results)
 
 
 def quotable_p(analysis: Findings) -> PValue | None:
@@ -160,7 +164,7 @@ def skipped_rows(analysis: Findings) -> list[tuple[str, str]]:
 def comparison_tables(analyses: Sequence[Findings]) -> list[list[tuple[str, ...]]]:
     """Two tables with a row for each file or group: one of statistics, and one of measures."""
     by = ", ".join(analyses[0].reading.group) if len({a.source for a in analyses}) == 1 else ""
-    level, bell = f"{100 * analyses[0].level:.15g}%", "Bell value" if analyses[0].given else "S"
+    level, bell = format_level(analyses[0].level), "Bell value" if analyses[0].given else "S"
     first = (by or "File", "Trials", bell, "p-value", "Capacity, A to B", f"Guaranteed, {level}")
     statistics: list[tuple[str, ...]] = [(*first, "Signalling p", "")]
     measures: list[tuple[str, ...]] = [(by or "File", *SHORT_TITLES, f"A to B, about {level}")]
@@ -202,8 +206,7 @@ def comparison_notes(analyses: Sequence[Findings]) -> list[tuple[str, str]]:
         rows.append(NOT_SHOWN)
     if any(each.box.counts is None for each in analyses):
         rows.append(("No counts", "A row with no counts describes its table, and not a source."))
-    results = (r for a in analyses for r in (a.p_value, a.guaranteed_bound, a.confidence_bound))
-    if any(result and result.timed_out for result in results):
+    if any(map(ran_out_of_time, analyses)):
         rows.append(("Time limit", TIMED_OUT))
     if any(signals_strongly(each.box) for each in analyses):
         rows.append(("Signalling", NO_RESULT))

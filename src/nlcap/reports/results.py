@@ -14,6 +14,7 @@ from nlcap.inequalities.printing import left_side
 from nlcap.support.printing import (
     format_bounds,
     format_floor,
+    format_level,
     format_p,
     format_value,
     listed,
@@ -23,6 +24,7 @@ from nlcap.support.printing import (
 
 if TYPE_CHECKING:  # each command loads only what made its own result
     from nlcap.core.result import Result
+    from nlcap.files.explaining import Reading
     from nlcap.werner.record import Record
 
 MOST_COMMENTS = 8  # keys that are named, which is about one line
@@ -54,11 +56,12 @@ TITLES = {  # by the kind of certificate: what it bounds, and the unit
 ABOUT_ONE_BOX = {*TITLES, NOT_QUANTUM} - {"noise_threshold"}
 
 
-def capacity_rows(result: "Result", who: str, is_typed: bool = False) -> list[tuple[str, str]]:
+def capacity_rows(result: "Result", who: str, reading: "Reading") -> list[tuple[str, str]]:
     """Headings and their texts. ``who`` is the direction, as in "Alice to Bob"."""
+    from nlcap.reports.understood import subject_of  # which loads the reader, as verify need not
+
     lower, upper = format_bounds(result.lower, result.upper)
-    is_fit = result.box.counts is not None
-    it = "the fitted box" if is_fit else "the table as typed" if is_typed else "the box"
+    it = subject_of(reading)
     bounds = f"certified between {lower} and {upper}"
     if not result.converged:
         rows = [("Capacity", f"{bounds} bits per round, from {who}")]
@@ -68,7 +71,7 @@ def capacity_rows(result: "Result", who: str, is_typed: bool = False) -> list[tu
         rows = [("Capacity", f"{value} bits per round, from {who}"), ("", bounds)]
         if result.lower == 0:
             rows.append(("", f"no nonlocality was found: {it} is local to within that bound"))
-    if (is_fit or is_typed) and result.lower > 0:
+    if (result.box.counts is not None or reading.is_typed) and result.lower > 0:
         rows.append(("", f"these bounds are for {it}, and are not statistical error bars"))
     solver = f" with {result.solver}" if result.solver else ""
     steps = plural(result.iterations, "iteration")
@@ -151,7 +154,7 @@ def _replay_rows(certificate: str, checked: Verification) -> list[tuple[str, str
         rows.append(("p-value", found if checked.log10 else "none below 1, so it shows nothing"))
     if checked.level is not None:
         bound = f"at least {format_floor(checked.lower)} bits per round from Alice to Bob"
-        rows.append(("Capacity", f"{bound}, at {100 * checked.level:.15g}% confidence"))
+        rows.append(("Capacity", f"{bound}, at {format_level(checked.level)} confidence"))
     return [*rows, ("Assumes", checked.assumptions or ""), ("Not shown", REPLAY_CAVEAT)]
 
 

@@ -23,6 +23,13 @@ def titled(source: str, reading: Reading) -> str:
     return with_group(source, reading.group)
 
 
+def subject_of(reading: Reading) -> str:
+    """What results are about."""
+    if reading.box.counts is not None:
+        return "the fitted box"
+    return "the table as typed" if reading.is_typed else "the box"
+
+
 def trials(box: Box) -> float | None:
     """How many events were counted."""
     counts = box.counts if box.runs is None else box.runs.counts

@@ -10,7 +10,7 @@ from nlcap.reports.measures import is_refuted, quotable_p, subject, value_text
 from nlcap.reports.understood import is_raw
 from nlcap.statistics.correlators import Lead, chsh_choices, lead_of
 from nlcap.statistics.estimates import TSIRELSON
-from nlcap.support.printing import ZERO, format_floor, format_p
+from nlcap.support.printing import ZERO, format_floor, format_level, format_p
 
 ROUNDING = 1e-9  # by which a computed S may pass a limit that the box only reaches
 FAR_ERRORS = 3  # standard errors above Tsirelson's bound, which chance gives once in 700 runs
@@ -63,7 +63,7 @@ def _finding(analysis: Findings) -> tuple[str, str]:
             assumed = f"{what} fixed before the run, {assumed}"
         return rejection, assumed
     forward, it = analysis.measures.get(FORWARD), _subject(analysis)
-    is_typed = analysis.box.counts is None and analysis.reading.is_typed
+    is_typed = analysis.reading.is_typed
     if is_local(analysis):
         caveat = ". That does not show that a source behind it is" if is_typed else ""
         return f"{it} is local, to within numerical error{caveat}", ""
@@ -89,7 +89,7 @@ def _subject(analysis: Findings) -> str:
 
 
 def _confidence(analysis: Findings) -> str:
-    return f"{100 * analysis.level:.15g}% confidence"
+    return f"{format_level(analysis.level)} confidence"
 
 
 def _rejection(analysis: Findings) -> str | None:

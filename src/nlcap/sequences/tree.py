@@ -317,16 +317,20 @@ class Levels:
 
     def __post_init__(self) -> None:
         """A walk may leave a whole path open for each child at each level."""
-        size, count = 2 if self.outcomes == 2 else 1, len(self.settings)
-        if (count // size) ** 2 * max(self.outcomes, BLOCK) > MOST_SCRATCH:
+        count = len(self.settings)
+        if (count // self.per_level) ** 2 * max(self.outcomes, BLOCK) > MOST_SCRATCH:
             raise TooLargeError(
                 f"An exact search over the outcomes of {count:,} settings would take too much "
                 "memory, so nothing is decided. Use fewer settings on that side."
             )
 
+    @property
+    def per_level(self) -> int:
+        return 2 if self.outcomes == 2 else 1
+
     @cached_property
     def groups(self) -> list[Array]:
-        size = 2 if self.outcomes == 2 else 1
+        size = self.per_level
         starts = range(0, max(len(self.settings), 1), size)
         return [self.settings[start : start + size] for start in starts]
 

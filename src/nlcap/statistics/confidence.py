@@ -40,7 +40,7 @@ from nlcap.statistics.trials import (
 from nlcap.support.arrays import Array, real_number, whole_number
 from nlcap.support.control import Control, Stop
 from nlcap.support.errors import InputError
-from nlcap.support.printing import captioned, format_floor
+from nlcap.support.printing import captioned, format_floor, format_level
 from nlcap.support.storage import PathLike
 
 THRESHOLDS = 1e-3, 1e6  # a thinner region is lost in rounding, and no level asks for a wider one
@@ -114,7 +114,7 @@ class ConfidenceBound:
             else f"approximate: likelihood region, threshold {self.threshold:.3f}"
         )
         how += caveats(self.box.simulated, self.timed_out, self.box.signalling)
-        level = f"{100 * self.level:.15g}% confidence"
+        level = f"{format_level(self.level)} confidence"
         return f"Nonlocal capacity ≥ {shown} bits at {level}, from Alice to Bob ({how})"
 
     def _repr_html_(self) -> str:
@@ -225,9 +225,8 @@ def likelihood_bound(
     counts = np.asarray(box.counts, dtype=float)
     words = " ".join([*_assumptions(box, counts), APPROXIMATE if threshold is None else GIVEN])
     if box.runs is not None and counts.sum(axis=(0, 1)).max() > 2:  # fewer look like probabilities
-        box = marked(
-            fitted_box(counts, box.labels, raw=False), box.simulated
-        )  # the region's centre
+        centre = fitted_box(counts, box.labels, raw=False)  # of the region
+        box = marked(centre, box.simulated)
     threshold = threshold or float(chdtri(degrees_of_freedom(box), 1 - level))
     least = least_capacity(box, counts, threshold, control)
     result = ConfidenceBound(

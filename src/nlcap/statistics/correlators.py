@@ -11,7 +11,7 @@ from scipy.special import chdtrc, ndtr
 
 from nlcap.boxes.box import Box
 from nlcap.inequalities.inequality import BellInequality
-from nlcap.statistics.estimates import PRODUCT, ChshEstimate, pair_means
+from nlcap.statistics.estimates import PRODUCT, ChshEstimate, correlator_weights, pair_means
 from nlcap.support.arrays import Array
 
 # Few shots can all agree by luck. So each pair gets this many more, of which half agree, as in the
@@ -40,7 +40,7 @@ def lead_of(
     Its terms in one party's means are left out, which cannot raise its local bound. None if the
     errors claim that some correlator is exact.
     """
-    weights = (PRODUCT * inequality.coefficients).sum(axis=(0, 1)) / 4
+    weights = correlator_weights(inequality.coefficients)
     even = (inequality.coefficients + inequality.coefficients[::-1, ::-1]) / 2
     excess = float(np.vdot(even, box.probabilities)) - inequality.local_bound
     if shots is not None:

@@ -95,9 +95,14 @@ def _has_means(table: Array) -> bool:
     return bool(np.abs(np.r_[alice, bob]).max() > EXACT * np.abs(table).sum())
 
 
+def correlator_weights(C: Array) -> Array:
+    """``[a, b]``: the coefficient of each correlator in Σ C P."""
+    return (PRODUCT * C).sum(axis=(0, 1)) / 4
+
+
 def _from_correlators(C: Array, errors: Array) -> float:
     """The error of Σ C P, from independent errors of the correlators."""
-    return float(np.linalg.norm((PRODUCT * C).sum(axis=(0, 1)) / 4 * errors))
+    return float(np.linalg.norm(correlator_weights(C) * errors))
 
 
 def chsh_value(

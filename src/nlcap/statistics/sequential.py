@@ -30,7 +30,7 @@ from nlcap.statistics.trials import checked_level, known_distribution, save_clai
 from nlcap.support.arrays import Array, frozen
 from nlcap.support.control import Control
 from nlcap.support.errors import InputError
-from nlcap.support.printing import captioned, format_floor, format_p, plural
+from nlcap.support.printing import captioned, format_floor, format_level, format_p, plural
 from nlcap.support.storage import PathLike
 
 RELEARN = 1.25  # new bets are learnt when the trials have grown by this factor
@@ -223,7 +223,7 @@ class SequentialTest:
         return (
             f"After {plural(self.trials, 'trial')}: p = {format_p(self.log10)} against local "
             f"realism, and nonlocal capacity ≥ {format_floor(self.lower)} bits at "
-            f"{100 * self.level:.15g}% confidence, from Alice to Bob{doubt}"
+            f"{format_level(self.level)} confidence, from Alice to Bob{doubt}"
         )
 
     def _repr_html_(self) -> str:

@@ -34,10 +34,13 @@ def real_array(values: ArrayLike, name: str) -> Array:
             f"The {name} must be an array of numbers, not a {type(values).__name__}. Pass its "
             ".value if it is a solved expression, or else its .probabilities or .coefficients."
         )
+    not_numbers = f"The {name} must be an array of numbers, and hold something else."
     try:
-        array = np.array(None) if _holds_text(values) else np.asarray(values)
+        array = None if _holds_text(values) else np.asarray(values)
     except ValueError:
         raise InputError(f"The {name} are ragged. Give every row the same length.") from None
+    if array is None:
+        raise InputError(not_numbers)
     if array.dtype.kind == "c":
         if np.abs(array.imag).max(initial=0) > IMAGINARY_ROUNDING:
             raise InputError(f"The {name} have imaginary parts. They must be real numbers.")
@@ -46,7 +49,7 @@ def real_array(values: ArrayLike, name: str) -> Array:
         array.dtype.kind == "O" and all(isinstance(x, numbers.Real) for x in array.flat)
     )
     if not numeric:
-        raise InputError(f"The {name} must be an array of numbers, and hold something else.")
+        raise InputError(not_numbers)
     try:
         return np.array(array, dtype=float, order="C")
     except OverflowError:

@@ -67,7 +67,7 @@ def format_interval(lower: float, upper: float) -> str:
     return "[{}, {}]".format(*format_bounds(lower, upper))
 
 
-def _shown(bound: float, rounding: str) -> float:
+def _without_underflow(bound: float, rounding: str) -> float:
     """A bound that is 0 but for the allowance for underflow gets a short form that still holds."""
     if 0 < abs(bound) < 1e-99:
         return (min if rounding == ROUND_FLOOR else max)(0.0, math.copysign(1e-99, bound))
@@ -83,8 +83,8 @@ def format_range(lower: float, upper: float) -> str:
     if math.isfinite(lower) and math.isfinite(upper):
         return f"in {format_interval(lower, upper)}"
     for words, bound, rounding in ("least", lower, ROUND_FLOOR), ("most", upper, ROUND_CEILING):
-        if math.isfinite(shown := _shown(bound, rounding)):
-            return f"at {words} {_text(Context(8, rounding).create_decimal(repr(shown)))}"
+        if math.isfinite(end := _without_underflow(bound, rounding)):
+            return f"at {words} {_text(Context(8, rounding).create_decimal(repr(end)))}"
     return "not bounded on either side"
 
 
@@ -127,6 +127,15 @@ def format_p(log10: float) -> str:
     if log10 >= -3:
         return f"{mantissa * 10.0**exponent:.3g}"
     return f"1e{exponent + 1}" if mantissa >= 10 else f"{mantissa:g}e{exponent}"
+
+
+def format_level(level: float) -> str:
+    """A level of confidence, with every digit that it was given.
+
+    >>> format_level(0.95), format_level(0.9999999)
+    ('95%', '99.99999%')
+    """
+    return f"{100 * level:.15g}%"
 
 
 def format_tail(p: float) -> str:

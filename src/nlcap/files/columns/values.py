@@ -11,11 +11,11 @@ from datetime import datetime
 import numpy as np
 
 from nlcap.boxes.counts import tail
+from nlcap.files.agreement import UNLIKELY_P_VALUE
 from nlcap.files.cells import Exact, cell_text, listing, number, readings, without_error
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct
 from nlcap.files.columns.names import SECONDS, are_units, is_plain_count, unit_in, words
 from nlcap.files.options import VALUES, Hint, Options, Question, Unlike
-from nlcap.files.signalling import UNLIKELY_P_VALUE
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, located
 from nlcap.support.printing import shown

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlcap.boxes.signalling import is_strong
+from nlcap.files.agreement import UNLIKELY_P_VALUE
 from nlcap.files.options import Hint, Misfit, Question, Unlike
-from nlcap.files.signalling import UNLIKELY_P_VALUE
 from nlcap.files.stages.tabulation import Table
 from nlcap.support.errors import InputError
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from nlcap.boxes.counts import tail
+from nlcap.files.agreement import UNLIKELY_P_VALUE
 from nlcap.files.cells import listing
 from nlcap.files.columns.draft import SPLIT_RATIO, Column, Draft, distinct, joint
 from nlcap.files.columns.names import THEORY
 from nlcap.files.columns.values import EARLIEST_DATE, is_counter
 from nlcap.files.options import Options
-from nlcap.files.signalling import UNLIKELY_P_VALUE
 from nlcap.files.stages.tabulation import Table, repeat_column
 from nlcap.support.arrays import Array
 from nlcap.support.printing import plural, shown

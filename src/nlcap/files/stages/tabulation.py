@@ -17,6 +17,7 @@ from nlcap.boxes.count_table import ORDER, TEXT_MARK
 from nlcap.boxes.counts import quick_test
 from nlcap.boxes.records import Labels, Runs, SignallingTest
 from nlcap.boxes.validation import check_size
+from nlcap.files.agreement import differ
 from nlcap.files.cells import (
     DEFAULT_ATOL,
     MAX_OUTCOMES,
@@ -42,7 +43,6 @@ from nlcap.files.columns.values import (
     with_time,
 )
 from nlcap.files.options import Hint, Misfit, Options, Question, Unlike
-from nlcap.files.signalling import differ
 from nlcap.support.arrays import Array
 from nlcap.support.errors import InputError, TooLargeError, located
 from nlcap.support.printing import plural, shown
